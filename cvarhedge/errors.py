@@ -1,0 +1,77 @@
+"""Every error and warning that cvarhedge raises on purpose."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+
+class CvarHedgeError(Exception):
+    """Base class of the errors below."""
+
+
+class DataError(CvarHedgeError, ValueError):
+    """The input cannot be used; the message names the place and the cause."""
+
+
+class InfeasibleError(CvarHedgeError):
+    """No portfolio meets every constraint.
+
+    ``conflicts`` names constraints that cannot hold together. ``smallest_limit`` is the lowest
+    CVaR limit that can be met, when that limit is the cause.
+    """
+
+    def __init__(
+        self, message: str, *, conflicts: Sequence[str] = (), smallest_limit: float | None = None
+    ) -> None:
+        super().__init__(message)
+        self.conflicts = tuple(conflicts)
+        self.smallest_limit = smallest_limit
+
+
+class UnboundedError(CvarHedgeError):
+    """The objective improves without end. ``arbitrage`` holds the positions that do it."""
+
+    def __init__(self, message: str, *, arbitrage: dict[str, float] | None = None) -> None:
+        super().__init__(message)
+        self.arbitrage = arbitrage or {}
+
+
+class SolverError(CvarHedgeError):
+    """The solver failed, or its answer did not pass the check."""
+
+
+class CvarHedgeWarning(UserWarning):
+    """Base class of the warnings below."""
+
+
+class DataWarning(CvarHedgeWarning):
+    """Data looks suspect, or some was filled or left out."""
+
+
+class ConfidenceLevelWarning(CvarHedgeWarning):
+    """``beta`` looks like a tail share (0.05) and not a confidence level (0.95)."""
+
+
+class FitWarning(CvarHedgeWarning):
+    """A statistical fit failed or is doubtful; the message states the fallback."""
+
+
+class ThinTailWarning(CvarHedgeWarning):
+    """The tail holds too few scenarios for the answer to carry over to new ones."""
+
+
+class SolverWarning(CvarHedgeWarning):
+    """A solve stopped early: its answer is feasible but not proved optimal."""
+
+
+def suggest(name: object, choices: Iterable[object]) -> str:
+    """Return `` Did you mean 'x'?`` for the choice nearest to a mistyped name, or nothing."""
+    by_folded = {str(choice).casefold(): str(choice) for choice in choices}
+    nearest = get_close_matches(str(name).casefold(), by_folded, n=1, cutoff=0.5)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
