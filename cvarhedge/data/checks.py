@@ -1,0 +1,161 @@
+"""What is suspect in a table of prices. Nothing here changes a value."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataWarning, listing
+
+STALE_DAYS = 10  # equal prices in a row
+JUMP = 1.4  # a day's move by this factor, up or down; a 3-for-2 split is just beyond it
+CALENDAR_GAP = 12  # days; the longest exchange holidays are 11
+_SPLITS = {1.5: "3-for-2", **{float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 7, 8, 10, 20, 50, 100)}}
+_NEAR_SPLIT, _BEYOND_TRADING, _REVERSAL_DAYS = 0.04, 1.8, 30
+
+#: Each kind of finding, gravest first, with the words that introduce it in a warning.
+KINDS = {
+    "returns": "Returns, it seems, where prices are expected",
+    "split": "Jumps that look like unadjusted splits",
+    "non-positive": "Zero or negative prices",
+    "high-low": "Closes outside the day's range",
+    "jump": "Very large moves",
+    "calendar gap": "Stretches with no rows",
+    "stale": "Stale prices",
+    "gap": "Gaps",
+    "delisting": "Delistings",
+    "late listing": "Late listings",
+    "empty": "Columns with no prices",
+    "closed days": "Rows for days when nothing traded",
+    "repeated date": "Repeated dates",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One suspect thing. ``column`` is ``None`` where it concerns whole rows."""
+
+    kind: str
+    column: str | None
+    date: pd.Timestamp
+    detail: str
+
+
+def find_suspects(prices: pd.DataFrame) -> list[Finding]:
+    """Check prices indexed by ascending date, and return the findings, gravest first."""
+    closed = closed_days(prices)
+    findings = [*_calendar(prices.index, closed), *_outside_range(prices)]
+    # In one security's bars the other columns are volumes, changes and ratios.
+    names = prices.columns.intersection(["close", "adj_close"]) if "close" in prices else prices
+    trading = prices.loc[~closed, list(names)]
+    if len(trading):
+        values = np.asfortranarray(trading.to_numpy(float))
+        for name, column, returns in zip(names, values.T, looks_like_returns(values), strict=True):
+            for kind, row, detail in _column_findings(column, returns):
+                findings.append(Finding(kind, str(name), trading.index[row], detail))
+    return sorted(findings, key=lambda finding: list(KINDS).index(finding.kind))
+
+
+def warn_of_suspects(prices: pd.DataFrame) -> None:
+    """Issue one ``DataWarning`` for each kind of finding in these prices."""
+    findings = find_suspects(prices)
+    for kind, heading in KINDS.items():
+        cases = [
+            f"{finding.column or 'all columns'} on {finding.date:%Y-%m-%d}"
+            for finding in findings
+            if finding.kind == kind
+        ]
+        if cases:
+            shown = listing(cases, 12 if kind == "split" else 4)
+            message = f"{heading}: {shown}. `cvarhedge inspect` has the details."
+            warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def closed_days(prices: pd.DataFrame) -> np.ndarray:
+    """Mark the rows with no value at all, and weekends that only repeat the row before."""
+    values = prices.to_numpy(float)
+    closed = np.isnan(values).all(axis=1)
+    if isinstance(prices.index, pd.DatetimeIndex):
+        rows = np.flatnonzero(prices.index.dayofweek[1:] >= 5) + 1
+        same = ((values[rows] == values[rows - 1]) | np.isnan(values[rows])).all(axis=1)
+        # Where weekends mostly move, they are trading days and a repeat is chance.
+        if 2 * same.sum() > len(rows):
+            closed[rows[same]] = True
+    return closed
+
+
+def looks_like_returns(values: np.ndarray) -> np.ndarray:
+    """Mark the columns that change sign as often as returns do and no price does."""
+    signs = np.sign(values)
+    crossings = (signs[1:] * signs[:-1] < 0).sum(axis=0)
+    return (crossings > 2) & (crossings > 0.15 * (np.abs(signs) == 1).sum(axis=0))
+
+
+def _calendar(dates: pd.DatetimeIndex, closed: np.ndarray) -> Iterator[Finding]:
+    if closed.any():
+        detail = f"{closed.sum():,} rows are empty, or weekends that repeat the day before"
+        yield Finding("closed days", None, dates[closed][0], detail)
+    dates = dates[~closed]
+    steps = (dates[1:] - dates[:-1]).days.to_numpy()
+    if len(steps):
+        for row in np.flatnonzero(steps > max(CALENDAR_GAP, 1.8 * np.median(steps))):
+            yield Finding("calendar gap", None, dates[row], f"no prices for {steps[row]} days")
+
+
+def _outside_range(prices: pd.DataFrame) -> Iterator[Finding]:
+    if {"high", "low", "close"} <= set(prices.columns):
+        bars = prices[prices["low"] > 0]
+        outside = (bars["close"] > 1.001 * bars["high"]) | (bars["close"] < 0.999 * bars["low"])
+        if outside.any():
+            detail = f"above the high or below the low on {outside.sum():,} days"
+            yield Finding("high-low", "close", outside.idxmax(), detail)
+
+
+def _column_findings(column: np.ndarray, returns: bool) -> Iterator[tuple[str, int, str]]:
+    rows = np.flatnonzero(~np.isnan(column))
+    if not len(rows):
+        yield "empty", 0, "no prices at all"
+        return
+    if returns:
+        yield "returns", rows[0], f"{np.mean(column[rows] < 0):.0%} of the values are negative"
+        return
+    if rows[0] > 0:
+        yield "late listing", rows[0], f"no price on the first {rows[0]:,} days"
+    if after := len(column) - 1 - rows[-1]:
+        yield "delisting", rows[-1], f"no price on the last {after:,} days"
+    if (holes := np.diff(rows) - 1).any():
+        detail = f"{holes.sum():,} days missing, of which {holes.max():,} in a row from this date"
+        yield "gap", rows[holes.argmax()] + 1, detail
+    if len(bad := rows[column[rows] <= 0]):
+        yield "non-positive", bad[0], f"{len(bad):,} prices, the first being {column[bad[0]]:g}"
+    rows = rows[column[rows] > 0]
+    yield from _stale(column[rows], rows)
+    yield from _jumps(column[rows], rows)
+
+
+def _stale(prices: np.ndarray, rows: np.ndarray) -> Iterator[tuple[str, int, str]]:
+    starts = np.r_[0, np.flatnonzero(np.diff(prices)) + 1]
+    lengths = np.diff(np.r_[starts, len(prices)])
+    if lengths.max() >= STALE_DAYS:
+        start = starts[lengths.argmax()]
+        yield "stale", rows[start], f"unchanged at {prices[start]:g} for {lengths.max():,} days"
+
+
+def _jumps(prices: np.ndarray, rows: np.ndarray) -> Iterator[tuple[str, int, str]]:
+    moves = np.diff(np.log(prices))
+    jumps = np.flatnonzero(np.abs(moves) > np.log(JUMP))
+    for jump in jumps:
+        move, factor = moves[jump], np.exp(abs(moves[jump]))
+        detail = f"{prices[jump]:g} to {prices[jump + 1]:g} ({np.expm1(move):+.0%})"
+        nearest = min(_SPLITS, key=lambda split: abs(np.log(split / factor)))
+        nearby = jumps[np.abs(jumps - jump) <= _REVERSAL_DAYS]
+        kind = "split"
+        if (np.abs(moves[nearby] + move) < 0.2 * abs(move)).any():
+            detail += f", with an opposite jump within {_REVERSAL_DAYS} days"
+        elif abs(factor / nearest - 1) < _NEAR_SPLIT:
+            detail += f", near a {'reversed ' if move > 0 else ''}{_SPLITS[nearest]} split"
+        elif factor < _BEYOND_TRADING:
+            kind = "jump"
+        yield kind, rows[jump + 1], detail

@@ -1,0 +1,159 @@
+"""The missing-data policy: what is filled, what is left out, and the warning that says so."""
+
+import warnings
+from collections.abc import Iterable
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.checks import closed_days, looks_like_returns
+from cvarhedge.errors import DataError, DataWarning, listing, suggest
+
+MAX_FILL = 5  # trading days for which a price may be carried forward
+
+
+def price_window(
+    prices: pd.DataFrame,
+    *,
+    as_of: str | date | None = None,
+    window: int | None = None,
+    required: Iterable[str] = (),
+) -> pd.DataFrame:
+    """Return the last ``window`` rows (default: all) up to ``as_of``, complete and positive.
+
+    Only prices known at ``as_of`` are used. Days when nothing traded are not counted. A gap of up
+    to five days takes the last earlier price. A column with a late listing, a delisting or a longer
+    gap in the window is left out, or raises ``DataError`` if it is ``required``; it never shortens
+    the other columns. A ``DataWarning`` reports each of these steps.
+    """
+    required = [required] if isinstance(required, str) else list(required)
+    require_columns(prices, required)
+    history = _up_to(prices, as_of)
+    closed = closed_days(history)
+    trading = history[~closed] if closed.any() else history
+    window = len(trading) if window is None else window
+    if not 0 < window <= len(trading):
+        raise DataError(
+            f"window is {window:,} days, but there are {len(trading):,} days of prices "
+            f"up to {_day(history.index[-1])}."
+        )
+    recent = trading.iloc[-(window + MAX_FILL) :]
+    _refuse_returns(recent, required)
+    observed = recent.where((recent > 0) & np.isfinite(recent))
+    filled = observed.ffill(limit=MAX_FILL).iloc[-window:]
+    complete = filled.notna().all()
+    reasons = {
+        name: _why_incomplete(trading[name], filled[name]) for name in filled.loc[:, ~complete]
+    }
+    for name in required:
+        if name in reasons:
+            raise DataError(f"{name} is needed on every day of the window, but {reasons[name]}.")
+    if not complete.any():
+        raise DataError(f"No column has prices throughout the window: {_explained(reasons)}.")
+
+    span = f"{_day(filled.index[0])} to {_day(filled.index[-1])}"
+    _report_closed(history.index[closed & (history.index > filled.index[0])])
+    if reasons:
+        _warn(f"Left out of {span}, {len(reasons)} of {len(complete)}: {_explained(reasons)}.")
+    holes = observed.iloc[-window:].loc[:, complete].isna().sum()
+    if holes.any():
+        counts = listing(f"{name} ({count})" for name, count in holes[holes > 0].items())
+        _warn(f"Filled forward {holes.sum()} missing or non-positive prices in {span}: {counts}.")
+    return filled.loc[:, complete]
+
+
+def price_column(prices: pd.DataFrame, column: str | None = None) -> pd.Series:
+    """Return one security's prices: ``column``, or else the close, or else the only column.
+
+    Days without a positive price are left out with a warning, so that a return spans the gap.
+    """
+    if column is None and "close" not in prices and prices.shape[1] > 1:
+        raise DataError(f"Choose a column with column= (--column): {listing(prices.columns)}.")
+    if column is None:
+        column = "close" if "close" in prices else prices.columns[0]
+    require_columns(prices, [column])
+    _refuse_returns(prices, [column])
+    series = prices[column]
+    usable = series > 0
+    if not usable.any():
+        raise DataError(f"{column} has no positive price.")
+    if not usable.all():
+        days = listing(map(_day, series.index[~usable]), 3)
+        _warn(f"Left out {(~usable).sum():,} days without a positive price of {column}: {days}.")
+    return series[usable]
+
+
+def trading_days(prices: pd.DataFrame) -> pd.DataFrame:
+    """Leave out, with a warning, the rows of days when nothing traded."""
+    closed = closed_days(prices)
+    _report_closed(prices.index[closed])
+    return prices[~closed] if closed.any() else prices
+
+
+def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
+    """Raise ``DataError``, with the nearest name, for a column that the table lacks."""
+    for name in names:
+        if name not in table.columns:
+            hint = suggest(name, table.columns)
+            raise DataError(
+                f"There is no column {name!r}.{hint} The columns are {listing(table.columns)}."
+            )
+
+
+def _up_to(prices: pd.DataFrame, as_of: str | date | None) -> pd.DataFrame:
+    if prices.empty:
+        raise DataError("There are no prices.")
+    if prices.index.has_duplicates:
+        raise DataError(f"The date {_day(prices.index[prices.index.duplicated()][0])} is repeated.")
+    prices = prices if prices.index.is_monotonic_increasing else prices.sort_index()
+    if as_of is None:
+        return prices
+    if not isinstance(prices.index, pd.DatetimeIndex):
+        raise DataError("as_of needs prices that are indexed by date.")
+    try:
+        last = pd.Timestamp(pd.to_datetime(as_of, format="ISO8601")).date()
+    except ValueError:
+        raise DataError(f"as_of must be a date such as 2024-03-29, not {as_of!r}.") from None
+    history = prices.loc[: last.isoformat()]
+    if history.empty:
+        raise DataError(f"as_of is {last}, before the first price on {_day(prices.index[0])}.")
+    return history
+
+
+def _refuse_returns(prices: pd.DataFrame, required: list[str]) -> None:
+    suspects = prices.columns[looks_like_returns(prices.to_numpy(float))]
+    if len(suspects) == prices.shape[1] or suspects.isin(required).any():
+        raise DataError(f"Prices are expected, but these look like returns: {listing(suspects)}.")
+
+
+def _why_incomplete(history: pd.Series, filled: pd.Series) -> str:
+    priced, hole = history.index[history > 0], filled.index[filled.isna()][0]
+    if priced.empty:
+        return "it has no price yet"
+    if hole < priced[0]:
+        return f"its first price is on {_day(priced[0])}"
+    if hole > priced[-1]:
+        return f"its last price is on {_day(priced[-1])}"
+    return f"it has a gap of over {MAX_FILL} days after {_day(priced[priced < hole][-1])}"
+
+
+def _explained(reasons: dict[str, str]) -> str:
+    # Every name is given, since nothing may be dropped in silence; only the first few say why.
+    return ", ".join(
+        f"{name} ({reason})" if position < 5 else str(name)
+        for position, (name, reason) in enumerate(reasons.items())
+    )
+
+
+def _report_closed(days: pd.Index) -> None:
+    if len(days):
+        _warn(f"Left out {len(days):,} days when nothing traded: {listing(map(_day, days), 3)}.")
+
+
+def _day(label: object) -> str:
+    return f"{label:%Y-%m-%d}" if isinstance(label, date) else str(label)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=3)

@@ -1,0 +1,59 @@
+"""Built-in tables, named ``sample:NAME`` wherever a file is expected."""
+
+from collections.abc import Callable
+from importlib.util import find_spec
+from pathlib import Path
+
+import pandas as pd
+
+from cvarhedge.data import simulated
+from cvarhedge.errors import DataError, listing, suggest
+
+PREFIX = "sample:"
+
+
+def _from_arch(name: str) -> pd.DataFrame:
+    # Importing arch takes seconds, so its data files are found without running it.
+    spec = find_spec("arch")
+    assert spec is not None and spec.origin is not None
+    path = Path(spec.origin).parent / "data" / name / f"{name}.csv.gz"
+    table = pd.read_csv(path, index_col=0, na_values=".")
+    table.columns = table.columns.str.lower().str.replace(" ", "_")
+    dates = pd.to_datetime(table.index, format="%m/%d/%Y").as_unit("ns")
+    return table.set_axis(dates.rename("date")).astype(float)
+
+
+def _sp500() -> pd.DataFrame:
+    return _from_arch("sp500")[["open", "high", "low", "close", "volume"]]
+
+
+def _us_markets() -> pd.DataFrame:
+    """Closes on the days when all three markets traded."""
+    closes = {
+        "SP500": _from_arch("sp500")["close"],
+        "NASDAQ": _from_arch("nasdaq")["close"],
+        "WTI": _from_arch("wti").iloc[:, 0],
+    }
+    return pd.DataFrame(closes).dropna()
+
+
+#: Name -> function that makes the table. Each index is named and belongs in the table's CSV file.
+SAMPLES: dict[str, Callable[[], pd.DataFrame]] = {
+    "sp500": _sp500,
+    "us-markets": _us_markets,
+    "simulated-market": lambda: simulated.market().copy(),
+    "simulated-sectors": simulated.sectors,
+    "simulated-holdings": simulated.holdings,
+    "simulated-futures": simulated.futures,
+    "simulated-pnl": simulated.pnl,
+    "simulated-chain": simulated.chain,
+}
+
+
+def sample(source: str) -> pd.DataFrame:
+    """Return the table that ``sample:NAME`` stands for."""
+    name = source.removeprefix(PREFIX)
+    if name not in SAMPLES:
+        hint = suggest(name, SAMPLES)
+        raise DataError(f"there is no such sample.{hint} The samples are {listing(SAMPLES)}.")
+    return SAMPLES[name]()
