@@ -1,0 +1,5 @@
+"""``python -m cvarhedge``."""
+
+from cvarhedge.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Walking through time: trackers, hedges and their metrics."""

@@ -1,0 +1,87 @@
+"""The commands, and how a failure becomes a message and an exit code."""
+
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cvarhedge.errors import CvarHedgeError, InfeasibleError, SolverError, UnboundedError
+from cvarhedge.jobs import PURPOSES
+
+_EXIT_CODES = {InfeasibleError: 3, UnboundedError: 3, SolverError: 4}
+_BAD_INPUT = 2
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit code."""
+    try:
+        _dispatch(list(sys.argv[1:] if arguments is None else arguments))
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except BrokenPipeError:  # the reader, such as ``head``, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (CvarHedgeError, OSError, MemoryError) as error:
+        from cvarhedge.display.text import printable
+
+        message = "There is not enough memory." if isinstance(error, MemoryError) else str(error)
+        print("Error:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+        return _EXIT_CODES.get(type(error), _BAD_INPUT)
+    return 0
+
+
+def _dispatch(arguments: list[str]) -> None:
+    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app.callback(no_args_is_help=True)(_top)
+    app.command("run", context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
+        _run
+    )
+    for name, purpose in PURPOSES.items():
+        if arguments[:1] == [name]:  # only the command at hand pays for its imports
+            from cvarhedge.cli.flags import command_for
+
+            app.command(name, short_help=purpose)(command_for(name))
+        else:
+            app.command(name, short_help=purpose)(lambda: None)
+    app.command("init")(_init)
+    app(arguments, prog_name="cvarhedge")
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from cvarhedge import __version__
+
+        print(__version__)
+        raise typer.Exit
+
+
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Exact, fast CVaR hedging and index tracking. Start with: cvarhedge demo"""
+
+
+def _run(context: typer.Context, model_file: Path) -> None:
+    """Run the job that a model file describes.
+
+    It takes the flags of that job's own command, such as --json, --report and --solver; they
+    override the file.
+    """
+    from cvarhedge.errors import DataError
+    from cvarhedge.jobs.model_file import read_model_file
+
+    if model_file.suffix.lower() != ".toml":
+        raise DataError(f"A model file's name ends in .toml; got {model_file}.")
+    _dispatch([read_model_file(model_file)[0], str(model_file), *context.args])
+
+
+def _init(folder: Path) -> None:
+    """Write example models and data to start from."""
+    from cvarhedge.jobs.examples import write_examples
+
+    written = write_examples(folder)
+    print(f"Wrote {len(written)} files. Try: cvarhedge run {folder / 'models' / 'track.toml'}")

@@ -1,0 +1,165 @@
+"""A job's command, derived from its fields so that flags and model files cannot drift apart."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from inspect import Parameter, Signature, getdoc
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+import typer
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
+
+from cvarhedge.cli.output import Outputs, carry_out
+from cvarhedge.errors import DataError
+from cvarhedge.jobs import job_class
+from cvarhedge.jobs.base import Job, Source
+from cvarhedge.jobs.model_file import build_job, read_model_file
+
+_PATH_MARK = get_args(Source)[1]
+_OUTPUT_FLAGS = {
+    "json": (bool, False, "Print one JSON object in place of text."),
+    "output": (Path | None, None, "Write the main table (a scenario set, for a recipe) here."),
+    "tables": (Path | None, None, "Write every table as CSV into this folder."),
+    "report": (Path | None, None, "Write a self-contained HTML page here."),
+}
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """How a field is typed on the command line. Values stay text: the job converts them."""
+
+    kind: Literal["switch", "value", "pair", "list", "table"]
+    placeholder: str = ""
+    is_path: bool = False
+
+
+def command_for(name: str) -> Callable[..., None]:
+    """A function whose signature tells typer the arguments and flags of the job ``name``."""
+    kind = job_class(name)
+    shapes = {
+        key: shape
+        for key, field in kind.model_fields.items()
+        if (shape := _shape(field.rebuild_annotation())) is not None
+    }
+
+    def command(arguments: list[str] | None, **flags: Any) -> None:
+        outputs = Outputs(**{key: flags.pop(key) for key in _OUTPUT_FLAGS})
+        given = {k: _value(k, v, shapes[k]) for k, v in flags.items() if v not in (None, [], ())}
+        carry_out(name, lambda: _job(name, arguments or [], given, shapes), outputs)
+
+    argument = kind.model_fields[kind.argument].description if kind.argument else ""
+    operand = typer.Argument(
+        metavar=(kind.argument or "[MODEL.toml]").upper().replace(".TOML", ".toml"),
+        help=f"{argument or ''} A model file may stand here; flags override it.".strip(),
+        show_default=False,
+    )
+    own_first = sorted(shapes, key=lambda key: _depth(kind, key))
+    parameters = [_parameter("arguments", list[str] | None, operand, None)]
+    parameters += [
+        _flag(key, kind.model_fields[key], shapes[key]) for key in own_first if key != kind.argument
+    ]
+    parameters += [
+        _parameter(key, annotation, typer.Option(f"--{key}", help=text), default)
+        for key, (annotation, default, text) in _OUTPUT_FLAGS.items()
+    ]
+    command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    command.__doc__ = getdoc(kind)
+    return command
+
+
+def _job(name: str, arguments: list[str], given: dict[str, Any], shapes: dict[str, _Shape]) -> Job:
+    argument = job_class(name).argument
+    if len(arguments) == 1 and arguments[0].lower().endswith(".toml"):
+        found, values = read_model_file(arguments[0])
+        if found == name:
+            typed_here = {k: _from_here(v) if shapes[k].is_path else v for k, v in given.items()}
+            return build_job(name, values | typed_here, origin=Path(arguments[0]))
+        if argument != "model_file":
+            raise DataError(f"{arguments[0]} describes a {found} job: use cvarhedge run.")
+    if arguments:
+        if argument is None:
+            raise DataError(f"{name} takes a model file (.toml) or flags; got {arguments[0]!r}.")
+        several = shapes[argument].kind == "list"
+        if len(arguments) > 1 and not several:
+            raise DataError(f"{name} takes one {argument}; got {len(arguments)}.")
+        given[argument] = arguments if several else arguments[0]
+    return build_job(name, given)
+
+
+def _from_here(value: Any) -> Any:
+    """A typed path starts from the working folder, not from the model file's."""
+    if isinstance(value, list):
+        return [_from_here(item) for item in value]
+    return str(Path(value).absolute()) if Path(value).exists() else value
+
+
+def _depth(kind: type[Job], key: str) -> int:
+    """How far up the job's bases a field is declared; shared options are listed last."""
+    return next(
+        depth
+        for depth, base in enumerate(kind.__mro__)
+        if key in getattr(base, "__annotations__", {})
+    )
+
+
+def _shape(annotation: Any) -> _Shape | None:
+    origin, parts = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return _Shape("value", "FILE", True) if _PATH_MARK in parts else _shape(parts[0])
+    if origin in (Union, UnionType):
+        return next(filter(None, (_shape(part) for part in parts if part is not NoneType)), None)
+    if origin is Literal:
+        return _Shape("value", "|".join(map(str, parts)))
+    if origin is tuple and len(parts) == 2 and parts[1] is not Ellipsis:
+        return _Shape("pair", "LO HI")
+    if origin in (list, tuple, dict):
+        item = _shape(parts[1] if origin is dict else parts[0])
+        if item is None or item.kind != "value":
+            return None
+        if origin is dict:
+            return _Shape("table", f"KEY={item.placeholder}")
+        return _Shape("list", item.placeholder + ("" if item.is_path else ",..."), item.is_path)
+    if annotation is bool:
+        return _Shape("switch")
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return None
+    words = {"int": "N", "float": "X", "date": "DATE", "Path": "FILE"}
+    return _Shape("value", words.get(getattr(annotation, "__name__", ""), "TEXT"))
+
+
+def _flag(key: str, field: FieldInfo, shape: _Shape) -> Parameter:
+    flag = key.replace("_", "-")
+    default = None if field.is_required() else field.get_default(call_default_factory=True)
+    if isinstance(default, list | tuple):
+        default = (" " if shape.kind == "pair" else ",").join(map(str, default))
+    remark = "" if default in (None, "", {}) or default is False else f" [default: {default}]"
+    text = (field.description or "") + (" [required]" if field.is_required() else remark)
+    if shape.kind == "switch":
+        return _parameter(key, bool | None, typer.Option(f"--{flag}/--no-{flag}", help=text), None)
+    option = typer.Option(f"--{flag}", help=text, metavar=shape.placeholder)
+    typed: dict[str, Any] = {"value": str, "pair": tuple[str, str]}
+    return _parameter(key, typed.get(shape.kind, list[str]) | None, option, None)
+
+
+def _parameter(name: str, annotation: Any, declaration: Any, default: Any) -> Parameter:
+    annotated = Annotated[annotation, declaration]
+    return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotated)
+
+
+def _value(key: str, typed: Any, shape: _Shape) -> Any:
+    if shape.kind not in ("list", "table") or shape.is_path:
+        return typed
+    if shape.kind == "list":
+        return [item.strip() for text in typed for item in text.split(",")]
+    table: dict[str, str] = {}
+    for text in typed:
+        # One flag may hold several pairs (A=1,B=2), or one pair whose value has commas.
+        pairs = text.split(",") if all("=" in part for part in text.split(",")) else [text]
+        for name, equals, value in (pair.rpartition("=") for pair in pairs):
+            if not equals:
+                raise DataError(f"--{key.replace('_', '-')} takes KEY=VALUE; got {text!r}.")
+            table[name.strip()] = value.strip()
+    return table

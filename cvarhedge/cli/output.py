@@ -1,0 +1,92 @@
+"""Running a job and handing over its result."""
+
+from __future__ import annotations
+
+import json
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from cvarhedge.errors import CvarHedgeWarning, DataError
+from cvarhedge.files import protecting_inputs, refuse_overwrite
+from cvarhedge.jobs.base import Job
+
+_JSON_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Where the result goes; every command has these flags."""
+
+    json: bool
+    output: Path | None
+    tables: Path | None
+    report: Path | None
+
+
+def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
+    """Build and run a job, write its files, and print its result."""
+    from cvarhedge.display.plain import plain
+    from cvarhedge.display.progress import showing_progress
+
+    with protecting_inputs() as inputs, _telling_warnings() as warned, showing_progress():
+        job = make_job()
+        _check_targets(outputs)
+        with redirect_stdout(sys.stderr):  # a talkative solver must not spoil the JSON
+            result = job.run()
+        if outputs.json:
+            answer = {"version": _JSON_VERSION, "job": name, **result.to_dict(), "warnings": warned}
+            print(json.dumps(plain(answer), allow_nan=False))
+        else:
+            _print(result.summary())
+        sys.stdout.flush()
+        if outputs.output:
+            job.write_output(result, outputs.output)
+            print(f"Wrote {outputs.output}", file=sys.stderr)
+        if outputs.tables:
+            count = len(result.to_csv(outputs.tables))
+            print(f"Wrote {count} tables to {outputs.tables}", file=sys.stderr)
+        if outputs.report:
+            from cvarhedge.report import write_report
+
+            settings = {"job": name, **job.model_dump(exclude_none=True)}
+            write_report(result, outputs.report, settings=settings, inputs=inputs, warnings=warned)
+            print(f"Report: {outputs.report}", file=sys.stderr)
+
+
+def _check_targets(outputs: Outputs) -> None:
+    """Refuse a bad path before the work, not after it."""
+    files = [path for path in (outputs.output, outputs.report) if path]
+    if len({path.resolve() for path in files}) < len(files):
+        raise DataError("--output and --report name the same file.")
+    for path in files:
+        refuse_overwrite(path)
+        if path.is_dir():
+            raise DataError(f"{path} is a folder: name a file to write.")
+
+
+def _print(text: str) -> None:
+    encoding = sys.stdout.encoding or "utf-8"  # a legacy console may lack a ticker's letters
+    print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+@contextmanager
+def _telling_warnings() -> Iterator[list[str]]:
+    """Print each warning once, as one plain message, and collect them."""
+    from cvarhedge.display.text import printable
+
+    told: list[str] = []
+
+    def tell(message: Warning | str, *_: Any, **__: Any) -> None:
+        if (text := str(message)) not in told:
+            told.append(text)
+            print("Warning:", printable(" ".join(text.split("\n"))), file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", CvarHedgeWarning)
+        warnings.showwarning = tell
+        yield told

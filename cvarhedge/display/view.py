@@ -1,0 +1,98 @@
+"""What a result has to show, free of any medium."""
+
+from __future__ import annotations
+
+import datetime
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Table:
+    """A frame with its index as the first column. Exports hold every row, at full precision.
+
+    ``formats`` is one format spec (``".2%"``) or a spec per column. ``most`` is the number of rows
+    shown in a summary; a table with ``most=0`` is only exported.
+    """
+
+    title: str
+    frame: pd.DataFrame
+    formats: Mapping[str, str] | str = ""
+    most: int = 40
+
+    def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
+        """The header, the first rows as text, and for each column whether it holds numbers."""
+        frame = self.frame.head(most)
+        labelled = frame.index.name is not None or not isinstance(frame.index, pd.RangeIndex)
+        levels = range(frame.index.nlevels if labelled else 0)
+        header = [str(frame.index.names[level] or "") for level in levels]
+        columns = [[number(v) for v in frame.index.get_level_values(level)] for level in levels]
+        numeric = [False] * len(header)
+        for name, values in frame.items():
+            spec = self.formats if isinstance(self.formats, str) else self.formats.get(name, "")
+            header.append(" ".join(map(str, name)) if isinstance(name, tuple) else str(name))
+            columns.append([number(value, spec) for value in values])
+            numeric.append(pd.api.types.is_numeric_dtype(values))
+        return header, [list(row) for row in zip(*columns, strict=True)], numeric
+
+
+@dataclass(frozen=True)
+class Layer:
+    """One set of marks in a chart.
+
+    A ``histogram`` bins ``x``, weighted by ``y`` if given. A ``band`` fills from ``y`` to
+    ``upper``. ``bars`` take labels or numbers as ``x``.
+    """
+
+    kind: Literal["line", "steps", "points", "bars", "histogram", "band"]
+    label: str
+    x: Any
+    y: Any = None
+    upper: Any = None
+
+
+@dataclass(frozen=True)
+class Chart:
+    """Layers on one pair of axes. ``marks`` are labelled vertical lines, ``levels`` horizontal."""
+
+    title: str
+    layers: Sequence[Layer]
+    x_label: str = ""
+    y_label: str = ""
+    marks: Mapping[str, Any] = field(default_factory=dict)
+    levels: Mapping[str, float] = field(default_factory=dict)
+    percent: Literal["", "x", "y", "xy"] = ""
+    log: Literal["", "x", "y", "xy"] = ""
+
+
+@dataclass(frozen=True)
+class View:
+    """The answer first (``facts``), then tables, charts and notes. The first table is the main one."""
+
+    title: str
+    facts: Mapping[str, str] = field(default_factory=dict)
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
+    notes: Sequence[str] = ()
+
+
+def number(value: Any, spec: str = "") -> str:
+    """Format a value for reading: five significant digits by default, and dates without a time."""
+    if value is None or value is pd.NaT or value is pd.NA:
+        return "-"
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, datetime.date):
+        return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, int | np.integer):
+        return format(value, spec or ",")
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    if math.isnan(value):
+        return "-"
+    return format(value + 0.0, spec or (",.0f" if 1e4 <= abs(value) < 1e18 else ",.5g"))

@@ -1,0 +1,81 @@
+"""The base class of jobs, and the field types that they share.
+
+A job's fields are both the keys of its model file and the flags of its command. Numbers, text,
+dates, choices and paths become ``--name VALUE``; a pair ``--name LO HI``; a list ``--name A,B``;
+a table of plain values ``--name KEY=VALUE``. A nested ``Spec`` is for model files only.
+"""
+
+from __future__ import annotations
+
+import os
+import re
+from abc import abstractmethod
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from cvarhedge.files import note_input, write_csv
+
+if TYPE_CHECKING:
+    from cvarhedge.display import Result
+
+
+def _locate(text: str, info: ValidationInfo) -> str:
+    """Expand ``~`` and ``${NAME:-default}``; a model file's paths start from its own folder."""
+    if text.startswith("sample:"):
+        return text
+    text = re.sub(
+        r"\$\{(\w+)(?::-([^}]*))?\}", lambda m: os.environ.get(m[1]) or m[2] or m[0], text
+    )
+    path = (info.context or {}).get("folder", Path()) / Path(text).expanduser()
+    note_input(path)
+    return str(path)
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Source = Annotated[str, AfterValidator(_locate)]
+"""A file or folder to read, or a ``sample:`` name. Outputs never overwrite it."""
+
+Sources = Annotated[list[Source], BeforeValidator(_listed), Field(min_length=1)]
+"""One source, or several to join by date."""
+
+Beta = Annotated[float, Field(gt=0, lt=1, description="Confidence level, such as 0.95.")]
+Seed = Annotated[int, Field(ge=0, description="Seed of the random numbers.")]
+
+
+class Spec(BaseModel):
+    """A table of a model file."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def pick(self, *names: str) -> dict[str, Any]:
+        """The named fields as keywords, without those that are None."""
+        return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+
+class Job(Spec):
+    """One command's work."""
+
+    argument: ClassVar[str | None] = None
+    """The field that the command takes as its argument. A model file may always stand there."""
+
+    @abstractmethod
+    def run(self) -> Result:
+        """Read the inputs and call the library."""
+
+    def write_output(self, result: Any, path: Path) -> None:
+        """What ``--output`` writes: by default the result's main table, as CSV."""
+        write_csv(next(iter(result.tables().values())), path)
+
+
+class RunsInParallel(Job):
+    """A job whose tasks can go to several processes or to a cluster."""
+
+    workers: int | None = Field(
+        None, ge=1, description="Local processes; by default every core, for long runs."
+    )
+    scheduler: str | None = Field(None, description="Address of a Dask scheduler to run on.")
