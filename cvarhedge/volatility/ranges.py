@@ -1,0 +1,83 @@
+"""Realised volatility from open, high, low and close bars."""
+
+from __future__ import annotations
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.volatility.series import day_text, oldest_first
+from cvarhedge.volatility.spec import check_count
+
+_FIELDS = ["open", "high", "low", "close"]
+
+
+def yang_zhang(bars: pd.DataFrame, *, window: int = 252, days_per_year: int = 252) -> pd.DataFrame:
+    """Yang-Zhang volatility over the ``window`` days that end on each date, per year.
+
+    The columns are ``volatility``, its parts ``overnight`` and ``intraday`` (their squares add up
+    to its square), and ``overnight_share`` of the variance. ``days_per_year=1`` gives daily figures.
+    """
+    days = check_count("window", window, 2)
+    moves = _moves(bars).dropna()
+    rolling = _rolling(moves, days)
+    k = 0.34 / (1.34 + (days + 1) / (days - 1))
+    overnight = rolling["overnight"].var()
+    intraday = k * rolling["session"].var() + (1 - k) * rolling["range"].mean()
+    total = overnight + intraday
+    variances = pd.DataFrame({"volatility": total, "overnight": overnight, "intraday": intraday})
+    table = _annual(variances, days_per_year).assign(overnight_share=overnight / total)
+    return table.iloc[days - 1 :]
+
+
+def rogers_satchell(
+    bars: pd.DataFrame, *, window: int = 252, days_per_year: int = 252
+) -> pd.Series:
+    """Rogers-Satchell volatility over the ``window`` days that end on each date, per year.
+
+    It is free of drift, and blind to overnight gaps.
+    """
+    days = check_count("window", window)
+    variance = _rolling(_moves(bars)["range"].dropna(), days).mean().iloc[days - 1 :]
+    return _annual(variance, days_per_year).rename("volatility")
+
+
+def _annual(variance: pd.DataFrame, days_per_year: int) -> pd.DataFrame:
+    return (variance.clip(lower=0) * check_count("days_per_year", days_per_year)) ** 0.5
+
+
+def _rolling(moves: pd.DataFrame, days: int) -> pd.api.typing.Rolling:
+    if len(moves) < days:
+        raise DataError(f"The window is {days} days, but the bars give only {len(moves)}.")
+    return moves.rolling(days)
+
+
+def _moves(bars: pd.DataFrame) -> pd.DataFrame:
+    """Each day's overnight and open-to-close log returns, and its Rogers-Satchell variance."""
+    named = pd.DataFrame(bars).rename(columns=lambda name: str(name).strip().lower())
+    if missing := [name for name in _FIELDS if name not in named]:
+        raise DataError(f"The bars lack {listing(missing)}; they have {listing(named.columns)}.")
+    prices = oldest_first(named[_FIELDS]).apply(pd.to_numeric, errors="coerce")
+    logs = np.log(prices.where((prices > 0) & (prices < np.inf)))
+    _warn(logs.isna().any(axis=1), "lack a positive open, high, low or close, and are left out")
+    high, low = logs.max(axis=1, skipna=False), logs.min(axis=1, skipna=False)
+    _warn(
+        (high > logs["high"]) | (low < logs["low"]),
+        "have a price outside their high and low, which are widened to hold it",
+    )
+    start, end = logs["open"], logs["close"]
+    return pd.DataFrame(
+        {
+            "overnight": start - end.shift(),
+            "session": end - start,
+            "range": (high - start) * (high - end) + (low - start) * (low - end),
+        }
+    )
+
+
+def _warn(affected: pd.Series, problem: str) -> None:
+    if affected.any():
+        days = listing(map(day_text, affected.index[affected]), most=3)
+        warnings.warn(f"{affected.sum()} bars {problem}: {days}.", DataWarning, stacklevel=4)

@@ -1,0 +1,186 @@
+"""Out-of-sample forecasts, with the model refitted as time goes by."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError, FitWarning
+from cvarhedge.risk import Array
+from cvarhedge.volatility import spec
+from cvarhedge.volatility.estimate import estimate, is_sane, law_of, warn_of_fallbacks
+from cvarhedge.volatility.fit import VolatilityFit
+from cvarhedge.volatility.laws import ErrorLaw
+from cvarhedge.volatility.recursions import Positions, run_forecasts, standardise
+from cvarhedge.volatility.series import as_returns, day_text, name_of
+from cvarhedge.volatility.spec import DAILY_DECAY, Spec, check_count
+
+
+def rolling_volatility(
+    returns: Any,
+    model: str = "garch",
+    *,
+    window: int = 750,
+    dist: str = "normal",
+    mean: str | None = None,
+    decay: float | str = DAILY_DECAY,
+    refit: int | None = 1,
+    start: Any = None,
+) -> Any:
+    """Each day's volatility, forecast from the days before it: a Series, or a frame for a frame.
+
+    The model is refitted on the last ``window`` days every ``refit`` days, or only once if that
+    is None; in between, the variance still takes in each new return. The first forecast is for
+    ``start``, by default the day after the first window. Other options are as in
+    ``fit_volatility``.
+    """
+
+    def sigma(series: Any) -> pd.Series:
+        return rolling_forecasts(
+            series,
+            model,
+            window=window,
+            dist=dist,
+            mean=mean,
+            decay=decay,
+            refit=refit,
+            start=start,
+        ).sigma
+
+    if isinstance(returns, pd.DataFrame) and returns.shape[1]:
+        return pd.concat([sigma(column) for _, column in returns.items()], axis=1, sort=True)
+    return sigma(returns)
+
+
+def rolling_forecasts(
+    returns: Any,
+    model: str = "garch",
+    *,
+    window: int = 750,
+    dist: str = "normal",
+    mean: str | None = None,
+    decay: float | str = DAILY_DECAY,
+    refit: int | None = 1,
+    start: Any = None,
+) -> RollingForecasts:
+    """``rolling_volatility`` for one series, with the means, error laws and fits behind it."""
+    chosen, series = Spec.checked(model, dist, mean, decay, None), as_returns(returns)
+    window = check_count("window", window, chosen.fewest_days)
+    first = _first_day(series, window, start)
+    every = len(series) if refit is None else check_count("refit", refit)
+    stops, values = np.arange(first, len(series) + 1, every), series.to_numpy(copy=True)
+    rows = estimate(values, stops, window, chosen)
+    warn_of_fallbacks(series, stops, rows, chosen)
+    means, variances = run_forecasts(values, rows, stops, window, chosen.lags)
+    in_force = rows[np.arange(len(variances)) // every]
+    runaway = ~is_sane(variances, in_force[:, spec.MEAN_SQUARE])
+    runaway &= in_force[:, spec.RECURSION] == spec.LOGARITHMIC
+    if runaway.any():
+        warnings.warn(
+            f"The EGARCH variance of {name_of(series)} ran away between refits on {runaway.sum()} "
+            f"days, first after {day_text(series.index[first + runaway.argmax() - 1])}. EWMA with "
+            f"decay {DAILY_DECAY} is used on those days.",
+            FitWarning,
+            stacklevel=3,
+        )
+        ewma = estimate(
+            values, stops, window, Spec("ewma", "normal", chosen.mean, DAILY_DECAY, "sample")
+        )
+        variances[runaway] = run_forecasts(values, ewma, stops, window, chosen.lags)[1][runaway]
+    return RollingForecasts(series, means, np.sqrt(variances), in_force, stops, window, chosen)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RollingForecasts:
+    """Forecasts indexed by the day they are for. ``next_*`` is for the day after the last."""
+
+    _series: pd.Series
+    _means: Array
+    _sigmas: Array
+    _rows: Array  # the estimates in force on each day
+    _stops: Positions
+    _window: int
+    _spec: Spec
+
+    @property
+    def returns(self) -> pd.Series:
+        """What then happened."""
+        return self._series.iloc[self._stops[0] :]
+
+    @property
+    def mean(self) -> pd.Series:
+        return self._by_day(self._means[:-1])
+
+    @property
+    def sigma(self) -> pd.Series:
+        return self._by_day(self._sigmas[:-1])
+
+    @property
+    def residuals(self) -> pd.Series:
+        """Out-of-sample shocks, divided by the volatility forecast for them."""
+        shocks = self.returns.to_numpy() - self._means[:-1]
+        return self._by_day(standardise(shocks, self._sigmas[:-1]))
+
+    @property
+    def law(self) -> ErrorLaw:
+        """Each day's error law: ``law.quantile(0.01)`` has one value per day."""
+        return law_of(self._rows[:-1], self._spec)
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each day's estimates, their window's ``loglikelihood`` (GARCH only) and ``fallback``."""
+        rows = self._rows[:-1]
+        table = pd.DataFrame(rows[:, : len(spec.PARAMETERS)], self.returns.index, spec.PARAMETERS)
+        return table[list(self._spec.parameters)].assign(
+            loglikelihood=rows[:, spec.LOGLIKELIHOOD], fallback=rows[:, spec.OUTCOME] != spec.FITTED
+        )
+
+    @property
+    def next_mean(self) -> float:
+        return float(self._means[-1])
+
+    @property
+    def next_sigma(self) -> float:
+        return float(self._sigmas[-1])
+
+    @property
+    def next_law(self) -> ErrorLaw:
+        return law_of(self._rows[-1], self._spec)
+
+    def fit_before(self, position: int) -> VolatilityFit:
+        """The model on the eve of forecast number ``position``; ``len(sigma)`` is the next day.
+
+        Its residuals run from the start of the window it was fitted on to that eve.
+        """
+        day = self._stops[0] + range(len(self._rows))[position]
+        stop = self._stops[np.searchsorted(self._stops, day, side="right") - 1]
+        known = self._series.iloc[stop - self._window : day]
+        return VolatilityFit.of(known, self._rows[position], self._window, self._spec)
+
+    def _by_day(self, values: Array) -> pd.Series:
+        return pd.Series(values, self.returns.index, name=self._series.name)
+
+
+def _first_day(series: pd.Series, window: int, start: Any) -> int:
+    if len(series) <= window:
+        raise DataError(
+            f"A window of {window} days leaves no day to forecast: {name_of(series)} has "
+            f"{len(series)} returns."
+        )
+    if start is None:
+        return window
+    try:
+        dated = isinstance(series.index, pd.DatetimeIndex)
+        first = int(series.index.searchsorted(str(start) if dated else start))
+    except (TypeError, ValueError) as error:
+        raise DataError(f"start must be a day of {name_of(series)}; got {start!r}.") from error
+    if not window <= first < len(series):
+        raise DataError(
+            f"With a window of {window} days, start must lie between "
+            f"{day_text(series.index[window])} and {day_text(series.index[-1])}; got {start}."
+        )
+    return first
