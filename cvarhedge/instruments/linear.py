@@ -1,0 +1,165 @@
+"""Stocks, baskets, futures and zero-coupon bonds."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError
+from cvarhedge.instruments import checks
+from cvarhedge.instruments.black_scholes import Greeks
+from cvarhedge.instruments.instrument import Instrument, expiry_label, interest
+from cvarhedge.instruments.market import Market
+from cvarhedge.instruments.moves import Moves
+from cvarhedge.risk import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Stock(Instrument):
+    """``multiplier`` shares of an underlying, which earn the market's dividend yield."""
+
+    underlying: str
+    _: KW_ONLY
+    multiplier: float = 1.0
+
+    def _check(self) -> None:
+        checks.positive(self.multiplier, "multiplier")
+
+    def _describe(self) -> str:
+        return str(self.underlying)
+
+    def _value(self, market: Market) -> float:
+        return self.multiplier * market.of("spot", self.underlying)
+
+    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+        value = self._value(moves.market)
+        income = np.exp(moves.market.of("dividend", self.underlying) * moves.years)
+        return value, value * income * moves.growth(self.underlying)
+
+    def _greeks(self, market: Market) -> Greeks:
+        return Greeks(delta=self.multiplier)
+
+
+@dataclass(frozen=True, eq=False)
+class Basket(Instrument):
+    """A unit of a portfolio, such as a tracker: ``price`` of money spread by value ``weights``.
+
+    ``dividend`` is its yield beyond what the scenarios' returns hold: zero for adjusted prices.
+    """
+
+    weights: Mapping[str, float] | pd.Series
+    _: KW_ONLY
+    price: float = 1.0
+    dividend: float = 0.0
+
+    def _check(self) -> None:
+        if not hasattr(self.weights, "items"):
+            raise DataError("weights must be a mapping or a Series, by ticker.")
+        weights = {k: checks.finite(w, f"weights of {k!r}") for k, w in self.weights.items()}
+        if abs((total := sum(weights.values())) - 1) > 1e-6:
+            raise DataError(f"weights must sum to one; they sum to {total:.9g}.")
+        checks.settle(self, weights={name: w / total for name, w in weights.items() if w})
+        checks.positive(self.price, "price")
+        checks.annual(self.dividend, "dividend")
+
+    def _describe(self) -> str:
+        return "basket"
+
+    def _value(self, market: Market) -> float:
+        return float(self.price)
+
+    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+        growth = sum(weight * moves.growth(name) for name, weight in self.weights.items())
+        return self.price, self.price * np.exp(self.dividend * moves.years) * growth
+
+    def _greeks(self, market: Market) -> Greeks:
+        return Greeks(delta=1.0)  # by its own price
+
+
+@dataclass(frozen=True, eq=False)
+class Future(Instrument):
+    """A futures contract. It costs nothing, and gains ``multiplier`` times the rise in its price.
+
+    The price is the spot carried at the rate less the dividend yield. A quoted ``price`` adds a
+    basis that shrinks evenly to nothing at ``expiry``. ``basis_risk`` is the annual volatility of
+    the basis, as a share of the price; it too vanishes at expiry.
+    """
+
+    underlying: str
+    _: KW_ONLY
+    expiry: checks.When
+    multiplier: float = 1.0
+    price: float | None = None
+    basis_risk: float = 0.0
+
+    def _check(self) -> None:
+        checks.settle(self, expiry=checks.when(self.expiry, "expiry"))
+        checks.positive(self.multiplier, "multiplier")
+        checks.volatility(self.basis_risk, "basis_risk")
+        if self.price is not None:
+            checks.positive(self.price, "price")
+
+    def _describe(self) -> str:
+        return f"{self.underlying} future {expiry_label(self.expiry)}"
+
+    def _quote(self, market: Market) -> tuple[float, float, float]:
+        """The spot, the futures price and the years to expiry."""
+        spot, years = market.of("spot", self.underlying), market.years_to(self.expiry, "expiry")
+        carry = market.rate - market.of("dividend", self.underlying)
+        return spot, self.price or spot * float(np.exp(carry * years)), years
+
+    def _value(self, market: Market) -> float:
+        return 0.0
+
+    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+        spot, quote, years = self._quote(moves.market)
+        left = max(1 - moves.years / years, 0.0)
+        later = spot * moves.growth(self.underlying, years) * (quote / spot) ** left
+        if self.basis_risk and left:
+            noise = moves.normals(f"basis {self.underlying} {years}")
+            later = later * (1 + self.basis_risk * np.sqrt(moves.years * left) * noise)
+        return 0.0, self.multiplier * (later - quote) * interest(moves, years)
+
+    def _greeks(self, market: Market) -> Greeks:
+        spot, quote, years = self._quote(market)
+        size = self.multiplier * quote
+        return Greeks(size / spot, theta=-size * np.log(quote / spot) / years, rho=size * years)
+
+    def _exposure(self, market: Market) -> float:
+        return self.multiplier * self._quote(market)[1]
+
+    def _followed(self, market: Market) -> tuple[Hashable, ...]:
+        return (self.underlying,)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Bond(Instrument):
+    """A zero-coupon bond that pays ``face`` at ``expiry``, discounted at the market's rate."""
+
+    expiry: checks.When
+    face: float = 1.0
+
+    def _check(self) -> None:
+        checks.settle(self, expiry=checks.when(self.expiry, "expiry"))
+        checks.positive(self.face, "face")
+
+    def _describe(self) -> str:
+        return f"bond {expiry_label(self.expiry)}"
+
+    def _value(self, market: Market) -> float:
+        return self.face * float(np.exp(-market.rate * market.years_to(self.expiry, "expiry")))
+
+    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+        value = self._value(moves.market)
+        return value, np.full(len(moves), value * interest(moves, 0.0))
+
+    def _greeks(self, market: Market) -> Greeks:
+        value = self._value(market)
+        years = market.years_to(self.expiry, "expiry")
+        return Greeks(theta=market.rate * value, rho=-years * value)
+
+    def _exposure(self, market: Market) -> float:
+        return 0.0  # it is the cash account

@@ -1,0 +1,162 @@
+"""What each scenario says about the market at the horizon, and on the way there."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Sequence
+from functools import cached_property
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.instruments import checks
+from cvarhedge.instruments.market import Market, square_root
+from cvarhedge.risk import Array, check_probabilities
+
+_BRIDGES = 4096  # scenarios take turns with these, so paths cost no memory per scenario
+
+
+class Moves:
+    """A table of returns over a horizon, with the draws that fill in what it leaves open.
+
+    Every instrument revalued with one ``Moves`` sees the same paths, volatilities and bases.
+    ``followed`` names the underlyings whose closes inside the horizon may be asked for.
+    """
+
+    def __init__(
+        self,
+        scenarios: Any,
+        market: Market,
+        *,
+        followed: Sequence[Hashable] = (),
+        horizon: int | None = None,
+        volatility_shock: float | pd.DataFrame = 0.0,
+        shock_correlation: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self.market = market
+        self.returns, self.days, self.probabilities = _unpack(scenarios, horizon)
+        self.years = self.days / market.trading_days
+        self._followed = sorted(set(followed), key=str)
+        self._seed = checks.whole(seed, "seed", 0)
+        self._shock = volatility_shock
+        if not isinstance(volatility_shock, pd.DataFrame):
+            self._shock = checks.not_negative(volatility_shock, "volatility_shock")
+        self._shock_correlation = checks.finite(shock_correlation, "shock_correlation")
+        if abs(shock_correlation) > 1:
+            raise DataError(f"shock_correlation must be between -1 and 1; got {shock_correlation}.")
+        self._logs: dict[Hashable, Array] = {}
+        self._factors: dict[Hashable, Array] = {}
+
+    def __len__(self) -> int:
+        return len(self.returns)
+
+    def growth(self, underlying: Hashable, years: float = np.inf) -> Array:
+        """The price as a multiple of today's: at the horizon, or at the close nearest ``years``."""
+        day = max(round(min(years, self.years) * self.market.trading_days), 1)
+        if day < self.days:
+            return np.exp(self.log_growth(underlying, day))
+        return 1 + _column(self.returns, underlying, "The scenarios")
+
+    def log_growth(self, underlying: Hashable, day: int, rows: Any = None) -> Array:
+        """The log of the price over today's, ``day`` closes from now, in some or all scenarios."""
+        if underlying not in self._logs:
+            # A total loss stays finite, so that the path to it exists.
+            self._logs[underlying] = np.log(np.maximum(self.growth(underlying), 1e-300))
+        end = self._logs[underlying] if rows is None else self._logs[underlying][rows]
+        if day == self.days:
+            return end
+        wander = self._bridges[self._followed.index(underlying), day]
+        turn = np.resize(wander, len(self)) if rows is None else wander[rows % len(wander)]
+        return day / self.days * end + turn
+
+    def closes_below(self, underlying: Hashable, log_level: float, last_day: int) -> Any:
+        """Whether each scenario has a close with ``log_growth`` under a level, up to a day."""
+        below = self.log_growth(underlying, last_day) < log_level
+        if last_day > 1:
+            dips = self._bridges[self._followed.index(underlying)].min(axis=0)
+            floor = np.minimum(self._logs[underlying], 0.0) + np.resize(dips, len(self))
+            rows = np.flatnonzero((floor < log_level) & ~below)
+            for day in range(1, last_day):
+                below[rows[self.log_growth(underlying, day, rows) < log_level]] = True
+        return below
+
+    def volatility_factor(self, underlying: Hashable) -> Array | float:
+        """The implied volatility at the horizon as a multiple of today's."""
+        if isinstance(self._shock, float) and not self._shock:
+            return 1.0
+        if underlying not in self._factors:
+            self._factors[underlying] = self._shocked(underlying)
+        return self._factors[underlying]
+
+    def normals(self, purpose: str) -> Array:
+        """A standard normal per scenario, without a sample mean that could be traded on."""
+        draws = self._generator(purpose).standard_normal(len(self))
+        return draws - np.average(draws, weights=self.probabilities)
+
+    def _shocked(self, underlying: Hashable) -> Array:
+        if isinstance(self._shock, pd.DataFrame):
+            shocks = self._shock
+            if not shocks.index.equals(self.returns.index):
+                shocks = shocks.reindex(self.returns.index)
+            return 1 + _column(shocks, underlying, "The rows of volatility_shock")
+        move = self.log_growth(underlying, self.days)
+        move = move - np.average(move, weights=self.probabilities)
+        move = move / (np.sqrt(np.average(move**2, weights=self.probabilities)) or 1.0)
+        own = np.sqrt(1 - self._shock_correlation**2) * self.normals(f"volatility {underlying}")
+        spread = self._shock * np.sqrt(self.years)
+        return np.exp(spread * (self._shock_correlation * move + own) - spread**2 / 2)
+
+    @cached_property
+    def _bridges(self) -> Array:
+        """Brownian bridges with the scenarios' own covariance: underlying by day by bridge."""
+        ends = np.array([self.log_growth(name, self.days) for name in self._followed])
+        ends = np.maximum(ends, np.log(0.01))  # a default is a jump, not daily noise
+        daily = np.atleast_2d(np.cov(ends, ddof=0, aweights=self.probabilities)) / self.days
+        shape = len(ends), self.days, min(len(self), _BRIDGES)
+        steps = np.tensordot(square_root(daily), self._generator("path").standard_normal(shape), 1)
+        walks = np.cumsum(steps - steps.mean(axis=1, keepdims=True), axis=1)
+        return np.concatenate([np.zeros_like(walks[:, :1]), walks], axis=1)
+
+    def _generator(self, purpose: str) -> np.random.Generator:
+        return np.random.default_rng([self._seed, crc32(purpose.encode())])
+
+
+def _unpack(scenarios: Any, horizon: int | None) -> tuple[pd.DataFrame, int, Array | None]:
+    if isinstance(scenarios, pd.DataFrame):
+        if horizon is None:
+            raise DataError("horizon, in trading days, is required with a frame of returns.")
+        if scenarios.empty:
+            raise DataError("The scenarios are empty.")
+        return scenarios, checks.whole(horizon, "horizon"), None
+    if not (hasattr(scenarios, "returns") and hasattr(scenarios, "horizon")):
+        kind = type(scenarios).__name__
+        raise DataError(f"scenarios must be a ScenarioSet or a DataFrame of returns; got {kind}.")
+    if horizon not in (None, scenarios.horizon):
+        raise DataError(f"horizon is {horizon}, but the scenarios span {scenarios.horizon} days.")
+    returns = scenarios.returns
+    probabilities = check_probabilities(getattr(scenarios, "probabilities", None), len(returns))
+    return returns, int(scenarios.horizon), probabilities
+
+
+def _column(table: pd.DataFrame, name: Hashable, what: str) -> Array:
+    """Relative changes of one underlying. An unnamed underlying is matched by its place."""
+    if name in table.columns:
+        column = table[name]
+    elif isinstance(name, int) and name < table.shape[1]:
+        column = table.iloc[:, name]
+    else:
+        hint = suggest(name, table.columns) or f" They have {listing(table.columns)}."
+        raise DataError(f"{what} have no column {name!r}.{hint}")
+    if column.ndim > 1 or not pd.api.types.is_numeric_dtype(column):
+        raise DataError(f"{what} must have one column of numbers for {name!r}.")
+    values = column.to_numpy(dtype=float, na_value=np.nan)
+    if not (values.min() >= -1 and values.max() < np.inf):
+        at = np.flatnonzero(~np.isfinite(values) | (values < -1))[0]
+        raise DataError(
+            f"{what} hold {values[at]:g} for {name!r} in scenario {table.index[at]}; "
+            "a simple return is a number no lower than -1."
+        )
+    return values
