@@ -37,7 +37,7 @@ class Market:
 
     volatility: PerUnderlying | None = None
     spot: PerUnderlying | None = None
-    dividend: PerUnderlying: TypeAlias = 0.0
+    dividend: PerUnderlying = 0.0
     rate: float = 0.0
     correlation: Any = None
     underlyings: Sequence[Hashable] = ()
