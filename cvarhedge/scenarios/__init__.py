@@ -1,5 +1,7 @@
 """Scenario sets, and the generators that make them."""
 
 from cvarhedge.scenarios.scenario_set import ScenarioSet
+from cvarhedge.scenarios.simulation import simulate
+from cvarhedge.scenarios.stress import Stress
 
-__all__ = ["ScenarioSet"]
+__all__ = ["ScenarioSet", "Stress", "simulate"]

@@ -3,61 +3,212 @@
 from __future__ import annotations
 
 import json
+import warnings
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cvarhedge.display import Result, View
+from cvarhedge.display.plain import plain
+from cvarhedge.display.view import number
+from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.risk import Array, check_probabilities
+from cvarhedge.scenarios import storage, summary
 
 
-class ScenarioSet:
-    """Simple returns of several assets over one horizon, a row per scenario."""
+class Contents(NamedTuple):
+    """What a set holds. Nothing else may keep a reference to the arrays."""
+
+    values: Array  # simple returns so far: scenario by day by asset, or the last day alone
+    labels: pd.Index
+    assets: pd.Index
+    probabilities: Array
+    horizon: int
+    recipe: str  # as JSON, which cannot be changed in place
+    risk_neutral: bool
+    has_paths: bool = False
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class ScenarioSet(Result):
+    """Simple returns of several assets over one horizon, a row per scenario.
+
+    ``returns`` is a frame of scenarios by assets, and is copied. ``probabilities`` are equal unless
+    given; a Series is matched by label. ``horizon`` is in trading days. ``recipe`` records how the
+    set was made. ``risk_neutral`` marks probabilities that come from option prices.
+    """
+
+    _contents: Contents
 
     def __init__(
         self,
-        returns: pd.DataFrame,
+        returns: Any,
         *,
         probabilities: ArrayLike | None = None,
         horizon: int = 1,
         recipe: Mapping[str, Any] | None = None,
         risk_neutral: bool = False,
     ) -> None:
-        frame = pd.DataFrame(returns)
-        self._values = frame.to_numpy(dtype=float, copy=True)
-        self._labels, self._assets = frame.index, frame.columns.map(str)
-        mass = check_probabilities(probabilities, len(frame))
-        self._probabilities = np.full(len(frame), 1 / len(frame)) if mass is None else mass
-        self._values.flags.writeable = self._probabilities.flags.writeable = False
-        self._horizon, self._risk_neutral = horizon, risk_neutral
-        self._recipe = json.dumps(dict(recipe or {}))
+        try:
+            frame = pd.DataFrame(returns)
+            values = np.array(frame, dtype=float, order="C")[:, None, :]
+        except (TypeError, ValueError) as error:
+            raise DataError(f"Scenario returns must be a table of numbers: {error}.") from error
+        mass = _aligned(probabilities, frame.index)
+        made = as_json(recipe or {})
+        self._hold(Contents(values, frame.index, frame.columns, mass, horizon, made, risk_neutral))
 
     @property
     def returns(self) -> pd.DataFrame:
         """Simple returns over the horizon: scenarios by assets."""
-        return pd.DataFrame(self._values, index=self._labels, columns=self._assets, copy=False)
+        held = self._contents
+        return pd.DataFrame(held.values[:, -1], held.labels.view(), held.assets.view(), copy=False)
 
     @property
     def probabilities(self) -> Array:
         """One probability per row of ``returns``; they sum to one."""
-        return self._probabilities
+        return self._contents.probabilities.view()
+
+    @property
+    def paths(self) -> Array | None:
+        """Simple returns from today to each day (scenario by day by asset), if they were kept."""
+        return self._contents.values.view() if self._contents.has_paths else None
 
     @property
     def horizon(self) -> int:
         """Trading days that each scenario spans."""
-        return self._horizon
+        return self._contents.horizon
 
     @property
     def recipe(self) -> dict[str, Any]:
         """The options that made this set."""
-        return json.loads(self._recipe)
+        return json.loads(self._contents.recipe)
 
     @property
     def risk_neutral(self) -> bool:
         """Whether the probabilities are implied by option prices, not real-world forecasts."""
-        return self._risk_neutral
+        return self._contents.risk_neutral
+
+    def with_recipe(self, recipe: Mapping[str, Any]) -> ScenarioSet:
+        """The same scenarios, with another record of how they were made."""
+        return adopt(self._contents._replace(recipe=as_json(recipe)))
+
+    def compare(self, returns: Any, *, beta: float = 0.99) -> summary.Comparison:
+        """Moments and tails beside those of a history of daily log ``returns``."""
+        from cvarhedge.scenarios.simulation import simulate
+
+        history = simulate(returns, "historical", horizon=self.horizon)
+        return summary.Comparison(self, history, beta)
+
+    def save(self, path: str | Path) -> None:
+        """Write the set to a Parquet file."""
+        storage.write(self._contents._asdict(), path)
+
+    @staticmethod
+    def load(path: str | Path) -> ScenarioSet:
+        """Read a set that ``save`` wrote."""
+        return adopt(Contents(**storage.read(path)))
+
+    def to_dict(self) -> dict[str, Any]:
+        return summary.Comparison(self).to_dict()
+
+    def _view(self) -> View:
+        return summary.Comparison(self)._view()
+
+    def _hold(self, held: Contents) -> None:
+        count, days, width = held.values.shape
+        if not count or not width:
+            raise DataError(f"The set is empty: {count} scenarios of {width} assets.")
+        if isinstance(held.horizon, bool) or not (
+            isinstance(held.horizon, int | np.integer) and held.horizon >= days
+        ):
+            raise DataError(f"horizon is a whole number of trading days; got {held.horizon!r}.")
+        assets = pd.Index([str(asset) for asset in held.assets])
+        if assets.has_duplicates:
+            raise DataError(f"Assets repeat: {listing(assets[assets.duplicated()].unique())}.")
+        _check_values(held.values, held.labels, assets)
+        check_probabilities(held.probabilities, count)
+        held.values.flags.writeable = held.probabilities.flags.writeable = False
+        tidy = held._replace(
+            labels=_storable(held.labels),
+            assets=assets,
+            horizon=int(held.horizon),
+            risk_neutral=bool(held.risk_neutral),
+        )
+        object.__setattr__(self, "_contents", tidy)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return adopt, (self._contents,)  # so that a copy is read-only too
 
     def __len__(self) -> int:
-        return len(self._values)
+        return len(self._contents.values)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, ScenarioSet):
+            return NotImplemented
+        pairs = zip(self._contents, other._contents, strict=True)
+        return all(np.array_equal(mine, theirs) for mine, theirs in pairs)
+
+    def __hash__(self) -> int:
+        return hash((self._contents.values.shape, self.horizon, self._contents.recipe))
+
+    def __repr__(self) -> str:
+        kind = "risk-neutral " if self.risk_neutral else ""
+        assets = listing(self._contents.assets, 4)
+        return f"<ScenarioSet: {len(self):,} {kind}{self.horizon}-day scenarios of {assets}>"
+
+
+def adopt(contents: Contents) -> ScenarioSet:
+    """A set that takes over the arrays it is given, without the cost of a copy."""
+    scenarios = object.__new__(ScenarioSet)
+    scenarios._hold(contents)
+    return scenarios
+
+
+def as_json(recipe: Mapping[str, Any]) -> str:
+    try:
+        return json.dumps(plain(dict(recipe)))
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"A recipe is a table of numbers, text, dates and lists: {error}."
+        ) from error
+
+
+def _aligned(probabilities: Any, labels: pd.Index) -> Array:
+    if isinstance(probabilities, pd.Series) and not probabilities.index.equals(labels):
+        if not (labels.is_unique and probabilities.index.is_unique):
+            raise DataError("Scenario labels repeat, so probabilities cannot be matched to them.")
+        if len(unmatched := labels.symmetric_difference(probabilities.index, sort=False)):
+            raise DataError(f"Returns and probabilities differ in labels: {listing(unmatched)}.")
+        probabilities = probabilities.reindex(labels)
+    mass = check_probabilities(probabilities, len(labels))
+    return np.ones(len(labels)) / len(labels) if mass is None else mass
+
+
+def _storable(labels: pd.Index) -> pd.Index:
+    """Numbers and dates stay as they are; any other label becomes text, as a file would hold it."""
+    if labels.dtype.kind in "iufM" and not labels.hasnans:
+        return labels.copy(deep=True)
+    return pd.Index([number(x) if hasattr(x, "year") else str(x) for x in labels], name=labels.name)
+
+
+def _check_values(values: Array, labels: pd.Index, assets: pd.Index) -> None:
+    least, most = values.min(), values.max()
+    if not np.isfinite([least, most]).all():
+        row, day, column = np.argwhere(~np.isfinite(values))[0]
+        raise DataError(
+            f"The return of {assets[column]} in scenario {number(labels[row])} is "
+            f"{values[row, day, column]}."
+        )
+    if least < -1:
+        warnings.warn(
+            f"Returns of {listing(assets[values.min(axis=(0, 1)) < -1])} fall below -100%. "
+            "Scenarios hold simple returns as decimals: are these in percent, or logarithms?",
+            DataWarning,
+            stacklevel=4,
+        )

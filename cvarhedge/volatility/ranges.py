@@ -18,7 +18,7 @@ def yang_zhang(bars: pd.DataFrame, *, window: int = 252, days_per_year: int = 25
     """Yang-Zhang volatility over the ``window`` days that end on each date, per year.
 
     The columns are ``volatility``, its parts ``overnight`` and ``intraday`` (their squares add up
-    to its square), and ``overnight_share`` of the variance. ``days_per_year=1`` gives daily figures.
+    to its square), and ``overnight_share`` of the variance. ``days_per_year=1`` makes them daily.
     """
     days = check_count("window", window, 2)
     moves = _moves(bars).dropna()

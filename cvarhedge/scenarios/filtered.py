@@ -1,0 +1,95 @@
+"""Filtered historical simulation: past shocks, replayed at today's volatility."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from cvarhedge.errors import FitWarning
+from cvarhedge.risk import Array
+from cvarhedge.scenarios.request import Draws, Request, chunks
+from cvarhedge.volatility.series import day_text
+from cvarhedge.volatility.spec import DAILY_DECAY
+
+if TYPE_CHECKING:
+    from cvarhedge.volatility import VolatilityFit
+
+_LARGEST_RESIDUAL = 20
+
+
+def filtered(
+    model: str,
+    request: Request,
+    *,
+    dist: str = "normal",
+    mean: str | None = None,
+    decay: float | str = DAILY_DECAY,
+) -> Draws:
+    """Fit ``model`` to each asset, then draw whole days of residuals."""
+    from cvarhedge.volatility import fit_volatility
+
+    history = request.history()
+    logs = request.allocate(history.shape[1])
+    fits = [
+        fit_volatility(column, model, dist=dist, mean=mean, decay=decay)
+        for _, column in history.items()
+    ]
+    replay(fits, request, logs)
+    return Draws(logs, history.columns)
+
+
+def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> None:
+    """Fill ``logs`` with paths on which each asset's variance reacts to the shocks drawn for it."""
+    shocks = np.column_stack([_unit_residuals(fit) for fit in fits])
+    table = [fit.parameters for fit in fits]
+    mu, phi, omega, beta = (
+        np.array([parameters.get(name, 0.0) for parameters in table])
+        for name in ("mu", "phi", "omega", "beta")
+    )
+    # The next variance is omega + variance * growth, and growth depends only on the day drawn.
+    # EGARCH has the same form, as (variance ** beta) * growth.
+    news = np.column_stack([fit.news(z) for fit, z in zip(fits, shocks.T, strict=True)])
+    egarch = np.array([fit.model == "egarch" for fit in fits])
+    growth = beta + news
+    growth[:, egarch] = np.exp(omega[egarch] + news[:, egarch])
+    floor, power = np.where(egarch, 0.0, omega), np.where(egarch, beta, 1.0)
+    first_variance = np.array([fit.next_sigma**2 for fit in fits])
+    first_mean = np.array([fit.next_mean for fit in fits])
+
+    random, bends, remembers = request.random(), egarch.any(), phi.any()
+    for chunk in chunks(logs, len(fits)):
+        days = random.integers(len(shocks), size=(len(chunk), request.horizon)).T.copy()
+        variance, expected = np.tile(first_variance, (len(chunk), 1)), first_mean
+        total, move, drawn = np.zeros((3, *variance.shape))
+        for step, day in enumerate(days):
+            np.sqrt(variance, out=move)
+            move *= shocks.take(day, axis=0, out=drawn, mode="clip")  # "clip" skips a buffer
+            move += expected
+            total += move
+            if request.paths:
+                chunk[:, step] = total
+            if remembers:
+                expected = mu + phi * move
+            if bends:
+                variance **= power
+            variance *= growth.take(day, axis=0, out=drawn, mode="clip")
+            variance += floor
+        chunk[:, -1] = total
+
+
+def _unit_residuals(fit: VolatilityFit) -> Array:
+    """Residuals with mean 0 and variance 1 exactly, so that the set has the model's moments."""
+    residuals = fit.residuals.to_numpy()
+    worst = int(np.abs(residuals).argmax())
+    if abs(residuals[worst]) > _LARGEST_RESIDUAL:
+        warnings.warn(
+            f"{fit.returns.name} moved {abs(residuals[worst]):.3g} times its volatility on "
+            f"{day_text(fit.residuals.index[worst])}. That day is kept, and dominates its "
+            "scenarios: check for a split or a suspension.",
+            FitWarning,
+            stacklevel=6,
+        )
+    return (residuals - residuals.mean()) / (residuals.std() or 1.0)

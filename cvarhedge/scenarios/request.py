@@ -1,0 +1,119 @@
+"""What every generator is asked for, and what it hands back."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data import require_memory
+from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.risk import Array
+from cvarhedge.volatility.series import day_text, oldest_first
+from cvarhedge.volatility.spec import check_choice, check_count
+
+_DEFAULT_COUNT = 10_000
+_CACHE_CELLS = 2**14  # a few arrays of this size stay in the processor's cache
+
+
+class Draws(NamedTuple):
+    """Log returns so far: scenario by day by asset, or the last day alone."""
+
+    logs: Array
+    assets: pd.Index
+    labels: pd.Index | None = None
+    probabilities: Array | None = None
+
+
+@dataclass(frozen=True)
+class Request:
+    """The options that all generators share."""
+
+    returns: pd.DataFrame | None
+    window: int | None
+    horizon: int
+    n: int | None
+    seed: int
+    paths: bool
+
+    @property
+    def count(self) -> int:
+        return self.n or _DEFAULT_COUNT
+
+    def history(self, *, least: int = 2, mean: str = "constant") -> pd.DataFrame:
+        """The window of daily log returns; with a ``zero`` mean, less each asset's mean."""
+        if self.returns is None:
+            raise DataError("This model needs a history of returns.")
+        window, held = self.window, len(self.returns)
+        if window is not None and check_count("window", window) > held:
+            raise DataError(f"window is {window:,} days, but there are {held:,} days of returns.")
+        history = complete(self.returns.iloc[-(window or held) :])
+        if len(history) < least:
+            raise DataError(f"This needs {least:,} days of returns; there are {len(history):,}.")
+        centred = check_choice("mean", mean, ("zero", "constant")) == "zero"
+        return history - history.mean() if centred else history
+
+    def allocate(self, assets: int, count: int | None = None) -> Array:
+        """Room for the result, once it is known to fit."""
+        shape = count or self.count, self.horizon if self.paths else 1, assets
+        require_memory(shape[0] * shape[1] * shape[2], f"{shape[0]:,} scenarios")
+        return np.empty(shape)
+
+    def random(self, stream: int = 0) -> np.random.Generator:
+        """One of the seed's independent streams, from its start."""
+        return np.random.default_rng([stream, self.seed])
+
+
+def chunks(logs: Array, width: int) -> Iterator[Array]:
+    """Runs of scenarios, each few enough to work on ``width`` numbers apiece in the cache."""
+    rows = max(_CACHE_CELLS // width, 16)
+    return (logs[first : first + rows] for first in range(0, len(logs), rows))
+
+
+def as_history(returns: Any) -> pd.DataFrame:
+    """Daily log returns as a frame of floats with text columns, oldest first."""
+    try:
+        frame = pd.DataFrame(returns).astype(float).rename(columns=str)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"returns must be a table of daily log returns: {error}.") from error
+    if frame.columns.has_duplicates:
+        raise DataError(f"Assets repeat: {listing(frame.columns[frame.columns.duplicated()])}.")
+    frame = oldest_first(frame)
+    frame = frame[frame.notna().any(axis=1).cummax()]  # diff() leaves a blank first row
+    if frame.empty:
+        raise DataError("There are no returns.")
+    if (levels := (frame.min() > 0) & (frame.median() > 0.5)).any():
+        names = listing(frame.columns[levels])
+        raise DataError(f"Log returns are expected, but these look like prices: {names}.")
+    if (wild := frame.abs().median() > 0.1).any():
+        warnings.warn(
+            f"The typical daily move of {listing(frame.columns[wild])} is over 10%. Scenarios "
+            "need log returns as decimals: are these in percent?",
+            DataWarning,
+            stacklevel=3,
+        )
+    return frame
+
+
+def complete(returns: pd.DataFrame) -> pd.DataFrame:
+    """The same returns, once every one is known to be a number."""
+    if (bad := ~np.isfinite(returns.to_numpy())).any():
+        row, column = np.argwhere(bad)[0]
+        raise DataError(
+            f"The return of {returns.columns[column]} on {day_text(returns.index[row])} is "
+            f"{returns.iat[row, column]}. Whole days are needed; there are gaps in "
+            f"{listing(returns.columns[bad.any(axis=0)])}."
+        )
+    return returns
+
+
+def age_weights(count: int, decay: Any) -> Array:
+    """Weights that sum to one and shrink by ``decay`` with each day of age, oldest first."""
+    if not (isinstance(decay, int | float | np.number) and 0 < float(decay) <= 1):
+        raise DataError(f"decay is between 0 and 1, such as 0.99; got {decay!r}.")
+    weights = float(decay) ** np.arange(count - 1, -1, -1)
+    return weights / weights.sum()
