@@ -1,22 +1,23 @@
-"""Read market data as people save it, check it, and say what was done about missing prices."""
+"""Read market data as people save it, check it, and say what was done about missing prices.
+
+A file goes through ``formats`` (bytes to cells), then ``tables`` (cells to named dates and
+numbers), then the module of its kind: prices, scenario files, lists or derivatives.
+"""
 
 from cvarhedge.data.checks import warn_of_suspects
+from cvarhedge.data.derivatives import read_chain, read_futures
+from cvarhedge.data.inspection import Inspection, inspect
 from cvarhedge.data.limits import require_memory
+from cvarhedge.data.lists import read_groups, read_holdings, read_membership
 from cvarhedge.data.missing import price_column, price_window, require_columns, trading_days
-from cvarhedge.data.readers import (
-    read_chain,
-    read_futures,
-    read_groups,
-    read_holdings,
-    read_membership,
-    read_pnl,
-    read_prices,
-    read_returns,
-)
+from cvarhedge.data.prices import read_prices, read_returns
 from cvarhedge.data.samples import SAMPLES
+from cvarhedge.data.scenario_files import read_pnl
 
 __all__ = [
     "SAMPLES",
+    "Inspection",
+    "inspect",
     "price_column",
     "price_window",
     "read_chain",

@@ -1,13 +1,13 @@
 """What is suspect in a table of prices. Nothing here changes a value."""
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataWarning, listing
+from cvarhedge.data.warning import warn
+from cvarhedge.errors import listing
 
 STALE_DAYS = 10  # equal prices in a row
 JUMP = 1.4  # a day's move by this factor, up or down; a 3-for-2 split is just beyond it
@@ -47,9 +47,8 @@ def find_suspects(prices: pd.DataFrame) -> list[Finding]:
     """Check prices indexed by ascending date, and return the findings, gravest first."""
     closed = closed_days(prices)
     findings = [*_calendar(prices.index, closed), *_outside_range(prices)]
-    # In one security's bars the other columns are volumes, changes and ratios.
-    names = prices.columns.intersection(["close", "adj_close"]) if "close" in prices else prices
-    trading = prices.loc[~closed, list(names)]
+    names = price_columns(prices)
+    trading = prices.loc[~closed, names]
     if len(trading):
         values = np.asfortranarray(trading.to_numpy(float))
         for name, column, returns in zip(names, values.T, looks_like_returns(values), strict=True):
@@ -69,8 +68,12 @@ def warn_of_suspects(prices: pd.DataFrame) -> None:
         ]
         if cases:
             shown = listing(cases, 12 if kind == "split" else 4)
-            message = f"{heading}: {shown}. `cvarhedge inspect` has the details."
-            warnings.warn(message, DataWarning, stacklevel=2)
+            warn(f"{heading}: {shown}. `cvarhedge inspect` has the details.")
+
+
+def price_columns(table: pd.DataFrame) -> list[str]:
+    """The columns to check. In one security's bars the others are volumes, changes and ratios."""
+    return list(table.columns.intersection(["close", "adj_close"]) if "close" in table else table)
 
 
 def closed_days(prices: pd.DataFrame) -> np.ndarray:

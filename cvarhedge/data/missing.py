@@ -1,6 +1,5 @@
 """The missing-data policy: what is filled, what is left out, and the warning that says so."""
 
-import warnings
 from collections.abc import Iterable
 from datetime import date
 
@@ -8,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.data.checks import closed_days, looks_like_returns
-from cvarhedge.errors import DataError, DataWarning, listing, suggest
+from cvarhedge.data.warning import warn
+from cvarhedge.errors import DataError, listing, suggest
 
 MAX_FILL = 5  # trading days for which a price may be carried forward
 
@@ -55,11 +55,11 @@ def price_window(
     span = f"{_day(filled.index[0])} to {_day(filled.index[-1])}"
     _report_closed(history.index[closed & (history.index > filled.index[0])])
     if reasons:
-        _warn(f"Left out of {span}, {len(reasons)} of {len(complete)}: {_explained(reasons)}.")
+        warn(f"Left out of {span}, {len(reasons)} of {len(complete)}: {_explained(reasons)}.")
     holes = observed.iloc[-window:].loc[:, complete].isna().sum()
     if holes.any():
         counts = listing(f"{name} ({count})" for name, count in holes[holes > 0].items())
-        _warn(f"Filled forward {holes.sum()} missing or non-positive prices in {span}: {counts}.")
+        warn(f"Filled forward {holes.sum()} missing or non-positive prices in {span}: {counts}.")
     return filled.loc[:, complete]
 
 
@@ -80,7 +80,7 @@ def price_column(prices: pd.DataFrame, column: str | None = None) -> pd.Series:
         raise DataError(f"{column} has no positive price.")
     if not usable.all():
         days = listing(map(_day, series.index[~usable]), 3)
-        _warn(f"Left out {(~usable).sum():,} days without a positive price of {column}: {days}.")
+        warn(f"Left out {(~usable).sum():,} days without a positive price of {column}: {days}.")
     return series[usable]
 
 
@@ -148,12 +148,8 @@ def _explained(reasons: dict[str, str]) -> str:
 
 def _report_closed(days: pd.Index) -> None:
     if len(days):
-        _warn(f"Left out {len(days):,} days when nothing traded: {listing(map(_day, days), 3)}.")
+        warn(f"Left out {len(days):,} days when nothing traded: {listing(map(_day, days), 3)}.")
 
 
 def _day(label: object) -> str:
     return f"{label:%Y-%m-%d}" if isinstance(label, date) else str(label)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)

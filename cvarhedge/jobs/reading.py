@@ -25,7 +25,7 @@ class ReadsFiles(Job):
     delimiter: str | None = Field(None, description="The character between cells, or 'tab'.")
     sheet: str | None = Field(None, description="The sheet to read in a workbook.")
     header_line: int | None = Field(
-        None, ge=1, description="The line that holds the column names, counting from 1."
+        None, ge=0, description="The line of the column names, from 1; 0 if there is none."
     )
     price_field: str | None = Field(
         None,

@@ -1,0 +1,84 @@
+"""From bytes to text, by the file's own mark or else by which reading is plausible."""
+
+import codecs
+import re
+
+from cvarhedge.data.options import advice
+from cvarhedge.data.reading import Reading
+from cvarhedge.errors import DataError
+
+_MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF32_LE: "utf-32",  # before UTF-16, whose mark it begins with
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_NON_ASCII = re.compile(r"[^\x00-\x7f]+")
+_WESTERN = re.compile(r"[À-ÿŒœŠšŽžŸ€£¥¢°§©®™ªºµ²³·«»±´–—‘’‚“”„…•‰\xa0]+")
+
+
+def decode(content: bytes, reading: Reading) -> str:
+    """Return a file's text, or raise ``DataError`` where its encoding cannot be told."""
+    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    encoding = marked or reading.options.get("encoding") or _detect(content)
+    try:
+        text = content.decode(encoding)
+    except LookupError:
+        raise DataError(f"there is no text encoding called {encoding!r}.") from None
+    except UnicodeError as error:
+        raise DataError(f"it is not {encoding} text, or it is cut short: {error}.") from None
+    if "\0" in text:
+        raise DataError("it holds zero bytes, so it is damaged or is not a text file.")
+    reading.facts["encoding"] = encoding
+    return text.lstrip("\ufeff").removesuffix("\x1a")
+
+
+def _detect(content: bytes) -> str:
+    start = content[:4096]
+    if 4 * start.count(0) > len(start):
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if content.isascii() or _attempt(content, "utf-8") is not None:
+        return "utf-8"
+    if 0 in start:
+        raise DataError("it is not a text, Excel or Parquet file.")
+    korean, western = _attempt(content, "cp949"), _attempt(content, "cp1252")
+    is_korean, is_western = korean and _is_korean(korean), western and _is_western(western)
+    if korean and western and is_korean and is_western:
+        one, other = (_NON_ASCII.findall(text)[0] for text in (korean, western))
+        raise DataError(
+            f"its encoding is ambiguous: the same bytes read {one!r} in Korean and {other!r} "
+            f"in Western European. Give {advice('encoding', 'cp949', 'cp1252')}."
+        )
+    if is_korean or is_western:
+        return "cp949" if is_korean else "cp1252"
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(content[: 2**20]).best()
+    raise DataError(
+        "its text is not UTF-8, UTF-16, CP949 or Windows-1252. Name the encoding, "
+        f"perhaps {advice('encoding', guess.encoding if guess else 'latin-1')}."
+    )
+
+
+def _attempt(content: bytes, encoding: str) -> str | None:
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+
+
+def _is_korean(text: str) -> bool:
+    """Nearly all Korean uses the symbols and 2,350 syllables of KS X 1001; misreadings do not."""
+    pairs = [letter.encode("cp949") for letter in set("".join(_NON_ASCII.findall(text)))]
+    common = sum(0xA1 <= pair[0] <= 0xC8 and pair[-1] >= 0xA1 for pair in pairs)
+    return common >= 0.8 * len(pairs)
+
+
+def _is_western(text: str) -> bool:
+    """Western accents come singly or in twos, and UTF-8 misread gives 'Ã©'."""
+    runs = set(_NON_ASCII.findall(text))
+    return all(
+        _WESTERN.fullmatch(run) and len(run.strip("\xa0–—")) <= 3 and not re.match("[ÂÃ][¡-¿]", run)
+        for run in runs
+    )

@@ -1,0 +1,119 @@
+"""Prices and returns, from one source or from several joined by date."""
+
+from dataclasses import replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.cells import Grid
+from cvarhedge.data.formats.sources import Parser, expand, is_folder, parse, stem, warn_of
+from cvarhedge.data.limits import require_memory
+from cvarhedge.data.options import Options, Source
+from cvarhedge.data.reading import Reading
+from cvarhedge.data.scenario_files import parse_pnl
+from cvarhedge.data.series import Dated, choose_field, parse_series
+from cvarhedge.data.tables.dated import NoDatesError
+from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.errors import DataError, listing
+
+
+def read_prices(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
+    """Read prices as floats by ascending date, with NaN where one is missing.
+
+    ``source`` is a CSV, TSV, Excel or Parquet file, a DataFrame, a ``sample:`` name, or a folder or
+    list of these to join by date. There is a column for each security; a single file of one
+    security's bars has ``open``, ``high``, ``low``, ``close``, ``adj_close`` and ``volume``.
+
+    Everything is detected. Where a file is ambiguous, ``DataError`` names the option to give:
+    ``date_order`` ("dmy", "mdy" or "ymd"), ``decimal`` ("." or ","), ``encoding``, ``delimiter``,
+    ``sheet``, ``header_line`` (from 1; 0 for none) or ``price_field`` (such as "close").
+    A ``DataWarning`` reports any value that is left out.
+    """
+    prices, readings = join_sources(source, parse_series, options)
+    warn_of(readings)
+    return prices
+
+
+def read_returns(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
+    """Read returns as decimals, by date where there are dates. Options are as in ``read_prices``.
+
+    Cells such as ``1.5%``, and columns with ``%`` in their name, are divided by 100. Returns that
+    seem to be in percent without saying so, or to be prices, are left as they are with a warning.
+    """
+    returns, readings = join_sources(source, _parse_returns, options)
+    warn_of(readings)
+    return returns
+
+
+def join_sources(
+    source: Source, parser: Parser[Dated], options: Options
+) -> tuple[pd.DataFrame, list[Reading]]:
+    """Read every file of a source and join them on all their dates."""
+    overall = Reading("", options)
+    parts = [parse(one, parser, options) for one in expand(source, overall)]
+    readings = [reading for _, reading in parts]
+    readings[0].warnings += overall.warnings
+    if len(parts) == 1 and not is_folder(source):
+        return parts[0][0].frame, readings
+    frames = [_by_security(dated, reading) for dated, reading in parts]
+    for frame, reading in zip(frames, readings, strict=True):
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise DataError(f"{reading.source}: it has no dates, so it cannot be joined by date.")
+    dates = pd.DatetimeIndex(np.unique(np.concatenate([f.index for f in frames])), name="date")
+    require_memory(len(dates) * sum(frame.shape[1] for frame in frames), "the joined files")
+    pieces: dict[str, list[tuple[pd.Series, str]]] = {}
+    for frame, reading in zip(frames, readings, strict=True):
+        for name, column in frame.items():
+            pieces.setdefault(name, []).append((column, reading.source))
+    return pd.DataFrame({name: _spliced(p).reindex(dates) for name, p in pieces.items()}), readings
+
+
+def _by_security(dated: Dated, reading: Reading) -> pd.DataFrame:
+    """Among several files, one security's bars become one column under its ticker or file name."""
+    if not dated.bars:
+        return dated.frame
+    if not dated.security and reading.source == "DataFrame":
+        raise DataError("A DataFrame of one security's bars has no ticker: give its close a name.")
+    try:
+        field = choose_field(list(dated.frame.columns), reading)
+    except DataError as error:
+        raise DataError(f"{reading.source}: {error}") from None
+    reading.facts["field"] = field
+    return dated.frame[[field]].set_axis([dated.security or stem(reading.source)], axis=1)
+
+
+def _spliced(pieces: list[tuple[pd.Series, str]]) -> pd.Series:
+    """One security's values from several files, such as one for each year."""
+    if len(pieces) == 1:
+        return pieces[0][0]
+    sources = np.repeat([name for _, name in pieces], [len(column) for column, _ in pieces])
+    stacked = pd.concat([column for column, _ in pieces]).to_frame()
+    return merge_repeats(stacked, lambda row: sources[row])[0].iloc[:, 0]
+
+
+def _parse_returns(grid: Grid, reading: Reading) -> Dated:
+    try:
+        dated = parse_series(grid, reading, returns=True)
+    except NoDatesError:
+        dated = Dated(parse_pnl(grid, reading, complete=False))
+    frame = dated.frame
+    field = reading.facts.get("field", "")
+    in_percent = [
+        n for n in frame if "%" in n + field and (field or n) not in reading.percent_cells
+    ]
+    if in_percent:
+        frame[in_percent] /= 100
+        reading.notes.append(f"Divided by 100, as the header has '%': {listing(in_percent)}.")
+    typical = frame.abs().median()
+    prices = frame.columns[(frame.min() > 0) & (typical > 0.5)]
+    percent = frame.columns[(frame.min() < -1) | (typical > 0.15)].difference(prices)
+    if len(prices):
+        reading.warnings.append(
+            f"Returns are expected, but these look like prices: {listing(prices)}."
+        )
+    if len(percent):
+        reading.warnings.append(
+            f"These returns look like percentages, but 1% should be 0.01: {listing(percent)}."
+        )
+    return replace(dated, frame=frame)

@@ -1,0 +1,207 @@
+"""Values by date, from a wide table, a long one, or one security's bars."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.cells import Grid
+from cvarhedge.data.checks import Finding
+from cvarhedge.data.limits import require_shape
+from cvarhedge.data.options import advice
+from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.tables.dated import dated_table
+from cvarhedge.data.tables.dates import is_date, read_dates
+from cvarhedge.data.tables.numbers import is_text, number_frame
+from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import BAR_FIELDS, CLOSES, named, role_of, simplify
+from cvarhedge.errors import DataError, listing, suggest
+
+_RETURN_WORDS = ("return", "returns", "ret", "logreturn", "dailyreturn", "수익률", "등락률")
+
+
+@dataclass(frozen=True)
+class Dated:
+    """Floats by ascending date. ``bars`` marks one security's fields, not one column a security."""
+
+    frame: pd.DataFrame
+    bars: bool = False
+    security: str | None = None
+
+
+def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Dated:
+    """Read a table of prices, or of returns, in any layout."""
+    table, at = dated_table(grid, reading)
+    dates = read_dates(table, [at])[0].rename("date")
+    others = [n for n in range(len(table.columns)) if n != at and not _is_spare(table, n, at)]
+    security, bars = table.security, False
+    ticker = _ticker_column(table, others, dates)
+    if ticker is not None:
+        others.remove(ticker)
+        tickers = table.tickers(ticker)
+        if len(set(tickers)) > 1 or not _bar_fields(table, others):
+            return Dated(_long(table, others, dates, tickers, returns))
+        security = tickers[0]
+    if len(table.header) == 2 and len(tickers_ := {table.header[0][n] for n in others}) == 1:
+        table, security = replace(table, header=table.header[1:]), tickers_.pop()
+    if len(table.header) == 2:
+        frame = _fields_by_ticker(table, others, returns)
+    elif fields := _bar_fields(table, others):
+        frame, bars = _bars(table, others, fields), True
+    else:
+        reading.facts["layout"] = "wide: a column for each security"
+        frame = number_frame(table, others)
+    if frame.columns.empty:
+        raise NoTableError(f"no column holds numbers; there are {listing(table.names)}.")
+    return Dated(by_date(frame.set_axis(dates), table), bars, security)
+
+
+def by_date(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Merge repeated dates and put the oldest first."""
+    frame = _merged(frame, table)
+    if frame.index.is_monotonic_increasing:
+        return frame
+    order = "newest first" if frame.index.is_monotonic_decreasing else "out of order"
+    table.reading.notes.append(f"The rows were {order}.")
+    return frame.sort_index()
+
+
+def choose_field(fields: list[str], reading: Reading, *, returns: bool = False) -> str:
+    """The one field to take where each ticker has several."""
+    if wanted := reading.options.get("price_field"):
+        same = [f for f in fields if simplify(f) == simplify(wanted)]
+        same += [f for f in fields if role_of(f) and role_of(f) == role_of(wanted)]
+        if not same:
+            hint = suggest(wanted, fields)
+            raise DataError(f"there is no field {wanted!r}.{hint} There are {listing(fields)}.")
+        return same[0]
+    if len(fields) == 1:
+        return fields[0]
+    if returns and (found := [field for field in fields if simplify(field) in _RETURN_WORDS]):
+        return found[0]
+    prices = [fields[at] for role in ("adj_close", *CLOSES) for at in named(fields, role)]
+    if not prices:
+        raise DataError(
+            f"each ticker has several fields ({listing(fields)}) and none is known as its price. "
+            f"Choose one, as with {advice('price_field', fields[0])}."
+        )
+    if role_of(prices[0]) == "adj_close" and len(prices) > 1:
+        reading.warnings.append(
+            "Took the adjusted close, which includes dividends; for traded prices give "
+            f"{advice('price_field', 'close')}."
+        )
+    return prices[0]
+
+
+def _merged(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    frame, repeats = merge_repeats(frame, table.place)
+    if len(repeats):
+        first = repeats.get_level_values(0)[0]
+        detail = f"{len(repeats):,} rows only repeat others and were merged"
+        table.reading.findings.append(Finding("repeated date", None, first, detail))
+        table.reading.warnings.append(f"Repeated dates, from {first:%Y-%m-%d}: {detail}.")
+    return frame
+
+
+def _is_spare(table: Table, position: int, dates: int) -> bool:
+    """Row numbers and copies of the dates are not securities. Other dates are an error."""
+    name, column = table.header[-1][position], table.columns[position]
+    if position < dates and (
+        not name or name.startswith("Unnamed: ") or role_of(name) == "scenario"
+    ):
+        cells = column[:100].strings()
+        if all(map(str.isdigit, cells)) and (not name or set(np.diff(np.int64(cells))) <= {1, -1}):
+            table.reading.notes.append(f"Column {position + 1} only numbers the rows.")
+            return True
+    if not name or role_of(name.removesuffix(".1")) == "date" or name == table.names[dates]:
+        if table.same(position, dates):
+            return True
+        if position > dates + 1 and any(map(is_date, column[:5].strings())):
+            raise DataError(
+                f"columns {dates + 1} and {position + 1} hold different dates, as where tables "
+                "stand side by side. Save each table in its own file and give them all."
+            )
+    return False
+
+
+def _ticker_column(table: Table, others: list[int], dates: pd.DatetimeIndex) -> int | None:
+    """The tickers of a long table. In a wide one, a stock may itself be called CODE or ID."""
+    names = [table.header[-1][n] for n in others]
+    by_name = [others[n] for role in ("ticker", "name") for n in named(names, role)]
+    for position in by_name:
+        column = table.columns[position]
+        changes = len(column.distinct()[1])
+        if changes == 1 or is_text(column) or (dates.has_duplicates and 2 * changes <= len(dates)):
+            return position if len(others) > 1 else None
+        if len(others) == 2 and role_of(names[others.index(position) - 1]):
+            return position
+    if dates.has_duplicates and 1 < len(others) < 12:
+        return next((n for n in others if is_text(table.columns[n])), None)
+    return None
+
+
+def _long(
+    table: Table, others: list[int], dates: pd.DatetimeIndex, tickers: np.ndarray, returns: bool
+) -> pd.DataFrame:
+    numeric = [n for n in others if not is_text(table.columns[n])] or others
+    fields = [table.names[n] for n in numeric]
+    field = choose_field(fields, table.reading, returns=returns)
+    _note_field(table.reading, "long: a row for each date and ticker", field, fields)
+    values = number_frame(table, [n for n in numeric if table.names[n] == field])
+    if values.columns.empty:
+        raise NoTableError(f"no column holds numbers; there are {listing(table.names)}.")
+    keys = pd.MultiIndex.from_arrays([dates, tickers], names=["date", "ticker"])
+    order = pd.unique(tickers)
+    require_shape(dates.nunique(), len(order))
+    wide = _merged(values.set_axis(keys), table)[field].unstack()
+    return wide.sort_index()[list(order)].rename_axis(columns=None)
+
+
+def _fields_by_ticker(table: Table, others: list[int], returns: bool) -> pd.DataFrame:
+    tickers, fields = table.header
+    present = list(dict.fromkeys(fields[n] for n in others))
+    field = choose_field(present, table.reading, returns=returns)
+    _note_field(table.reading, "wide: fields for each security", field, present)
+    taken = [n for n in others if fields[n] == field]
+    if lacking := {tickers[n] for n in others} - {tickers[n] for n in taken}:
+        table.reading.warnings.append(f"Left out {listing(sorted(lacking))}, with no {field!r}.")
+    return number_frame(replace(table, header=[tickers]), taken)
+
+
+def _note_field(reading: Reading, layout: str, field: str, fields: list[str]) -> None:
+    reading.facts.update(layout=layout, field=field)
+    if unused := [name for name in fields if name != field]:
+        reading.notes.append(f"Took {field!r} and not {listing(unused)}.")
+
+
+def _bar_fields(table: Table, others: list[int]) -> dict[int, str]:
+    """The standard name of each column of one security's bars; nothing for other tables.
+
+    LOW and OPEN are also stocks, so bars need a close, and a vague 'Price' needs company.
+    """
+    names = [table.names[n] for n in others]
+    found = {role: named(names, role) for role in {*BAR_FIELDS, *CLOSES}}
+    close = next((role for role in (*CLOSES, "adj_close") if found[role]), None)
+    company = sum(bool(found[role]) for role in BAR_FIELDS if role != close)
+    few = len(names) <= 2 + 2 * company
+    if close is None or not (
+        company > 2 or len(names) == 1 or (few and (company or close == "close"))
+    ):
+        return {}
+    fields = {others[n]: role for role in BAR_FIELDS if role != close for n in found[role]}
+    return fields | {others[n]: "close" for n in found[close]}
+
+
+def _bars(table: Table, others: list[int], fields: dict[int, str]) -> pd.DataFrame:
+    table.reading.facts["layout"] = "one security's bars"
+    if renamed := [f"{table.names[n]} as {to}" for n, to in fields.items() if table.names[n] != to]:
+        table.reading.notes.append(f"Read {listing(renamed)}.")
+    names = [fields.get(n, name) for n, name in enumerate(table.names)]
+    extras = [n for n in others if n not in fields]
+    ordered = sorted(fields, key=lambda n: BAR_FIELDS.index(fields[n])) + extras
+    frame = number_frame(replace(table, header=[names]), ordered, optional=set(extras))
+    if "close" not in frame:
+        close = next(n for n in fields if fields[n] == "close")
+        table.refuse(~table.columns[close].blank(), close, "is not a number")
+    return frame

@@ -1,0 +1,193 @@
+"""Find a table of values by date in a grid, with its dates running down or across."""
+
+import re
+from collections import Counter
+
+import numpy as np
+import pyarrow as pa
+
+from cvarhedge.data.cells import HEAD_ROWS, Column, Grid, quote, spell
+from cvarhedge.data.limits import require_memory
+from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
+from cvarhedge.data.tables.dates import are_serial_dates, is_date, may_be_date
+from cvarhedge.data.tables.headers import choose_header, frame_header
+from cvarhedge.data.tables.numbers import is_number
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import clean_label, is_missing, named, role_of
+from cvarhedge.errors import DataError
+
+_LEADING = 12  # unnamed dates are looked for in this many columns
+_TITLES = 30  # and, running across, in this many rows
+
+
+class NoDatesError(NoTableError):
+    """No column or row holds dates."""
+
+
+def dated_table(grid: Grid, reading: Reading) -> tuple[Table, int]:
+    """Return the table, one row for each date, and the position of its dates."""
+    rows = grid.header + grid.head if isinstance(grid, Table) else grid.head
+    found = _date_column(rows)
+    across = _date_row(rows[:_TITLES], least=3 if found else 2)
+    if across is not None and not (found and _count_dates(rows, found[0]) > 2):
+        reading.notes.append("The dates run across the columns.")
+        grid = _transposed(grid, across, reading)
+        found, given = _date_column(grid.head), None
+    elif isinstance(grid, Table):
+        if found:
+            return frame_header(grid, found[0]), found[0]
+    else:
+        given = given_header(grid, reading)
+    if not found:
+        raise NoDatesError(_why_no_dates(rows))
+    at, is_day = found
+    start = _first_row(grid.head, at, is_day) if given is None else given + 1
+    if given is not None:  # more header rows may follow the named one
+        start += _first_row(grid.head[start:], at, is_day[start:])
+    header = choose_header(grid, at, start, given, reading)
+    note_header(grid, header.used, start, reading)
+    body = _dated_rows(grid.take(slice(start, None)), at, grid.head[:start], reading)
+    holidays = [] if body.widths is None else np.flatnonzero(body.widths[:-1] == 1).tolist()
+    table = assemble(body, header.rows, reading, security=header.security, optional=holidays)
+    return table, next(n for n, column in enumerate(table.columns) if column is body.columns[at])
+
+
+def _date_column(rows: list[list[str]]) -> tuple[int, list[bool]] | None:
+    """The column of dates, and which of these rows have one. A column named so comes first."""
+    by_name = [at for row in rows[:_TITLES] for at in named(row, "date")]
+    width = len(rows[0]) if rows else 0
+    candidates = []
+    for at in dict.fromkeys([*by_name, *range(min(width, _LEADING))]):
+        cells = [row[at] for row in rows]
+        is_day = _mark_dates(cells, at in by_name, leading=at == 0)
+        if any(is_day):
+            below = [cell for cell in cells[is_day.index(True) :] if cell]
+            if at in by_name or 2 * sum(is_day) > len(below):
+                candidates.append((at, is_day))
+    most = max((sum(is_day) for _, is_day in candidates), default=0)
+    return next((found for found in candidates if 2 * sum(found[1]) > most), None)
+
+
+def _mark_dates(cells: list[str], is_named: bool, *, leading: bool) -> list[bool]:
+    if is_named:
+        return [may_be_date(cell) for cell in cells]
+    marks = [is_date(cell) for cell in cells]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if leading and are_serial_dates(numbers):
+        return [may_be_date(cell) for cell in cells]
+    # A price or a volume is now and then a valid 20200102; dates always are.
+    return (
+        marks
+        if all(map(is_date, numbers))
+        else [mark and not cell.isdigit() for mark, cell in zip(marks, cells, strict=True)]
+    )
+
+
+def _count_dates(rows: list[list[str]], at: int) -> int:
+    return sum(is_date(row[at]) for row in rows)
+
+
+def _date_row(rows: list[list[str]], least: int) -> int | None:
+    for number, row in enumerate(rows):
+        cells = [cell for cell in row[: 3 * _LEADING] if cell]
+        dates = [cell for cell in cells if is_date(cell)]
+        below = [other[row.index(dates[0])] for other in rows[number + 1 :]] if dates else []
+        if len(dates) >= least and any(map(is_number, below)) and not any(map(is_date, below[:2])):
+            return number
+        if number == 0 and len(cells) > 5 and are_serial_dates(cells[1:]):
+            return number
+    return None
+
+
+def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
+    if isinstance(grid, Table):
+        dates, body = grid.header[row] if row < len(grid.header) else None, grid
+        if dates is None:
+            raise NoDatesError("the dates are in a row of the frame. Make them its column names.")
+    else:
+        dates, body = grid.head[row], grid.take(slice(row + 1, None))
+        note_header(grid, [row], row + 1, reading)
+        tail = max(len(body) - HEAD_ROWS, 0)
+        rows = enumerate(body.rows(slice(tail, None)), tail)
+        body = leave_out(
+            body, [n for n, cells in rows if is_remark(cells)], reading, what="remarks"
+        )
+        body = assemble(body, [dates], reading)
+        dates = body.names
+    require_memory(len(body) * len(dates) * 8, "turning the table")
+    first = next(at for at, cell in enumerate(dates) if may_be_date(cell))
+    # Day numbers are known as dates only under a name, so the nearest labels lend one.
+    corner = [cell if role_of(cell) in ("ticker", "name") else "date" for cell in dates[:first]]
+    columns = [Column(pa.array(corner + [clean_label(spell(d)) for d in dates[first:]]))]
+    text = np.array([column.text.to_pylist() for column in body.columns], dtype=object)
+    empty = np.full(len(body), np.nan)
+    stored = np.array([empty if c.stored is None else c.stored for c in body.columns])
+    for cells, numbers in zip(text.T, stored.T, strict=True):
+        columns.append(Column(pa.array(cells, pa.string()), numbers))
+    return Grid(columns, np.arange(1, len(dates) + 1), unit="column")
+
+
+def _first_row(rows: list[list[str]], at: int, is_day: list[bool]) -> int:
+    """The first row of data. A date in a title is not one, and a row with a broken date is."""
+
+    def values(row: int) -> list[str]:
+        return [cell for n, cell in enumerate(rows[row]) if cell and n != at]
+
+    def has_values(row: int) -> bool:
+        return any(is_number(cell) or is_missing(cell) for cell in values(row))
+
+    dated = [row for row in range(len(rows)) if is_day[row]]
+    start = next((row for row in dated if has_values(row)), dated[0] if dated else len(rows))
+    while start > 0:
+        cell, numbers = rows[start - 1][at], [v for v in values(start - 1) if is_number(v)]
+        has_header = any(role_of(row[at]) == "date" for row in rows[: start - 1])
+        codes = all(number.isdigit() for number in numbers)  # as tickers may be
+        is_broken = (
+            numbers and role_of(cell) is None and (has_header or not codes or cell[:2].isdigit())
+        )
+        if not (is_broken or (is_day[start - 1] and start > 1 and not values(start - 1))):
+            break
+        start -= 1
+    return start
+
+
+def _dated_rows(body: Grid, at: int, above: list[list[str]], reading: Reading) -> Grid:
+    """Leave out footers, remarks and repeated headers. What else lacks a date is refused later."""
+    codes, cells = body.columns[at].distinct()
+    undated = np.flatnonzero(~np.array([may_be_date(cell) for cell in cells], dtype=bool)[codes])
+    if len(undated) == len(body):
+        raise NoDatesError("there is no row of data under the header.")
+    last = np.setdiff1d(np.arange(len(body)), undated, assume_unique=True)[-1]
+    if len(undated) > max(HEAD_ROWS * 50, len(body) // 2):
+        return body
+    headers, remarks, footers = [], [], []
+    for row, text in zip(undated.tolist(), body.rows(undated), strict=True):
+        looks_dated = re.fullmatch(r"\d[\w\-/.: ]{0,24}", text[at]) and not re.search(
+            r"[^\W\d]{4}", text[at]
+        )
+        if text in above:
+            headers.append(row)
+        elif row > last and not looks_dated:
+            footers.append(row)
+        elif not looks_dated and is_remark(text):
+            remarks.append(row)
+        elif role_of(text[at]) == "date":
+            raise DataError(
+                f"{body.place(row)} starts a second table: {quote(text)}. Split it off."
+            )
+    if headers:
+        reading.notes.append(f"The header is repeated {len(headers):,} times among the rows.")
+    leave_out(body, remarks + footers, reading, what="rows without a date")
+    return body.without(headers + remarks + footers)
+
+
+def _why_no_dates(rows: list[list[str]]) -> str:
+    if len(rows) < 2:
+        return "there is no row of data under the header."
+    for number, row in enumerate(rows[:-1]):
+        for at in named(row, "date"):
+            return f"column {row[at]!r} holds no dates that can be read: {rows[number + 1][at]!r}."
+    signs = Counter(cell[0] == "-" for row in rows for cell in row if is_number(cell))
+    hint = " The values look like returns or P&L." if 4 * signs[True] > signs[False] else ""
+    return f"no column or row holds dates; it begins {quote(rows[0])}.{hint}"

@@ -1,0 +1,142 @@
+"""Find a table whose rows are not dates: scenarios, holdings, option quotes."""
+
+from collections.abc import Collection
+from statistics import mode
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cvarhedge.data.cells import HEAD_ROWS, Grid, quote
+from cvarhedge.data.options import advice
+from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
+from cvarhedge.data.tables.dates import is_date
+from cvarhedge.data.tables.numbers import is_number
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import TOTALS, is_missing, role_of, simplify
+from cvarhedge.errors import DataError
+
+
+def listed_table(
+    grid: Grid, reading: Reading, roles: Collection[str], *, summaries: Collection[str] = TOTALS
+) -> Table:
+    """Return the table under the row that names most of ``roles``.
+
+    A row at the end whose first word is one of ``summaries`` is left out with a warning.
+    """
+    if isinstance(grid, Table):
+        return grid
+    if not len(grid):
+        raise NoTableError("there is nothing in it.")
+    row = given_header(grid, reading)
+    row = _by_roles(grid.head, roles) if row is None else row
+    row = _by_shape(grid, has_text=bool(roles)) if row is None else row
+    note_header(grid, [row] if row >= 0 else [], row + 1, reading)
+    if row >= 0:
+        names = grid.head[row]
+    else:
+        reading.warnings.append("There is no header, so the columns are named by their number.")
+        names = [str(n + 1) if not c.blank().all() else "" for n, c in enumerate(grid.columns)]
+    body = _data_rows(grid.take(slice(row + 1, None)), names, summaries, reading)
+    return assemble(body, [names], reading)
+
+
+def _by_roles(rows: list[list[str]], roles: Collection[str]) -> int | None:
+    """A title such as 'Date, 2024-01-02' has a known word too, but fewer, or a value beside it."""
+    width = _usual_width(rows)
+    scores = [
+        len({role_of(cell) for cell in row} & set(roles))
+        * (not any(is_number(cell) or is_date(cell) for cell in row))
+        * (2 * _filled(row) > width or _is_corner(row, width))
+        for row in rows
+    ]
+    return int(np.argmax(scores)) if any(scores) else None
+
+
+def _by_shape(grid: Grid, *, has_text: bool) -> int:
+    """The last full row of names before the values begin, or -1 if they begin at once."""
+    rows, width = grid.head, _usual_width(grid.head)
+    full = [n for n, row in enumerate(rows) if 2 * _filled(row) > width or _is_corner(row, width)]
+    has_numbers = [any(map(is_number, row)) for row in rows]
+    if not any(has_numbers[n] for n in full):
+        return -1 if has_text else full[0]
+    names: list[int] = []
+    for n, following in zip(full, [*full[1:], None], strict=True):
+        wordy = not has_numbers[n] and not any(is_date(c) or is_missing(c or "x") for c in rows[n])
+        if wordy:
+            names.append(n)
+        elif names or following is None or has_numbers[following] or not rows[n][0][:1].isalpha():
+            break
+    if names:
+        distinct = [n for n in names if len(set(filter(None, rows[n]))) == _filled(rows[n])]
+        return (distinct or names)[-1]
+    return full[0] if not has_text and _are_codes(grid, full[0]) else -1
+
+
+def _are_codes(grid: Grid, row: int) -> bool:
+    """Whether a first row with numbers in it names the columns, as 005930 or 0, 1, 2 do."""
+    cells, below = grid.head[row], grid.head[row + 1 :]
+    numbers = [cell for cell in cells if is_number(cell)]
+    if any(
+        cell and not is_number(cell) and not is_missing(cell) and is_number(under)
+        for cell, under in zip(cells, below[0] if below else cells, strict=True)
+    ):
+        return True
+    if not all(map(str.isdigit, numbers)) or len(set(numbers)) < len(numbers):
+        return False
+    if (
+        not cells[0]
+        or role_of(cells[0])
+        or any(len(number) > 1 and number[0] == "0" for number in numbers)
+        or any(is_number(cell) and "." in cell.replace(",", ".") for r in below for cell in r)
+    ):
+        return True
+    raise DataError(
+        f"{grid.place(row)} ({quote(cells)}) may be names or values. "
+        f"Give {advice('header_line', int(grid.lines[row]))} for names, "
+        f"or {advice('header_line', 0)} if there is no header."
+    )
+
+
+def _data_rows(body: Grid, names: list[str], summaries: Collection[str], reading: Reading) -> Grid:
+    """Leave out repeated headers and comments, and the remarks and totals at the end."""
+    first = next((n for n, name in enumerate(names) if name), 0)
+    marks = body.columns[first].text
+    odd = np.flatnonzero(np.asarray(_may_be_other(marks, names[first])))
+    rows = dict(zip(odd.tolist(), body.rows(odd), strict=True))
+    other = [
+        n for n, row in rows.items() if row == names or (row[first][0] == "#" and is_remark(row))
+    ]
+    tail = max(len(body) - HEAD_ROWS, 0)
+    lone = []
+    for n, row in reversed(list(enumerate(body.rows(slice(tail, None)), tail))):
+        word = next(filter(None, row))
+        if not (simplify(word) in summaries or (is_remark(row) and not is_missing(word))):
+            break
+        # "AAPL US Equity" with its cell of shares left empty must not pass for a footer in silence.
+        (lone if _filled(row) == 1 and ":" not in word else other).append(n)
+    if lone:
+        places = ", ".join(
+            f"{body.place(n)} ({quote(body.rows(slice(n, n + 1))[0])})" for n in lone
+        )
+        reading.warnings.append(f"Left out as a footer: {places}.")
+    leave_out(body, sorted(set(other)), reading, what="totals, remarks or repeated headers")
+    return body.without(sorted({*other, *lone}))
+
+
+def _may_be_other(cells: pa.Array, name: str) -> pa.Array:
+    return pc.or_(pc.equal(cells, name), pc.starts_with(cells, "#")).fill_null(False)
+
+
+def _filled(row: list[str]) -> int:
+    return sum(map(bool, row))
+
+
+def _usual_width(rows: list[list[str]]) -> int:
+    counts = [_filled(row) for row in rows]
+    return mode(sorted([count for count in counts if count > 1] or counts, reverse=True))
+
+
+def _is_corner(row: list[str], width: int) -> bool:
+    return not row[0] and _filled(row) == width - 1

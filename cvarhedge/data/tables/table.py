@@ -1,0 +1,72 @@
+"""The body of a table under its header."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cvarhedge.data.cells import Grid
+from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.vocabulary import named
+from cvarhedge.errors import DataError, listing
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table(Grid):
+    """Rows of data. ``header`` is one row of names, or rows of tickers and of price fields."""
+
+    header: list[list[str]]
+    reading: Reading
+    #: How many leading columns were a DataFrame's index.
+    index_levels: int = 0
+    #: The ticker that a title gave to a file about one security.
+    security: str | None = None
+
+    @cached_property
+    def names(self) -> list[str]:
+        """One name for each column."""
+        return [" ".join(filter(None, parts)) for parts in zip(*self.header, strict=True)]
+
+    def find(self, *roles: str) -> int | None:
+        """The position of the column whose name means the first of these roles present."""
+        for role in roles:
+            positions = named(self.names, role)
+            if any(not self.same(positions[0], other) for other in positions[1:]):
+                raise DataError(
+                    f"{len(positions)} columns are named {self.names[positions[0]]!r} and their "
+                    "values differ. Rename or remove all but one."
+                )
+            if positions:
+                return positions[0]
+        return None
+
+    def same(self, one: int, other: int) -> bool:
+        """Whether two columns hold the same cells."""
+        return self.columns[one].strings() == self.columns[other].strings()
+
+    def require(self, *roles: str) -> int:
+        """As ``find``, but the column must be there."""
+        position = self.find(*roles)
+        if position is None:
+            raise NoTableError(f"no column is named {roles[0]!r}; there are {listing(self.names)}.")
+        return position
+
+    def cell(self, row: int, position: int) -> str:
+        """Where a user finds a cell: "line 7, column 'AAPL'"."""
+        across = "row" if self.unit == "column" else "column"
+        return f"{self.place(row)}, {across} {self.names[position] or position + 1!r}"
+
+    def refuse(self, faulty: np.ndarray, position: int, problem: str) -> None:
+        """Raise ``DataError`` at the first of the marked rows, if there is one."""
+        if faulty.any():
+            row = int(faulty.argmax())
+            cell = self.columns[position][row : row + 1].strings()[0][:60]
+            more = f" (and {faulty.sum() - 1:,} more like it)" if faulty.sum() > 1 else ""
+            shown = repr(cell) if cell else "an empty cell"
+            raise DataError(f"{self.cell(row, position)}: {shown} {problem}{more}.")
+
+    def tickers(self, position: int) -> np.ndarray:
+        """A column of tickers, none of them blank."""
+        tickers = self.columns[position].labels()
+        self.refuse(tickers == "", position, "is not a ticker")
+        return tickers
