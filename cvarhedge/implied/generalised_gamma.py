@@ -45,7 +45,7 @@ class GeneralisedGamma(Law):
 
     @cached_property
     def _log_mean(self) -> Any:
-        """The constant, with its sign turned; not a number where the right tail is too heavy to have a mean."""
+        """Minus the constant; not a number where the right tail is too heavy to have a mean."""
         near, q = _split(self.q)
         index, shift, tilt = q**-2, self.sigma / q, self.sigma * self.q
         exact = special.gammaln(index + shift) - special.gammaln(index) - shift * np.log(index)

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import Field
 
-from cvarhedge.jobs.base import Beta, RunsInParallel, Source, Spec
+from cvarhedge.errors import DataError, listing
+from cvarhedge.jobs.base import Beta, RunsInParallel, Seed, Source, Spec
 from cvarhedge.jobs.reading import ReadsFiles
 
 if TYPE_CHECKING:
@@ -13,6 +14,9 @@ if TYPE_CHECKING:
     from cvarhedge.implied import Density
 
 Family = Literal["bs", "tlm", "gev", "ggd"]
+
+_FOR_ONE_CHAIN = ("as_of", "expiry", "spot", "maturity")
+_FOR_BACKTEST = ("horizon", "prices", "column", "start", "end", "window", "n")
 
 
 class ChainSpec(Spec):
@@ -57,10 +61,36 @@ class ImpliedJob(ChainSpec, ReadsFiles, RunsInParallel):
 
     families: list[Family] = Field(["bs", "tlm", "gev", "ggd"], description="Families to fit.")
     beta: list[Beta] = Field([0.95, 0.99], description="Confidence levels.")
+    backtest: bool = Field(
+        False, description="Treat the file as a panel, and test implied VaR on every expiry."
+    )
+    horizon: int = Field(10, ge=1, description="Backtest: trading days from the quotes to expiry.")
+    prices: Source | None = Field(
+        None, description="Backtest: the underlying's prices (default: the column 'underlying')."
+    )
+    column: str | None = Field(None, description="Backtest: the column to take from the prices.")
+    start: date | None = Field(None, description="Backtest: the first quote date.")
+    end: date | None = Field(None, description="Backtest: the last expiry.")
+    window: int = Field(750, description="Backtest: most days of history for time-series models.")
+    n: int = Field(10_000, description="Backtest: paths of the GJR simulation.")
+    seed: Seed = 0
 
     def run(self) -> "Result":
-        from cvarhedge.data import read_chain
+        from cvarhedge.data import price_column, read_chain
         from cvarhedge.implied import fit_densities
 
+        foreign = _FOR_ONE_CHAIN if self.backtest else _FOR_BACKTEST
+        if stray := [name for name in foreign if name in self.model_fields_set]:
+            use = "one chain, not a backtest" if self.backtest else "a backtest: add --backtest"
+            raise DataError(f"{listing(stray)}: only for {use}.")
         chain = read_chain(self.chain, **self.reading)
-        return fit_densities(chain, families=self.families, beta=self.beta, **self.market)
+        options = self.pick("families", "beta") | self.market
+        if not self.backtest:
+            return fit_densities(chain, **options)
+
+        from cvarhedge.validation import backtest_implied
+
+        if self.prices:
+            options["prices"] = price_column(self.read_prices(self.prices), self.column)
+        own = self.pick("horizon", "start", "end", "window", "n", "seed", "workers", "scheduler")
+        return backtest_implied(chain, **options, **own)

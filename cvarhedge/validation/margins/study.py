@@ -1,0 +1,161 @@
+"""Margin rates for one product or a table of them."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data import price_column, require_columns
+from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.parallel import map_tasks
+from cvarhedge.validation.inputs import as_day, choices, confidence_levels
+from cvarhedge.validation.margins import policy as rules
+from cvarhedge.validation.margins.moves import check_futures, has_contracts, moves
+from cvarhedge.validation.margins.product import Plan, Product, study_product
+from cvarhedge.validation.margins.rates import MODELS, RETURN_DAYS, history_needed
+from cvarhedge.validation.margins.result import MarginResult
+from cvarhedge.volatility.series import day_text, oldest_first
+from cvarhedge.volatility.spec import check_choice, check_count
+
+
+def margin(
+    prices: pd.Series | pd.DataFrame,
+    *,
+    column: str | Sequence[str] | None = None,
+    beta: float | Sequence[float] = 0.99,
+    models: Sequence[str] = MODELS,
+    start: Any = None,
+    end: Any = None,
+    futures: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
+    groups: Mapping[str, str] | pd.Series | None = None,
+    update: str = "daily",
+    step: float | str | None = None,
+    average: int = 1,
+    exposure: int = 2,
+    add_on: float | None = None,
+    holidays: bool = False,
+    window: int = 750,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> MarginResult:
+    """Compute margin rates from the underlying's prices, and test them from ``start`` to ``end``.
+
+    Each column is a product, unless ``column`` picks some or the table is one security's bars.
+    ``models`` are among ``krx``, ``hs``, ``ewma`` and ``garch``; the last two use ``window`` days.
+    Violations are counted within one contract of ``futures`` (as from ``read_futures``, or a dict
+    of such tables by product), and otherwise on the prices. Futures with a column ``spot`` may
+    stand as the prices themselves. ``groups`` maps products to groups.
+
+    The rate is averaged over ``average`` days and reset ``daily``, ``monthly`` or ``quarterly``.
+    For an ``exposure`` of 4 or 5 days it is raised by ``add_on``, by default 40% or 50%; with
+    ``holidays`` the same add-ons apply around market closures that long. Last it is rounded up to
+    a multiple of ``step``: a number, or ``"exchange"`` for 0.1% in the group ``bond``, 0.2% in
+    ``currency`` and 0.5% elsewhere.
+    """
+    if futures is None and has_contracts(prices):
+        futures, column = prices, column or "spot"
+    table = _products(prices, column)
+    start, end = as_day("start", start, table.index), as_day("end", end, table.index)
+    if start is not None and end is not None and start > end:
+        raise DataError(f"start, {day_text(start)}, is after end, {day_text(end)}.")
+    policy = _policy(update, average, exposure, add_on, step)
+    add_ons = rules.holiday_add_ons(table.index) * bool(holidays)
+    chosen, window = choices("model", models, MODELS), check_count("window", window, 30)
+    plan = Plan(chosen, confidence_levels(beta), window, add_ons)
+    contracts, group_of = _futures(futures, table), _groups(groups, table)
+
+    needed = history_needed(chosen, window) + RETURN_DAYS
+    products, left_out, late = [], {}, []
+    for name, quoted in table.loc[:end].items():
+        lived = quoted.loc[quoted.first_valid_index() : quoted.last_valid_index()]
+        spot = price_column(lived.to_frame(), name) if quoted.notna().any() else quoted.dropna()
+        first = max(needed, 0 if start is None else spot.index.searchsorted(start))
+        if len(spot) < needed + exposure:
+            left_out[name] = f"has {len(spot):,} prices where {needed + exposure:,} are needed"
+        elif not np.isfinite(moves(spot, contracts.get(name), exposure)[first:]).any():
+            kind = "futures" if name in contracts else "price"
+            left_out[name] = f"has no {exposure}-day {kind} move in the period"
+        else:
+            own = rules.exchange_step(group_of[name]) if step == "exchange" else policy.step
+            rule = replace(policy, step=own)
+            products.append(Product(name, group_of[name], spot, contracts.get(name), first, rule))
+            if start is not None and spot.index[first] > table.index[table.index >= start][0]:
+                late.append(f"{name} on {day_text(spot.index[first])}")
+    reasons = listing((f"{name} {why}" for name, why in left_out.items()), 4)
+    if not products:
+        raise DataError(f"No rate can be tested: {reasons}.")
+    if left_out:
+        warnings.warn(f"Left out {len(left_out)}: {reasons}.", DataWarning, stacklevel=2)
+    if late:
+        message = f"The models need {needed} earlier prices, so rates begin late: {listing(late)}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    found = map_tasks(
+        study_product, products, shared=plan, workers=workers, scheduler=scheduler, label="Products"
+    )
+    findings = {product.name: one for product, one in zip(products, found, strict=True)}
+    return MarginResult.of(findings, left_out, policy, bool(holidays))
+
+
+def _products(prices: pd.Series | pd.DataFrame, column: str | Sequence[str] | None) -> pd.DataFrame:
+    if isinstance(prices, pd.Series):
+        prices = prices.to_frame("price" if prices.name is None else prices.name)
+    if not isinstance(prices, pd.DataFrame) or not isinstance(prices.index, pd.DatetimeIndex):
+        raise DataError("Prices must be a Series or a DataFrame indexed by date.")
+    if prices.empty:
+        raise DataError("There are no prices.")
+    prices = prices.rename(columns=str)
+    if prices.columns.has_duplicates:
+        raise DataError(f"Columns repeat: {listing(prices.columns[prices.columns.duplicated()])}.")
+    if column is None:
+        column = "close" if "close" in prices else list(prices.columns)
+    names = [column] if isinstance(column, str) else list(dict.fromkeys(column))
+    require_columns(prices, names)
+    try:
+        return oldest_first(prices[names].astype(float)).replace([np.inf, -np.inf], np.nan)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The prices cannot be used: {error}") from error
+
+
+def _policy(
+    update: str, average: int, exposure: int, add_on: float | None, step: float | str | None
+) -> rules.Policy:
+    if exposure not in rules.ADD_ONS:
+        raise DataError(f"exposure is 2, 4 or 5 days; got {exposure!r}.")
+    if add_on is not None and not 0 <= add_on <= 5:
+        raise DataError(f"add_on is a decimal from 0 to 5, such as 0.4; got {add_on}.")
+    if step not in (None, "exchange") and not (isinstance(step, Real) and 0 <= float(step) < 0.1):
+        raise DataError(f"step is a decimal under 0.1, such as 0.005, or 'exchange'; got {step!r}.")
+    return rules.Policy(
+        check_choice("update", update, rules.MONTHS),
+        check_count("average", average),
+        int(exposure),
+        rules.ADD_ONS[exposure] if add_on is None else add_on,
+        0.0 if step is None or step == "exchange" else float(step),
+    )
+
+
+def _futures(futures: Any, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    if futures is None:
+        return {}
+    if not isinstance(futures, Mapping):
+        if table.shape[1] > 1:
+            raise DataError("One table of futures fits one product: choose it with column.")
+        futures = {table.columns[0]: futures}
+    require_columns(table, futures)
+    return {name: check_futures(contracts, name) for name, contracts in futures.items()}
+
+
+def _groups(groups: Mapping[str, str] | pd.Series | None, table: pd.DataFrame) -> dict[str, str]:
+    if groups is None:
+        return dict.fromkeys(table.columns, "all")
+    given = {str(name): str(group) for name, group in groups.items() if pd.notna(group)}
+    if missing := [name for name in table.columns if name not in given]:
+        message = f"No group is given for {listing(missing)}; they form the group 'other'."
+        warnings.warn(message, DataWarning, stacklevel=3)
+    return {name: given.get(name, "other") for name in table.columns}

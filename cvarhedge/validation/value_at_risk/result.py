@@ -1,0 +1,107 @@
+"""The backtest of VaR models."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.validation.scorecard import FORMATS, TESTS, VERDICT_NOTE, records
+from cvarhedge.volatility.spec import PARAMETERS
+
+_MOST_CHARTS = 14
+
+
+@dataclass(frozen=True, eq=False)
+class VarBacktest(Result):
+    """VaR and CVaR forecasts, as losses in log returns, and their tests.
+
+    ``verdicts`` has a plain one for each series and model. ``tests`` has a row for each beta and
+    side too, with the figures for the day after the last (``next_var``, ``next_cvar``).
+    ``accuracy`` measures the volatility and the whole forecast law. ``parameters`` are those in
+    force on the last day. ``forecasts`` holds each day's VaR and CVaR, ``returns`` what happened.
+    """
+
+    verdicts: pd.Series
+    tests: pd.DataFrame = field(repr=False)
+    accuracy: pd.DataFrame = field(repr=False)
+    parameters: pd.DataFrame = field(repr=False)
+    moments: pd.DataFrame = field(repr=False)
+    diagnostics: pd.DataFrame = field(repr=False)
+    forecasts: pd.DataFrame = field(repr=False)
+    returns: pd.DataFrame = field(repr=False)
+    window: dict[str, int]
+    refit: int | None
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("tests", "accuracy", "parameters", "diagnostics")
+        return {
+            "verdicts": {name: self.verdicts[name] for name in self.returns},
+            "start": self.returns.index[0],
+            "end": self.returns.index[-1],
+            "window": self.window,
+            "refit": self.refit,
+            "moments": self.moments,
+        } | {name: records(getattr(self, name)) for name in names}
+
+    def _view(self) -> View:
+        single, days = self.returns.shape[1] == 1, self.returns.index
+        facts = {
+            model if single else f"{name}, {model}": verdict
+            for (name, model), verdict in self.verdicts.items()
+        }
+        windows = " or ".join(f"{window:,}" for window in sorted(set(self.window.values())))
+        facts["Tested"] = f"{len(days):,} days, {number(days[0])} to {number(days[-1])}"
+        when = {None: "once", 1: "daily"}.get(self.refit, f"every {self.refit} days")
+        facts["Fitted"] = f"{when}, on {windows} days"
+
+        def shown(title: str, frame: pd.DataFrame, formats: Any = FORMATS) -> Table:
+            fixed = [n for n in ("series", "beta") if n in frame.index.names]
+            fixed = [n for n in fixed if len(frame.index.unique(n)) == 1]
+            return Table(
+                title, frame.droplevel(fixed) if frame.index.nlevels > 1 else frame, formats
+            )
+
+        figures = [
+            "next_var",
+            "next_cvar",
+            "mean_excess",
+            "largest_excess",
+            "rse",
+            "mrb",
+            "capital",
+        ]
+        fitted = self.parameters.filter(PARAMETERS)
+        betas = self.tests.index.unique("beta")
+        daily = self.forecasts.set_axis([" ".join(map(str, k)) for k in self.forecasts], axis=1)
+        tables = [
+            Table("Tests", self.tests, most=0),
+            Table("Moments", self.moments, dict.fromkeys(["mean", "sd", "min", "max"], ".4%")),
+            shown("Diagnostics", self.diagnostics, {"statistic": ",.2f", "pvalue": ".3f"}),
+            shown("Last parameters", fitted.dropna(how="all"), ".4g"),
+            shown("Accuracy", self.accuracy),
+            shown("Risk figures", self.tests[figures]),
+            shown("Backtest", self.tests[["hits", "expected", *TESTS, "zone", "verdict"]]),
+            Table("Daily forecasts", self.returns.join(daily), most=0),
+        ]
+        subject = self.returns.columns[0] if single else f"{self.returns.shape[1]} series"
+        title = f"VaR and CVaR of {subject} at {', '.join(f'{100 * b:g}%' for b in betas)}"
+        notes = [VERDICT_NOTE, "The Basel zone and capital rest on the last 250 days of the test."]
+        return View(title, facts, tables, self._charts(betas[0]), notes)
+
+    def _charts(self, beta: float) -> list[Chart]:
+        charts = []
+        for name, model in self.verdicts.index[:_MOST_CHARTS]:
+            returns = self.returns[name].dropna()
+            lower = -self.forecasts[name, model, beta, "long", "var"].loc[returns.index]
+            upper = self.forecasts[name, model, beta, "short", "var"].loc[returns.index]
+            hits = returns[(returns < lower) | (returns > upper)]
+            layers = [
+                Layer("line", "return", returns.index, returns),
+                Layer("points", f"{len(hits)} hits", hits.index, hits),
+                Layer("band", "VaR, long and short", returns.index, lower, upper),
+            ]
+            charts.append(Chart(f"{name}: {model} at {beta * 100:g}%", layers, percent="y"))
+        return charts
