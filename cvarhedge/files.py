@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import os
-import secrets
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 from cvarhedge.errors import DataError
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ESCAPED = re.compile(r"[\t\r']|\s*[-=+@]")
 
 
 @contextmanager
@@ -41,7 +42,10 @@ def note_input(path: str | Path) -> None:
 
 def refuse_overwrite(path: str | Path) -> None:
     """Raise if ``path`` is an input, under whatever name or link."""
-    if Path(path).exists() and any(file.samefile(path) for file in _inputs.get() or ()):
+    target = Path(os.path.realpath(Path(path).expanduser()))
+    if os.path.isfile(target) and any(  # noqa: PTH113 (Path's raises where a name is too long)
+        file.exists() and file.samefile(target) for file in _inputs.get() or ()
+    ):
         raise DataError(f"{path} is an input of this job: choose another name for the output.")
 
 
@@ -49,34 +53,50 @@ def refuse_overwrite(path: str | Path) -> None:
 def atomic_write(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path that replaces ``path`` once the block has ended well."""
     refuse_overwrite(path)
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{secrets.token_hex(4)}.{target.name}")
+    given = Path(path).expanduser()
     try:
+        if given.is_dir():
+            raise IsADirectoryError("it is a folder")
+        if given.exists() and not given.is_file():
+            yield given  # a device or a pipe must be written to, never replaced
+            return
+        target = Path(os.path.realpath(given))
+        if target.exists() and not os.access(target, os.W_OK):
+            raise PermissionError("it is read-only")
         target.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        # The draft has the final name, from which writers take their format and compression.
+        with TemporaryDirectory(prefix=".draft-", dir=target.parent) as folder:
+            draft = Path(folder) / given.name
             yield draft
             with draft.open("rb+") as written:
                 os.fsync(written.fileno())
             if target.exists():
                 shutil.copymode(target, draft)
             draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
     except OSError as error:
         raise DataError(f"Cannot write {path}: {error.strerror or error}.") from error
 
 
 def write_csv(frame: pd.DataFrame | pd.Series, path: str | Path) -> None:
-    """Write a table in which a spreadsheet finds no formula."""
+    """Write a table in which a spreadsheet finds no formula, and which reads back equal."""
     import pandas as pd
 
     table = pd.DataFrame(frame)
     if table.index.name is not None or not isinstance(table.index, pd.RangeIndex):
         table = table.reset_index(allow_duplicates=True)
-    table = table.apply(lambda c: c.map(_as_text) if c.dtype.kind == "O" else c)
+    table = table.rename(columns=_as_text)
+    texts = [str(table.columns.tolist())]
+    for position, dtype in enumerate(table.dtypes):
+        if dtype.kind in "OU":
+            cells = [_as_text(cell) for cell in table.iloc[:, position]]
+            table.isetitem(position, pd.Series(cells, index=table.index, dtype=object))
+            texts += [cell for cell in cells if isinstance(cell, str)]
+    # Without a byte-order mark, Excel garbles Korean names.
+    encoding = "utf-8" if all(map(str.isascii, texts)) else "utf-8-sig"
     with atomic_write(path) as draft:
-        table.rename(columns=_as_text).to_csv(draft, index=False)
+        table.to_csv(draft, index=False, encoding=encoding)
 
 
 def _as_text(cell: Any) -> Any:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell
+    """An apostrophe keeps a cell as text; one that is already there is doubled."""
+    return f"'{cell}" if isinstance(cell, str) and _ESCAPED.match(cell) else cell

@@ -10,7 +10,7 @@ from cvarhedge.data.warning import warn
 from cvarhedge.errors import listing
 
 STALE_DAYS = 10  # equal prices in a row
-JUMP = 1.4  # a day's move by this factor, up or down; a 3-for-2 split is just beyond it
+JUMP = 1.43  # a day's move by this factor: past Korea's 30% limit, short of a 3-for-2 split
 CALENDAR_GAP = 12  # days; the longest exchange holidays are 11
 _SPLITS = {1.5: "3-for-2", **{float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 7, 8, 10, 20, 50, 100)}}
 _NEAR_SPLIT, _BEYOND_TRADING, _REVERSAL_DAYS = 0.04, 1.8, 30
@@ -81,7 +81,7 @@ def closed_days(prices: pd.DataFrame) -> np.ndarray:
     values = prices.to_numpy(float)
     closed = np.isnan(values).all(axis=1)
     if isinstance(prices.index, pd.DatetimeIndex):
-        rows = np.flatnonzero(prices.index.dayofweek[1:] >= 5) + 1
+        rows = np.flatnonzero(prices.index.day_of_week[1:] >= 5) + 1
         same = ((values[rows] == values[rows - 1]) | np.isnan(values[rows])).all(axis=1)
         # Where weekends mostly move, they are trading days and a repeat is chance.
         if 2 * same.sum() > len(rows):
@@ -90,10 +90,17 @@ def closed_days(prices: pd.DataFrame) -> np.ndarray:
 
 
 def looks_like_returns(values: np.ndarray) -> np.ndarray:
-    """Mark the columns that change sign as often as returns do and no price does."""
-    signs = np.sign(values)
-    crossings = (signs[1:] * signs[:-1] < 0).sum(axis=0)
-    return (crossings > 2) & (crossings > 0.15 * (np.abs(signs) == 1).sum(axis=0))
+    """Mark the columns that cross 0 (or 1, as gross returns) more often than any price does."""
+    counts = np.isfinite(values).sum(axis=0)
+
+    def crossings(level: float) -> np.ndarray:
+        signs = np.sign(values - level)
+        return (signs[1:] * signs[:-1] < 0).sum(axis=0)
+
+    # A pegged currency also hovers about 1, but far closer than returns do.
+    loose = np.nansum(np.abs(values - 1), axis=0) > 0.003 * counts
+    net = crossings(0) > np.maximum(2, 0.15 * counts)
+    return net | (loose & (crossings(1) > np.maximum(15, 0.35 * counts)))
 
 
 def _calendar(dates: pd.DatetimeIndex, closed: np.ndarray) -> Iterator[Finding]:
@@ -122,7 +129,11 @@ def _column_findings(column: np.ndarray, returns: bool) -> Iterator[tuple[str, i
         yield "empty", 0, "no prices at all"
         return
     if returns:
-        yield "returns", rows[0], f"{np.mean(column[rows] < 0):.0%} of the values are negative"
+        yield (
+            "returns",
+            rows[0],
+            f"values swing from {min(column[rows]):g} to {max(column[rows]):g}",
+        )
         return
     if rows[0] > 0:
         yield "late listing", rows[0], f"no price on the first {rows[0]:,} days"

@@ -5,7 +5,6 @@ from collections.abc import Collection
 from dataclasses import replace
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from cvarhedge.data.cells import Grid
@@ -18,7 +17,7 @@ from cvarhedge.data.tables.listed import listed_table
 from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import CLOSES, is_missing
+from cvarhedge.data.vocabulary import CLOSES, is_missing, simplify
 from cvarhedge.errors import listing
 
 _QUOTES = ("bid", "ask", "price", "last", "close")
@@ -98,11 +97,8 @@ def _quotes(table: Table, kind: str | None) -> pd.DataFrame:
     found = _roles(table, _CHAIN)
     if "underlying" in found and is_text(table.columns[found["underlying"]]):
         found.setdefault("root", found.pop("underlying"))
-    if "expiry" in found and not any(
-        map(may_be_date, table.columns[found["expiry"]][:50].strings())
-    ):
-        if not is_text(table.columns[found["expiry"]]) and table.names[found["expiry"]] != "expiry":
-            del found["expiry"]  # a maturity in years keeps its own name
+    if "expiry" in found and _is_years(table, found["expiry"]):
+        del found["expiry"]
     if not {"bid", "ask"} <= found.keys() and "price" not in found:
         substitute = next((role for role in ("close", "last") if role in found), None)
         if substitute is None:
@@ -128,6 +124,12 @@ def _quotes(table: Table, kind: str | None) -> pd.DataFrame:
     return merged.reset_index()[frame.columns]
 
 
+def _is_years(table: Table, position: int) -> bool:
+    """A 'maturity' of 0.25 is no date, and is kept as a number under its own name."""
+    cells = table.columns[position][:50].strings()
+    return simplify(table.names[position]) == "maturity" and not any(map(may_be_date, cells))
+
+
 def _roles(table: Table, roles: Collection[str]) -> dict[str, int]:
     return {role: at for role in roles if (at := table.find(role)) is not None}
 
@@ -143,7 +145,7 @@ def _typed(
         columns |= zip(dated, read_dates(table, [found[role] for role in dated]), strict=True)
     for role in found.keys() & texts:
         labels = table.columns[found[role]].labels()
-        columns[role] = np.where([is_missing(label) for label in labels], None, labels)
+        columns[role] = [None if is_missing(label) else label for label in labels]
     numeric = [at for role, at in found.items() if role not in columns]
     for at in numeric:
         if is_text(table.columns[at]):

@@ -117,11 +117,8 @@ def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
     numbers = data.select_dtypes("number")
     if isinstance(data.index, pd.DatetimeIndex):
         findings = find_suspects(numbers) + findings
-    elif readings[0].facts["layout"] == "a row for each scenario":
-        if looks_like_returns(numbers.to_numpy()).any():
-            readings[0].notes.append(
-                "There are no dates, and the values are returns or P&L, not prices."
-            )
+    elif looks_like_returns(numbers.to_numpy()).any() and "scenario" in readings[0].facts["layout"]:
+        readings[0].notes.append("There are no dates; the values are returns or P&L, not prices.")
     table = pd.DataFrame(map(asdict, findings), columns=[f.name for f in fields(Finding)])
     files = [{"file": r.source, **r.facts, "notes": r.warnings + r.notes} for r in readings]
     return Inspection(data, table, files)

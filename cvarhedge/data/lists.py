@@ -23,8 +23,8 @@ _NOT_SHARES = ("weight", "value", "price", "cost", "비중", "금액")
 def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
     """Read the shares held of each ticker. Options are as in ``read_prices``.
 
-    The columns are found by name (ticker, symbol, 종목코드; shares, quantity, 수량), or are the only
-    two. A ticker listed twice is an error: it may be two lots, or one row pasted twice.
+    The columns are found by name (ticker, symbol, 종목코드; shares, quantity, 수량), or are the
+    only two. A ticker listed twice is an error: it may be two lots, or one row pasted twice.
     """
     return read_one(source, parse_holdings, options)
 

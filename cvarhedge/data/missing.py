@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.checks import closed_days, looks_like_returns
+from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns
 from cvarhedge.data.warning import warn
 from cvarhedge.errors import DataError, listing, suggest
 
@@ -118,6 +118,8 @@ def _up_to(prices: pd.DataFrame, as_of: str | date | None) -> pd.DataFrame:
     history = prices.loc[: last.isoformat()]
     if history.empty:
         raise DataError(f"as_of is {last}, before the first price on {_day(prices.index[0])}.")
+    if (last - history.index[-1].date()).days > CALENDAR_GAP:
+        warn(f"as_of is {last}, but the last prices are of {_day(history.index[-1])}.")
     return history
 
 

@@ -45,8 +45,8 @@ def parse_pnl(grid: Grid, reading: Reading, *, complete: bool = True) -> pd.Data
         for at in positions:
             if (name := table.names[at]) in frame:
                 table.refuse(frame[name].isna().to_numpy(), at, "leaves a scenario without a value")
-    if (at := table.find("probability")) is not None:
-        frame = frame.rename(columns={table.names[at]: "probability"})
+    if (chances := table.find("probability")) is not None:
+        frame = frame.rename(columns={table.names[chances]: "probability"})
     reading.facts["layout"] = "a row for each scenario"
     if not labels:
         return frame

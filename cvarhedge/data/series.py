@@ -1,11 +1,12 @@
 """Values by date, from a wide table, a long one, or one security's bars."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.cells import Grid
+from cvarhedge.data.cells import Column, Grid
 from cvarhedge.data.checks import Finding
 from cvarhedge.data.limits import require_shape
 from cvarhedge.data.options import advice
@@ -40,11 +41,11 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
     if ticker is not None:
         others.remove(ticker)
         tickers = table.tickers(ticker)
-        if len(set(tickers)) > 1 or not _bar_fields(table, others):
+        if len(set(tickers)) > 1 or len(_bar_fields(table, others)) < 2:
             return Dated(_long(table, others, dates, tickers, returns))
         security = tickers[0]
-    if len(table.header) == 2 and len(tickers_ := {table.header[0][n] for n in others}) == 1:
-        table, security = replace(table, header=table.header[1:]), tickers_.pop()
+    if len(table.header) == 2 and len({table.header[0][n] for n in others}) == 1:
+        table, security = replace(table, header=table.header[1:]), table.header[0][others[0]]
     if len(table.header) == 2:
         frame = _fields_by_ticker(table, others, returns)
     elif fields := _bar_fields(table, others):
@@ -111,7 +112,9 @@ def _is_spare(table: Table, position: int, dates: int) -> bool:
         not name or name.startswith("Unnamed: ") or role_of(name) == "scenario"
     ):
         cells = column[:100].strings()
-        if all(map(str.isdigit, cells)) and (not name or set(np.diff(np.int64(cells))) <= {1, -1}):
+        if all(map(str.isdigit, cells)) and (
+            not name or set(np.diff(list(map(int, cells)))) <= {1, -1}
+        ):
             table.reading.notes.append(f"Column {position + 1} only numbers the rows.")
             return True
     if not name or role_of(name.removesuffix(".1")) == "date" or name == table.names[dates]:
@@ -137,8 +140,12 @@ def _ticker_column(table: Table, others: list[int], dates: pd.DatetimeIndex) -> 
         if len(others) == 2 and role_of(names[others.index(position) - 1]):
             return position
     if dates.has_duplicates and 1 < len(others) < 12:
-        return next((n for n in others if is_text(table.columns[n])), None)
+        return next((n for n in others if _holds_codes(table.columns[n])), None)
     return None
+
+
+def _holds_codes(column: Column) -> bool:
+    return is_text(column) or any(re.fullmatch(r"0\d+", cell) for cell in column[:1000].strings())
 
 
 def _long(
@@ -203,5 +210,5 @@ def _bars(table: Table, others: list[int], fields: dict[int, str]) -> pd.DataFra
     frame = number_frame(replace(table, header=[names]), ordered, optional=set(extras))
     if "close" not in frame:
         close = next(n for n in fields if fields[n] == "close")
-        table.refuse(~table.columns[close].blank(), close, "is not a number")
+        raise NoTableError(f"column {table.names[close]!r} holds no numbers.")
     return frame

@@ -54,12 +54,12 @@ CLOSES = ("close", "price", "last")  # what a close may be called, best first
 PRICE_FIELDS = frozenset(BAR_FIELDS + CLOSES)
 
 #: Cells that mean "no value", in lower case. They apply to numbers and dates, never to tickers.
-MISSING = frozenset(
-    ("", ".", "..", "...", "-", "--", "---", "–", "—", "−", "?", "$-", "$ -", "- €", "n.a.", "n.a")
-    + ("na", "n/a", "nan", "nat", "nd", "null", "none", "nil", "<na>", "\\n", "missing", "없음")
-    + ("#n/a", "#na", "#n/a n/a", "#nv", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!")
-    + ("#n/a field not applicable", "#n/a invalid security", "#n/a requesting data...")
+_MISSING = (
+    "|.|..|...|-|--|---|–|—|−|?|$-|$ -|- €|n.a.|n.a|na|n/a|nan|nat|nd|null|none|nil|<na>|\\n"
+    "|missing|없음|#n/a|#na|#nv|#value!|#div/0!|#ref!|#num!|#name?|#null!|#n/a n/a"
+    "|#n/a field not applicable|#n/a invalid security|#n/a requesting data..."
 )
+MISSING = frozenset(_MISSING.split("|"))
 TOTALS = frozenset(("total", "totals", "grandtotal", "subtotal", "합계", "총계", "소계", "summe"))
 STATISTICS = TOTALS | {"sum", "mean", "average", "avg", "median", "min", "max", "std", "평균"}
 
@@ -96,4 +96,4 @@ def clean_label(cell: str) -> str:
     cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ").strip()
     if quoted := re.fullmatch(r'="([^"]*)"', cell):
         return quoted[1]
-    return cell[1:] if re.match(r"'(['=+\-@\t\r]|\d+$)", cell) else cell
+    return cell[1:] if re.match(r"'([\t\r']|\s*[-=+@]|\d+$)", cell) else cell

@@ -41,7 +41,7 @@ def split(text: str, reading: Reading) -> Grid:
     lines = text.count("\n") + (not text.endswith("\n"))
     width = _widths(sample[:1], delimiter)[0]
     require_shape(lines, width)
-    grid = _split_regular(text, delimiter, lines, width) or _split_any(text, delimiter, lines)
+    grid = _split_even(text, delimiter, np.full(lines, width)) or _split_uneven(text, delimiter)
     return grid.trimmed()
 
 
@@ -76,12 +76,12 @@ def _detect(lines: list[str]) -> str:
     return " " if len(spaced) == 1 and spaced != {1} and re.search(r"\d$", lines[-1]) else _NONE
 
 
-def _split_regular(text: str, delimiter: str, lines: int, width: int) -> Grid | None:
+def _split_even(text: str, delimiter: str, widths: np.ndarray) -> Grid | None:
     """Arrow's fast parser, for text with one row a line and equally many cells in each."""
     last_line = text[text.rfind("\n", 0, -1) + 1 :]
     if delimiter == " " or ('"' in text and (f'{delimiter} "' in text or last_line.count('"') % 2)):
         return None
-    names = [str(position) for position in range(width)]
+    names = [str(position) for position in range(widths.max())]
     try:
         table = arrow_csv.read_csv(
             pa.BufferReader(text.encode()),
@@ -96,16 +96,25 @@ def _split_regular(text: str, delimiter: str, lines: int, width: int) -> Grid | 
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != lines:
+    if len(table) != len(widths):
         return None
-    return Grid(list(map(Column, table.columns)), np.arange(1, lines + 1), np.full(lines, width))
+    return Grid(list(map(Column, table.columns)), np.arange(1, len(widths) + 1), widths)
 
 
-def _split_any(text: str, delimiter: str, lines: int) -> Grid:
-    """Python's parser, for titles, footers, uneven rows and line breaks inside quotes."""
-    counts = Counter(_widths(text.split("\n"), delimiter))
-    require_shape(lines, max(counts))
-    usual = max(counts, key=lambda width: (width > 1, counts[width]))
+def _split_uneven(text: str, delimiter: str) -> Grid:
+    """Pad titles and footers to the full width, so that the fast parser may still serve."""
+    lines = text.removesuffix("\n").split("\n")
+    widths = _widths(lines, delimiter)
+    require_shape(len(lines), most := max(widths))
+    padded = (line + delimiter * (most - width) for line, width in zip(lines, widths, strict=True))
+    if grid := _split_even("\n".join(padded), delimiter, np.array(widths)):
+        return grid
+    counts = Counter(widths)
+    return _split_any(text, delimiter, max(counts, key=lambda width: (width > 1, counts[width])))
+
+
+def _split_any(text: str, delimiter: str, usual: int) -> Grid:
+    """Python's parser, for line breaks inside quotes and spaces before them."""
     reader = csv.reader(
         chain(io.StringIO(text), [_END]), delimiter=delimiter, skipinitialspace=True
     )

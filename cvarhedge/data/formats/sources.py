@@ -19,6 +19,7 @@ from cvarhedge.data.options import OneSource, Options, Source, check_options
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.warning import warn
 from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.files import note_input
 
 T = TypeVar("T")
 Parser = Callable[[Grid, Reading], T]
@@ -116,6 +117,7 @@ def _tables_in(folder: Path, overall: Reading) -> list[Path]:
 def _parse_file(path: Path, parser: Parser[T], reading: Reading) -> tuple[T, Reading]:
     try:
         content = file_bytes(path, reading)
+        note_input(path)
     except FileNotFoundError:
         if "://" in reading.source:
             raise DataError("only local files are read; download it first.") from None

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from cvarhedge.data.cells import HEAD_ROWS, Column, Grid, quote, spell
-from cvarhedge.data.limits import require_memory
+from cvarhedge.data.limits import require_shape
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
 from cvarhedge.data.tables.dates import are_serial_dates, is_date, may_be_date
@@ -101,10 +101,11 @@ def _date_row(rows: list[list[str]], least: int) -> int | None:
 
 
 def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
+    body: Grid = grid
     if isinstance(grid, Table):
-        dates, body = grid.header[row] if row < len(grid.header) else None, grid
-        if dates is None:
+        if row >= len(grid.header):
             raise NoDatesError("the dates are in a row of the frame. Make them its column names.")
+        dates = grid.header[row]
     else:
         dates, body = grid.head[row], grid.take(slice(row + 1, None))
         note_header(grid, [row], row + 1, reading)
@@ -115,7 +116,7 @@ def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
         )
         body = assemble(body, [dates], reading)
         dates = body.names
-    require_memory(len(body) * len(dates) * 8, "turning the table")
+    require_shape(len(dates), len(body))
     first = next(at for at, cell in enumerate(dates) if may_be_date(cell))
     # Day numbers are known as dates only under a name, so the nearest labels lend one.
     corner = [cell if role_of(cell) in ("ticker", "name") else "date" for cell in dates[:first]]

@@ -54,7 +54,8 @@ _NO_DATE = _Candidates(None, {})
 def is_date(cell: str) -> bool:
     """Whether a cell is a date on its face. A bare number such as 45292 is not."""
     found = _candidates(cell)
-    return bool(found.dates) and (not cell.isdigit() or found.form == "compact")
+    is_bare = cell.replace(".", "", 1).replace(",", "", 1).isdigit()
+    return bool(found.dates) and (not is_bare or found.form == "compact")
 
 
 def are_serial_dates(cells: Sequence[str]) -> bool:
@@ -159,7 +160,9 @@ def _order(found: dict[str, _Candidates], table: Table) -> str | None:
     readings = {order: [dates[order] for dates in open_cells.values()] for order in orders}
     if len(open_cells) > 2:
         # 13/01/20, 14/01/20, 15/01/20 are days in a row, not the 20th of January in three years.
-        steps = {o: np.median(np.abs(np.diff(days))).days for o, days in readings.items()}
+        steps = {
+            o: np.median(np.abs(np.diff([d.toordinal() for d in readings[o]]))) for o in orders
+        }
         orders = [order for order in orders if steps[order] < 360] or orders
     for row, cell in enumerate(open_cells):
         meanings = sorted({readings[order][row] for order in orders})
@@ -187,7 +190,7 @@ def _refuse_half_converted(found: dict[str, _Candidates], written: list[date]) -
 def _warn_of_shift(table: Table, dates: pd.DatetimeIndex, cells: list[str]) -> None:
     """Midnight in Seoul is the afternoon before in UTC, which turns Mondays into Sundays."""
     if cells and (":" in cells[0] or "Unix" in table.reading.facts["dates"]):
-        weekdays = set(dates.dayofweek)
+        weekdays = set(dates.day_of_week)
         if 6 in weekdays and not weekdays & {4, 5}:
             table.reading.warnings.append(
                 "The dates include Sundays and no Fridays. If the times were converted from the "

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import accumulate
 
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.options import advice
@@ -76,7 +75,7 @@ def _choose(rows: list[list[str]], at: int, filled: list[int]) -> Header:
     ]
     distinct = [row for row in full if len(set(values(row))) == len(values(row))]
     by_date = labelled("date")
-    if fields and (not by_date or by_date[-1] in fields):
+    if fields and (not by_date or by_date[-1] in fields or fields[-1] not in distinct):
         field = fields[-1]
         repeats = field not in distinct
         for row in labelled("ticker") + (list(range(len(rows)))[::-1] if repeats else []):
@@ -98,10 +97,10 @@ def _choose(rows: list[list[str]], at: int, filled: list[int]) -> Header:
 
 def _spread(row: list[str], filled: list[int]) -> list[str]:
     """A ticker in a merged cell also names the columns to its right."""
-    inside = set(filled)
-    names = (name if n in inside else "" for n, name in enumerate(row))
-    spread = accumulate(names, lambda last, name: name or last)
-    return [name if n in inside else "" for n, name in enumerate(spread)]
+    tickers, last = [""] * len(row), ""
+    for n in filled:
+        tickers[n] = last = row[n] or last
+    return tickers
 
 
 def _split_fields(names: list[str], filled: list[int]) -> list[list[str]]:

@@ -32,14 +32,21 @@ def listed_table(
     row = given_header(grid, reading)
     row = _by_roles(grid.head, roles) if row is None else row
     row = _by_shape(grid, has_text=bool(roles)) if row is None else row
-    note_header(grid, [row] if row >= 0 else [], row + 1, reading)
+    start = row + 1 + (row >= 0 and _has_units(grid.head[row + 1 : row + 3]))
+    note_header(grid, [row] if row >= 0 else [], start, reading)
     if row >= 0:
         names = grid.head[row]
     else:
         reading.warnings.append("There is no header, so the columns are named by their number.")
         names = [str(n + 1) if not c.blank().all() else "" for n, c in enumerate(grid.columns)]
-    body = _data_rows(grid.take(slice(row + 1, None)), names, summaries, reading)
+    body = _data_rows(grid.take(slice(start, None)), names, summaries, reading)
     return assemble(body, [names], reading)
+
+
+def _has_units(rows: list[list[str]]) -> bool:
+    """Whether the first of two rows has a word, such as USD, over every number of the second."""
+    over = [above for above, cell in zip(*rows, strict=True) if is_number(cell)] if rows[1:] else []
+    return len(over) > 1 and not any(is_number(cell) or is_missing(cell) for cell in over)
 
 
 def _by_roles(rows: list[list[str]], roles: Collection[str]) -> int | None:
@@ -109,7 +116,7 @@ def _data_rows(body: Grid, names: list[str], summaries: Collection[str], reading
         n for n, row in rows.items() if row == names or (row[first][0] == "#" and is_remark(row))
     ]
     tail = max(len(body) - HEAD_ROWS, 0)
-    lone = []
+    lone: list[int] = []
     for n, row in reversed(list(enumerate(body.rows(slice(tail, None)), tail))):
         word = next(filter(None, row))
         if not (simplify(word) in summaries or (is_remark(row) and not is_missing(word))):

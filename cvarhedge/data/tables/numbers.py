@@ -202,10 +202,13 @@ def _look_up(keys: pa.Array, table: dict[str, str]) -> pa.Array:
 def _decimal_mark(table: Table, written: dict[int, _Written]) -> str:
     if given := table.reading.options.get("decimal"):
         return given
-    points = sum((column.fits["."] & ~column.fits[","]).sum() for column in written.values())
-    commas = sum((column.fits[","] & ~column.fits["."]).sum() for column in written.values())
-    if points or commas:
-        return "." if points >= commas else ","  # the minority is refused cell by cell
+    if proved := _proved_mark(written.values()):
+        return proved
+    if not any(_matches(column.cells, "[.,]").any() for column in written.values()):
+        return "."
+    unread = (column for at, column in enumerate(table.columns) if at not in written)
+    if proved := _proved_mark([_undress(column.text[:200]) for column in unread]):
+        return proved
     if _writes_points(table, written):
         return "."
     for at, column in written.items():
@@ -223,6 +226,13 @@ def _decimal_mark(table: Table, written: dict[int, _Written]) -> str:
             f"decimals. Name the decimal mark with {advice('decimal', '.', ',')}",
         )
     return "."
+
+
+def _proved_mark(columns: Collection[_Written]) -> str | None:
+    """The mark that most of the telling cells need. Any others are later refused one by one."""
+    points = sum((column.fits["."] & ~column.fits[","]).sum() for column in columns)
+    commas = sum((column.fits[","] & ~column.fits["."]).sum() for column in columns)
+    return None if not (points or commas) else "." if points >= commas else ","
 
 
 def _writes_points(table: Table, written: dict[int, _Written]) -> bool:
