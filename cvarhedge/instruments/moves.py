@@ -15,7 +15,7 @@ from cvarhedge.instruments import checks
 from cvarhedge.instruments.market import Market, square_root
 from cvarhedge.risk import Array, check_probabilities
 
-_BRIDGES = 4096  # scenarios take turns with these, so paths cost no memory per scenario
+_BRIDGES = 2048  # scenarios take turns with these, so paths cost no memory per scenario
 
 
 class Moves:

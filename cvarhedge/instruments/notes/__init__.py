@@ -1,0 +1,1 @@
+"""Step-down autocallable notes and their pricers."""

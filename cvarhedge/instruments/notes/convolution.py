@@ -1,0 +1,107 @@
+"""Normal expectations on a lattice, compiled. Values are flat, and shapes have three axes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import njit, uint64
+
+from cvarhedge.risk import Array
+
+_HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+_NARROW = 0.64  # under this variance, in nodes, a sampled Gaussian has the wrong moments
+_REACH = 5.0  # standard deviations
+
+
+@njit(cache=True)
+def gaussian_taps(mean: float, variance: float) -> tuple[int, Array]:
+    """Weights that take a normal expectation over whole nodes, and the first weight's node."""
+    centre = round(mean)
+    radius = 2 * max(int(np.ceil(_REACH * np.sqrt(variance) / 2)), 1)  # taps are used in fours
+    taps = np.zeros(2 * radius + 1)
+    for tap in range(len(taps)):
+        if variance >= _NARROW:
+            taps[tap] = np.exp(-((tap - radius + centre - mean) ** 2) / (2 * variance))
+            continue
+        # The exact expectation of the polynomial through the nodes.
+        for point in range(len(_HERMITE_NODES)):
+            place = radius + mean - centre + np.sqrt(variance) * _HERMITE_NODES[point]
+            weight = _HERMITE_WEIGHTS[point]
+            for other in range(len(taps)):
+                if other != tap:
+                    weight *= (place - other) / (tap - other)
+            taps[tap] += weight
+    return centre - radius, taps / taps.sum()
+
+
+@njit(cache=True, fastmath=True, error_model="numpy")
+def _convolve(source: Array, out: Array, wide: Array, shape: Any, move: Any, taps: Array) -> None:
+    """One convolution along the direction ``move[:3]``. Beyond an edge, the edge's value holds."""
+    planes, rows, size = shape
+    first, at, count = move[3], move[4], move[5] - move[4]
+    margin = _margin(move)
+    width = size + 2 * margin
+    # Indices are unsigned so that they cannot wrap around, which lets the loops be vectorised.
+    for line in range(planes * rows if margin else 0):
+        here, there = uint64(line * size), uint64(line * width + margin)
+        for node in range(uint64(size)):
+            wide[there + node] = source[here + node]
+        for node in range(margin):
+            wide[line * width + node] = source[here]
+            wide[line * width + margin + size + node] = source[line * size + size - 1]
+    values, starts = wide if margin else source, np.empty(count, np.uint64)
+    for plane in range(planes):
+        for row in range(rows):
+            for tap in range(count):
+                step = first + tap
+                other_plane = min(max(plane + step * move[0], 0), planes - 1)
+                line = other_plane * rows + min(max(row + step * move[1], 0), rows - 1)
+                starts[tap] = line * width + margin + step * move[2]
+            here = uint64((plane * rows + row) * size)
+            lone, weight = starts[count - 1], taps[at + count - 1]
+            for node in range(uint64(size)):
+                out[here + node] = weight * values[lone + node]
+            for tap in range(0, count - 1, 4):  # four at a time, to spare the stores
+                a, b, c, d = starts[tap], starts[tap + 1], starts[tap + 2], starts[tap + 3]
+                p, q, r, s = (
+                    taps[at + tap],
+                    taps[at + tap + 1],
+                    taps[at + tap + 2],
+                    taps[at + tap + 3],
+                )
+                for node in range(uint64(size)):
+                    near = p * values[a + node] + q * values[b + node]
+                    out[here + node] += near + r * values[c + node] + s * values[d + node]
+
+
+@njit(cache=True)
+def _margin(move: Any) -> int:
+    """How far a move's taps reach along the last axis."""
+    return abs(move[2]) * max(abs(move[3]), abs(move[3] + move[5] - move[4] - 1))
+
+
+@njit(cache=True, fastmath=True)
+def march(
+    values: Array, shape: Any, moves: Any, taps: Array, steps: int, alive: Array, keep_all: bool
+) -> Array:
+    """Take ``steps`` expectations, multiplying by ``alive`` between them; return the last, or all.
+
+    A row of ``moves`` is a direction, its first tap's node, and its slice of ``taps``.
+    """
+    kept = np.empty((steps if keep_all else 1, len(values)))
+    current, spare = values.copy(), np.empty_like(values)
+    margin = max([_margin(move) for move in moves])
+    wide = np.empty(shape[0] * shape[1] * (shape[2] + 2 * margin))
+    for step in range(steps):
+        if step:
+            for node in range(len(current)):
+                current[node] *= alive[node]
+        for move in moves:
+            _convolve(current, spare, wide, shape, move, taps)
+            current, spare = spare, current
+        if keep_all or step == steps - 1:
+            row = kept[step if keep_all else 0]
+            for node in range(len(current)):
+                row[node] = current[node]
+    return kept

@@ -1,0 +1,124 @@
+"""An even grid of log levels, with the operations that pricing needs on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from cvarhedge.instruments.notes import interpolation
+from cvarhedge.instruments.notes.convolution import gaussian_taps
+from cvarhedge.risk import Array
+
+Splitting = dict[tuple[int, ...], float]
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Nodes at ``start + spacing * k`` along each of one to three axes."""
+
+    start: Array
+    spacing: Array
+    shape: tuple[int, ...]
+
+    @property
+    def box(self) -> tuple[int, ...]:
+        """The shape as the compiled loops take it."""
+        return (1,) * (3 - len(self.shape)) + self.shape
+
+    def nodes(self, axis: int) -> Array:
+        """The log levels along one axis."""
+        return self.start[axis] + self.spacing[axis] * np.arange(self.shape[axis])
+
+    def worst(self) -> Array:
+        """The lowest level at each node."""
+        return reduce(np.minimum.outer, [np.exp(self.nodes(a)) for a in range(len(self.shape))])
+
+    def above(self, level: float) -> Array:
+        """Quadrature weights for "every level is at or above this one".
+
+        A plain 0 or 1 would move the threshold to the nearest node, and prices and Greeks would
+        jitter with it. These integrate a smooth function from the threshold itself, to sixth order.
+        """
+        return reduce(np.multiply.outer, [self._step(a, level) for a in range(len(self.shape))])
+
+    def mass_above(self, mass: Array, levels: Array) -> Array:
+        """``(mass * above(level)).sum()`` for each of many levels."""
+        first, *others = (
+            np.array([self._step(axis, level) for level in levels.tolist()])
+            for axis in range(len(self.shape))
+        )
+        total = np.tensordot(first, mass, 1)
+        for steps in others:
+            total = np.einsum("ln...,ln->l...", total, steps)
+        return total
+
+    def _step(self, axis: int, level: float) -> Array:
+        place = (math.log(max(level, 1e-300)) - self.start[axis]) / self.spacing[axis]
+        return interpolation.integral_weights(place, self.shape[axis])
+
+    def look_up(self, values: Array, logs: Array, orders: Sequence[int] = ()) -> Array:
+        """Interpolate at ``logs`` (axes by points), or differentiate ``orders`` times by axis."""
+        orders = tuple(orders) or (0,) * len(self.shape)
+        places = np.subtract(logs, self.start[:, None], order="C")
+        places /= self.spacing[:, None]
+        weights = interpolation.basis(orders)
+        if len(self.shape) == 1:
+            found = interpolation.on_line(values.ravel(), places[0], weights[0])
+        else:
+            found = interpolation.in_box(values.ravel(), self.box, places, weights)
+        return found / np.prod(self.spacing ** np.array(orders)) if any(orders) else found
+
+    def resample(self, values: Array, other: Lattice, *, transposed: bool = False) -> Array:
+        """Interpolate values onto another lattice; ``transposed``, bring its probability here."""
+        for axis, size in enumerate(self.shape):
+            places = (other.nodes(axis) - self.start[axis]) / self.spacing[axis]
+            before, after = values.shape[:axis], values.shape[axis + 1 :]
+            block = np.ascontiguousarray(values).reshape(math.prod(before), -1, math.prod(after))
+            block = interpolation.along_axis(block, places, size, transposed)
+            values = block.reshape(*before, -1, *after)
+        return values
+
+    def normal_step(self, mean: Array, variance: float, splitting: Splitting) -> tuple[Any, Array]:
+        """A correlated normal step as the moves and taps of ``convolution.march``.
+
+        ``mean`` is in log levels, and ``variance`` in nodes, the same along every axis.
+        """
+        moves, taps, used = [], [], 0
+        for direction, share in splitting.items():
+            along_axis = sum(map(abs, direction)) == 1
+            drift = float(np.dot(direction, mean / self.spacing)) if along_axis else 0.0
+            first, weights = gaussian_taps(drift, share * variance)
+            padded = (0,) * (3 - len(direction)) + direction
+            moves.append((*padded, first, used, used := used + len(weights)))
+            taps.append(weights)
+        return np.array(moves), np.concatenate(taps)
+
+
+def split(correlation: Array) -> Splitting:
+    """Write a correlation matrix as a sum of variances along whole-number directions.
+
+    A correlated normal step is then a few one-dimensional convolutions, at any correlation. This
+    is Selling's reduction: turn a superbase until it is obtuse; its pairs give the directions.
+    """
+    count = len(correlation)
+    found: Splitting = {tuple(axis): 0.0 for axis in np.eye(count, dtype=int).tolist()}
+    if count == 1:
+        return {(1,): 1.0}
+    base = np.vstack([np.eye(count), -np.ones(count)])
+    while (products := np.triu(base @ correlation @ base.T, 1)).max() > 1e-6:
+        i, j = np.unravel_index(products.argmax(), products.shape)
+        base[[k for k in range(count + 1) if k not in (i, j)]] += base[i] * (2 if count == 2 else 1)
+        base[i] *= -1
+    for pair in combinations(range(count + 1), 2):
+        if (share := -products[pair]) > 1e-12:
+            rest = np.delete(base, pair, axis=0)
+            normal = np.array([-rest[0, 1], rest[0, 0]]) if count == 2 else np.cross(*rest)
+            normal *= np.sign(normal[np.flatnonzero(normal)[0]])
+            found[tuple(normal.astype(int).tolist())] = share
+    return found

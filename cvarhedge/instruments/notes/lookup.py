@@ -1,0 +1,89 @@
+"""A note's value in every scenario: look-ups in one surface, and no nested simulation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from cvarhedge.errors import DataError
+from cvarhedge.instruments.instrument import interest
+from cvarhedge.instruments.moves import Moves
+from cvarhedge.instruments.notes.legs import LEAST_VOLATILITY
+from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.instruments.notes.surface import Surface
+from cvarhedge.risk import Array
+
+FLOOR = np.log(0.05)  # under this log level a note is worth a fixed multiple of its worst level
+
+
+def value_today(state: NoteState) -> float:
+    """The value per 1 of notional."""
+    return Surface(state).value()
+
+
+def value_at_horizon(state: NoteState, moves: Moves) -> Array:
+    """Per 1 of notional: the note's value at the horizon, or what it paid, with interest."""
+    names, start, days = state.underlyings, np.log(state.levels), state.days
+    _require_matching_columns(state, moves)
+
+    def logs_at(day: int) -> Array:
+        return start[:, None] + np.array([moves.log_growth(name, day) for name in names])
+
+    last_day = min(moves.days, int(days[-1]))
+    logs, knocked_in = logs_at(last_day), np.zeros(len(moves), dtype=bool)
+    if state.watched:
+        for name, distance in zip(names, np.log(state.barrier or 0.0) - start, strict=True):
+            knocked_in |= moves.closes_below(name, distance, last_day)
+    if last_day < days[-1]:
+        values = _shocked_values(state.after(last_day), logs, knocked_in, moves)
+    else:
+        worst = np.exp(logs.min(axis=0))
+        protected = ~knocked_in & (worst >= (state.barrier or np.inf))
+        values = np.where(protected, state.payouts[-1], worst) * interest(moves, state.times[-1])
+    for place in np.flatnonzero(days <= last_day)[::-1]:  # the earliest redemption prevails
+        redeemed = logs_at(int(days[place])).min(axis=0) >= np.log(state.periods[place].strike)
+        values[redeemed] = state.payouts[place] * interest(moves, state.times[place])
+    return values
+
+
+def values_at(state: NoteState, logs: Array, knocked_in: Any) -> Array:
+    """The value at many log levels (underlyings by points), however low."""
+    if logs.min() >= FLOOR:
+        return Surface(state, logs).at(logs, knocked_in)
+    raised = np.maximum(logs, FLOOR)
+    shrink = np.exp(np.minimum(logs.min(axis=0) - FLOOR, 0.0))
+    return shrink * Surface(state, raised).at(raised, knocked_in)
+
+
+def _shocked_values(state: NoteState, logs: Array, knocked_in: Any, moves: Moves) -> Array:
+    """Each volatility's shock adds its own effect, interpolated between a few more surfaces."""
+    calm = values_at(state, logs, knocked_in)
+    values = calm.copy()
+    for place, name in enumerate(state.underlyings):
+        shocked = state.volatility[place] * np.atleast_1d(moves.volatility_factor(name))
+        if (shocked == state.volatility[place]).all():
+            continue
+        wanted = np.log(np.maximum(shocked, LEAST_VOLATILITY * 1.001))
+        # Chebyshev's nodes keep the polynomial tame out to the largest shock.
+        middle, half = (wanted.max() + wanted.min()) / 2, np.ptp(wanted) / 2
+        count = 1 if half < 1e-9 else 3 + int(np.ceil(3 * half))
+        nodes = middle + half * np.polynomial.chebyshev.chebpts1(count)
+        values -= calm
+        for node in nodes:
+            others = nodes[nodes != node][:, None]
+            weight = np.prod((wanted - others) / (node - others), axis=0)
+            values += weight * values_at(
+                state.with_volatility(place, np.exp(node)), logs, knocked_in
+            )
+    return values
+
+
+def _require_matching_columns(state: NoteState, moves: Moves) -> None:
+    columns = moves.returns.columns
+    unnamed = all(isinstance(name, int) and name not in columns for name in state.underlyings)
+    if unnamed and len(columns) != len(state.underlyings):
+        raise DataError(
+            f"underlyings is required, to tell which of the scenarios' {len(columns)} columns "
+            "the note is on."
+        )
