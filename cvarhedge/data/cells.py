@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from cvarhedge.data.vocabulary import clean_label
 
-HEAD_ROWS = 80  # titles and headers are looked for in this many rows
+HEAD_ROWS = 60  # titles and headers are looked for in this many rows
 SPACES = " \t\r\n\xa0\u202f\u2009\u3000\ufeff\u200b\u200e\u200f"
 Rows = slice | np.ndarray
 

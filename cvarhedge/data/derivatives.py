@@ -78,6 +78,9 @@ def parse_futures(grid: Grid, reading: Reading) -> pd.DataFrame:
     if (spot := table.find("underlying")) is not None:
         found["spot"] = spot
     frame = _typed(table, found, ("date", "expiry", "next_expiry"), ("contract", "next_contract"))
+    for name in frame.columns.intersection(["contract", "next_contract"]):
+        # A spreadsheet shows the month 202406 as it would any number: 202,406 or 202406.0.
+        frame[name] = frame[name].replace(r"^(\d{3})[,.\s]?(\d{3})([.,]0+)?$", r"\1\2", regex=True)
     reading.facts["layout"] = "futures by date"
     return by_date(frame.set_index("date"), table)
 

@@ -61,9 +61,9 @@ def parse_groups(grid: Grid, reading: Reading) -> pd.Series:
     """Read a group by ticker."""
     table = listed_table(grid, reading, ("ticker", "name", "group"))
     ticker, at = _pair(table, "group")
-    groups = table.columns[at].labels()
-    table.refuse(groups == "", at, "is not a group")
-    frame = pd.DataFrame({"group": groups}, index=_tickers(table, ticker))
+    frame = pd.DataFrame({"group": table.labels(at, "group")}, index=_tickers(table, ticker))
+    if frame.empty:
+        raise NoTableError("there is no row of data under the header.")
     reading.facts["layout"] = "groups"
     return merge_repeats(frame, table.place)[0]["group"]
 
@@ -100,7 +100,7 @@ def _pair(table: Table, role: str) -> tuple[int, int]:
 
 
 def _tickers(table: Table, position: int) -> pd.Index:
-    tickers = table.tickers(position)
+    tickers = table.labels(position, "ticker")
     lengths = {len(ticker) for ticker in tickers}
     padded = any(ticker.startswith("0") for ticker in tickers)
     if len(lengths) > 1 and max(lengths) <= 6 and all(map(str.isdigit, tickers)) and not padded:

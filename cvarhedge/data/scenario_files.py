@@ -17,6 +17,7 @@ from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import STATISTICS, role_of, simplify
 from cvarhedge.errors import listing
 
+_LABEL_NAMES = ("scenario", "scenarioid", "시나리오", "date", "label")
 _SURELY_COUNTING = 10  # so many values that rise by exactly 1 are no instrument's P&L
 
 
@@ -34,10 +35,8 @@ def parse_pnl(grid: Grid, reading: Reading, *, complete: bool = True) -> pd.Data
     table = listed_table(grid, reading, (), summaries=STATISTICS)
     if not len(table):
         raise NoTableError("there is no row of data under the header.")
-    labels = table.index_levels
-    while labels < len(table.columns) - 1 and _holds_labels(table, labels):
-        labels += 1
-    positions = range(labels, len(table.columns))
+    labels = _label_columns(table)
+    positions = [at for at in range(len(table.columns)) if at not in labels]
     frame = number_frame(table, positions)
     if frame.columns.empty:
         raise NoTableError(f"no column holds numbers; there are {listing(table.names)}.")
@@ -50,11 +49,20 @@ def parse_pnl(grid: Grid, reading: Reading, *, complete: bool = True) -> pd.Data
     reading.facts["layout"] = "a row for each scenario"
     if not labels:
         return frame
-    reading.facts["labels"] = listing(table.names[n] or f"column {n + 1}" for n in range(labels))
-    names = table.columns[labels - 1].labels()
+    reading.facts["labels"] = listing(table.names[n] or f"column {n + 1}" for n in labels)
+    names = table.columns[labels[-1]].labels()
     whole = all(re.fullmatch(r"0|[1-9]\d{0,14}", name) for name in names)
     index = names.astype(np.int64) if whole else names
-    return frame.set_axis(pd.Index(index, name=table.names[labels - 1] or None))
+    return frame.set_axis(pd.Index(index, name=table.names[labels[-1]] or None))
+
+
+def _label_columns(table: Table) -> list[int]:
+    """The leading columns of labels, and any other that is plainly named as one."""
+    leading = table.index_levels
+    while leading < len(table.columns) - 1 and _holds_labels(table, leading):
+        leading += 1
+    names = enumerate(table.names)
+    return [at for at, name in names if at < leading or (at and simplify(name) in _LABEL_NAMES)]
 
 
 def _holds_labels(table: Table, position: int) -> bool:
@@ -63,11 +71,12 @@ def _holds_labels(table: Table, position: int) -> bool:
     if is_text(column) or all(map(is_date, cells)):
         return True
     unnamed = not name or re.fullmatch(r"Unnamed: \d+(\.\d+)?", name) or name == "#"
-    if simplify(name) in ("scenario", "시나리오", "date", "label"):
+    if simplify(name) in _LABEL_NAMES:
         return True
-    if not all(map(str.isdigit, cells)):
+    whole = [re.sub(r"[.,]0$", "", cell) for cell in cells]
+    counts = whole[0] in ("0", "1") and whole == [str(int(whole[0]) + n) for n in range(len(whole))]
+    if not (counts or all(map(str.isdigit, cells))):
         return False
-    counts = cells[0] in ("0", "1") and cells == [str(int(cells[0]) + n) for n in range(len(cells))]
     if simplify(name) in ("index", "idx", "n", "i"):  # each of these may also be an instrument
         return counts
     if unnamed or role_of(name) in ("scenario", "date") or simplify(name) == "id":

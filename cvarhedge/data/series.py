@@ -40,7 +40,7 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
     ticker = _ticker_column(table, others, dates)
     if ticker is not None:
         others.remove(ticker)
-        tickers = table.tickers(ticker)
+        tickers = table.labels(ticker, "ticker")
         if len(set(tickers)) > 1 or len(_bar_fields(table, others)) < 2:
             return Dated(_long(table, others, dates, tickers, returns))
         security = tickers[0]

@@ -67,14 +67,16 @@ _UNIT = re.compile(r"(?<=\S)\s*[(\[].*[)\]]\s*$")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"))
 
 
+@lru_cache(maxsize=4096)
 def simplify(name: str) -> str:
     """Reduce a header to lower-case letters and digits, without its unit: 'Close (USD)'."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", unicodedata.normalize("NFKC", name))).casefold()
 
 
-@lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """Return what a header means, such as ``close`` for 종가, if it is a known word."""
+    if not name or name[0] in "0123456789-":  # most cells asked about are numbers
+        return None
     return _ROLES.get(simplify(name), (None, 0))[0]
 
 
@@ -93,7 +95,10 @@ def is_missing(cell: str) -> bool:
 
 def clean_label(cell: str) -> str:
     """Trim a name, and undo the two ways of making a spreadsheet keep it as text."""
-    cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ").strip()
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE).replace("\xa0", " ")
+    if not (cell := cell.strip()).startswith(("=", "'")):
+        return cell
     if quoted := re.fullmatch(r'="([^"]*)"', cell):
         return quoted[1]
     return cell[1:] if re.match(r"'([\t\r']|\s*[-=+@]|\d+$)", cell) else cell

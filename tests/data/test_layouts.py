@@ -135,6 +135,7 @@ def test_parquet_reads_back(tmp_path, way):
         (HEADER + ONE + ",1,2\n" + THREE, "line 3.*an empty cell is not a date"),
         (HEADER + BODY + "2024-01-16,11.25,99\n", r"01-16 .* 'NA': 21 \(line 3\) and 99 \(line 5"),
         (HEADER + ONE + "date,NA,005930\n" + TWO, "line 3 starts a second table"),
+        ("date,A\n2024-01-15,about 3\n2024-01-16,4\n", "line 2.*'about 3' is not a number"),
         ("date,A,A\n" + BODY, "columns 2 and 3 are both named 'A'"),
         ("date,,B\n" + BODY, "column without a name"),
         ("date,A,date,B\n2024-01-15,1,2024-01-16,2\n2024-01-16,1,2024-01-17,2\n", "side by side"),
@@ -196,6 +197,11 @@ def test_stocks_may_be_called_like_fields(saved):
 def test_numeric_tickers_in_a_long_table_keep_their_zeros(saved):
     long = LONG.replace({"NA": "000660"}).to_csv(index=False)
     assert list(read_prices(saved(long))) == ["005930", "000660"]
+
+
+def test_a_ticker_spelled_in_two_ways_is_reported(saved):
+    with pytest.warns(DataWarning, match="'005930' and '5930' as two tickers"):
+        read_prices(saved(LONG.replace({"NA": "5930"}).to_csv(index=False)))
 
 
 def test_the_adjusted_close_is_preferred_aloud(saved):

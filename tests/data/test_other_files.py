@@ -24,6 +24,8 @@ PNL = pd.DataFrame({"BOOK": [-1.5, 2.0, 0.5], "PUT": [1.0, -1.0, 0.25]})
         PNL.set_axis(["20240115", "20240116", "20240117"]).to_csv(index_label="when"),
         PNL.set_axis(["a", "b", "c"]).reset_index().to_csv(),
         "Desk P&L\nScenarios,3\n\n" + PNL.to_csv(index=False) + "\nSource: the risk system\n",
+        PNL.assign(scenario=[1, 2, 3]).to_csv(index=False),
+        PNL.set_axis([1.0, 2.0, 3.0]).to_csv(index_label="path"),
         PNL.to_csv(sep=";", decimal=",", index=False),
         "BOOK,PUT\nUSD,USD\n(1.5),1\n2,(1)\n0.5,0.25\n",
     ],

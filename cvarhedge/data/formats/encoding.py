@@ -15,6 +15,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
+_FOREIGN = re.compile(r"[\u00c0-\u04ff\u3040-\u30ff]")  # Latin, Greek, Cyrillic and kana
 _WESTERN = re.compile(r"[À-ÿŒœŠšŽžŸ€£¥¢°§©®™ªºµ²³·«»±´–—‘’‚“”„…•‰\xa0]+")
 
 
@@ -70,9 +71,10 @@ def _attempt(content: bytes, encoding: str) -> str | None:
 
 def _is_korean(text: str) -> bool:
     """Nearly all Korean uses the symbols and 2,350 syllables of KS X 1001; misreadings do not."""
-    pairs = [letter.encode("cp949") for letter in set("".join(_NON_ASCII.findall(text)))]
+    letters = set("".join(_NON_ASCII.findall(text)))
+    pairs = [letter.encode("cp949") for letter in letters if not _FOREIGN.match(letter)]
     common = sum(0xA1 <= pair[0] <= 0xC8 and pair[-1] >= 0xA1 for pair in pairs)
-    return common >= 0.8 * len(pairs)
+    return common >= 0.8 * len(letters)
 
 
 def _is_western(text: str) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from cvarhedge.data.cells import HEAD_ROWS, Grid, quote
 from cvarhedge.data.reading import Reading
+from cvarhedge.data.tables.dates import is_date
 from cvarhedge.data.tables.numbers import is_number
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import clean_label
@@ -30,6 +31,10 @@ def note_header(grid: Grid, used: Sequence[int], start: int, reading: Reading) -
     reading.facts["header"] = " and ".join(map(grid.place, sorted(used))) or "none"
     if skipped := [quote(grid.head[row], 40) for row in range(start) if row not in used]:
         reading.notes.append(f"Passed over titles and other headers: {listing(skipped, 4)}.")
+    for row in range(max(used, default=start) + 1, start):
+        if any(is_number(cell) or is_date(cell) for cell in grid.head[row]):
+            shown = f"{grid.place(row)} ({quote(grid.head[row], 40)})"
+            reading.warnings.append(f"Left out {shown}, between the header and the data.")
 
 
 def leave_out(grid: Grid, rows: Sequence[int], reading: Reading, *, what: str) -> Grid:

@@ -10,7 +10,7 @@ from cvarhedge.data.cells import HEAD_ROWS, Column, Grid, quote, spell
 from cvarhedge.data.limits import require_shape
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
-from cvarhedge.data.tables.dates import are_serial_dates, is_date, may_be_date
+from cvarhedge.data.tables.dates import are_serial_dates, is_date, may_be_date, undated_rows
 from cvarhedge.data.tables.headers import choose_header, frame_header
 from cvarhedge.data.tables.numbers import is_number
 from cvarhedge.data.tables.table import Table
@@ -147,7 +147,7 @@ def _first_row(rows: list[list[str]], at: int, is_day: list[bool]) -> int:
         is_broken = (
             numbers and role_of(cell) is None and (has_header or not codes or cell[:2].isdigit())
         )
-        if not (is_broken or (is_day[start - 1] and start > 1 and not values(start - 1))):
+        if not (is_broken or (is_day[start - 1] and start > 1)):
             break
         start -= 1
     return start
@@ -155,12 +155,11 @@ def _first_row(rows: list[list[str]], at: int, is_day: list[bool]) -> int:
 
 def _dated_rows(body: Grid, at: int, above: list[list[str]], reading: Reading) -> Grid:
     """Leave out footers, remarks and repeated headers. What else lacks a date is refused later."""
-    codes, cells = body.columns[at].distinct()
-    undated = np.flatnonzero(~np.array([may_be_date(cell) for cell in cells], dtype=bool)[codes])
+    undated = undated_rows(body.columns[at])
     if len(undated) == len(body):
         raise NoDatesError("there is no row of data under the header.")
     last = np.setdiff1d(np.arange(len(body)), undated, assume_unique=True)[-1]
-    if len(undated) > max(HEAD_ROWS * 50, len(body) // 2):
+    if not 0 < len(undated) <= max(HEAD_ROWS * 50, len(body) // 2):
         return body
     headers, remarks, footers = [], [], []
     for row, text in zip(undated.tolist(), body.rows(undated), strict=True):

@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
+from cvarhedge.data.cells import Column
 from cvarhedge.data.options import advice
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import is_missing
@@ -35,6 +37,7 @@ _PARTS = re.compile(
     r"(\d{1,2}|[a-zä]{3,9})(?:st|nd|rd|th)?(?:\.?[-/.,월月] ?| |(?<=[a-z])(?=\d))(\d{1,4})[.일日]?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
+_SHORT_NUMBER = re.compile(r"-?\d{1,4}(\.\d*)?")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 _UNIX = re.compile(r"\d{9,10}|\d{12,13}")
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
@@ -68,6 +71,14 @@ def are_serial_dates(cells: Sequence[str]) -> bool:
     return bool(one_way and 1 <= np.median(np.abs(steps)) <= 7)
 
 
+def undated_rows(column: Column) -> np.ndarray:
+    """The rows of a column of dates that cannot be read as one."""
+    if _iso_dates(column) is not None:
+        return np.arange(0)
+    codes, cells = column.distinct()
+    return np.flatnonzero(~np.array([may_be_date(cell) for cell in cells], dtype=bool)[codes])
+
+
 def may_be_date(cell: str) -> bool:
     """Whether a cell can be read as a date in a column known to hold dates."""
     return bool(_candidates(cell).dates)
@@ -75,6 +86,10 @@ def may_be_date(cell: str) -> bool:
 
 def read_dates(table: Table, positions: Sequence[int]) -> list[pd.DatetimeIndex]:
     """Read columns of dates in one order of day and month. Only the first may have no blanks."""
+    plain = [_iso_dates(table.columns[at]) for at in positions]
+    if len(whole := [dates for dates in plain if dates is not None]) == len(plain):
+        table.reading.facts["dates"] = "ISO"
+        return whole
     columns = [table.columns[at].distinct() for at in positions]
     found = {cell: _candidates(cell) for _, cells in columns for cell in cells}
     order = _order(found, table)
@@ -92,10 +107,21 @@ def read_dates(table: Table, positions: Sequence[int]) -> list[pd.DatetimeIndex]
     return result
 
 
+def _iso_dates(column: Column) -> pd.DatetimeIndex | None:
+    """The fast path: every cell is exactly YYYY-MM-DD."""
+    if column.text.null_count:
+        return None
+    try:
+        days = np.asarray(column.text.cast(pa.date32()).cast(pa.timestamp("ns")))
+    except pa.ArrowInvalid:
+        return None
+    return pd.DatetimeIndex(days)
+
+
 def _candidates(cell: str) -> _Candidates:
     if _ISO.fullmatch(cell):
         return _one("ISO", _date(cell[:4], cell[5:7], cell[8:]))
-    if len(cell) > 60:
+    if len(cell) > 60 or _SHORT_NUMBER.fullmatch(cell):
         return _NO_DATE
     cell = " ".join(_WEEKDAY.sub("", unicodedata.normalize("NFKC", cell).lower()).split())
     cell = _TIME.sub("", cell).removesuffix(".0" if cell.count(".") == 1 else "")

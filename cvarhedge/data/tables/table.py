@@ -1,5 +1,6 @@
 """The body of a table under its header."""
 
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,8 +66,17 @@ class Table(Grid):
             shown = repr(cell) if cell else "an empty cell"
             raise DataError(f"{self.cell(row, position)}: {shown} {problem}{more}.")
 
-    def tickers(self, position: int) -> np.ndarray:
-        """A column of tickers, none of them blank."""
-        tickers = self.columns[position].labels()
-        self.refuse(tickers == "", position, "is not a ticker")
-        return tickers
+    def labels(self, position: int, what: str) -> np.ndarray:
+        """A column of tickers or groups, none blank, with a warning of any spelled in two ways."""
+        codes, labels = self.columns[position].distinct()
+        cells = np.array(labels, dtype=object)[codes]
+        self.refuse(cells == "", position, f"is not a {what}")
+        seen: dict[str, str] = {}
+        for label in labels:
+            folded = unicodedata.normalize("NFKC", label).casefold().rstrip(".").lstrip("0")
+            if seen.setdefault(folded, label) != label:
+                self.reading.warnings.append(
+                    f"Read {seen[folded]!r} and {label!r} as two {what}s; are they one?"
+                )
+                break
+        return cells
