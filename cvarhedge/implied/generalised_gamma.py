@@ -48,10 +48,12 @@ class GeneralisedGamma(Law):
         """Minus the constant; not a number where the right tail is too heavy to have a mean."""
         near, q = _split(self.q)
         index, shift, tilt = q**-2, self.sigma / q, self.sigma * self.q
-        exact = special.gammaln(index + shift) - special.gammaln(index) - shift * np.log(index)
-        stirling = self.sigma**2 * (1 / 2 - tilt / 6 + tilt**2 / 12) - tilt * self.q**2 / 12
-        stirling -= special.log1p(tilt) / 2
-        return np.where(tilt > -1, np.where(near, stirling, exact), np.nan)
+        plain = special.gammaln(index + shift) - special.gammaln(index) - shift * np.log(index)
+        # At a large index those terms cancel. In Stirling's formula they cancel on paper.
+        growth, series = special.log1p(tilt), self.sigma**2 * (1 / 2 - tilt / 6 + tilt**2 / 12)
+        stirling = np.where(near, series, index * ((1 + tilt) * growth - tilt))
+        stirling = stirling - growth / 2 - self.q**2 * tilt / (12 * (1 + tilt))
+        return np.where(tilt > -1, np.where(np.abs(self.q) < 0.03, stirling, plain), np.nan)
 
     def _score(self, x: Array) -> Array:
         return (np.log(x) + self._log_mean) / self.sigma

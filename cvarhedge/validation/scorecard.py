@@ -20,13 +20,6 @@ VERDICT_NOTE = (
     "(independence_p), and on the simulated test of CVaR (cvar_p). A model is doubtful if a "
     "p-value is under 5%, and rejected if one is under 5% divided by the number of tests it faced."
 )
-FORMATS = {
-    **dict.fromkeys(["next_var", "next_cvar", "mean_var", "mean_cvar", "hit_rate"], ".2%"),
-    **dict.fromkeys(["mean_excess", "largest_excess", "rse", "capital"], ".2%"),
-    **dict.fromkeys([*TESTS, "christoffersen_p", "berkowitz_p", "pvalue"], ".3f"),
-    **dict.fromkeys(["kupiec", "independence", "christoffersen", "berkowitz", "mape"], ".2f"),
-    **{"rmse": ".4%", "mae": ".4%", "mrb": "+.3f", "expected": ".1f"},
-}
 
 
 def score(losses: Array, var: Array, cvar: Array, beta: float, seed: int) -> dict[str, Any]:
@@ -98,8 +91,3 @@ def with_verdicts(table: pd.DataFrame, model: list[str]) -> tuple[pd.DataFrame, 
     faced = len(table) // groups.ngroups
     rows = [verdict(table.iloc[[row]], faced) for row in range(len(table))]
     return table.assign(verdict=rows), groups.apply(verdict).rename("verdict")
-
-
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """A table's rows, with their labels, for JSON."""
-    return table.reset_index().to_dict("records")

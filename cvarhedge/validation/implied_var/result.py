@@ -10,7 +10,8 @@ import pandas as pd
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.implied import FAMILIES
 from cvarhedge.implied.presentation import RISK_NEUTRAL
-from cvarhedge.validation.scorecard import FORMATS, TESTS, VERDICT_NOTE, records
+from cvarhedge.validation.scorecard import TESTS, VERDICT_NOTE
+from cvarhedge.validation.tables import FORMATS, records
 
 
 @dataclass(frozen=True, eq=False)

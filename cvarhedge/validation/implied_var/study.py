@@ -16,6 +16,7 @@ from cvarhedge.validation.implied_var.forecasts import Plan, forecast_period
 from cvarhedge.validation.implied_var.result import ImpliedBacktest
 from cvarhedge.validation.inputs import as_day, choices, confidence_levels
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
+from cvarhedge.validation.tables import in_given_order
 from cvarhedge.volatility.series import day_text, oldest_first
 from cvarhedge.volatility.spec import check_count
 
@@ -92,7 +93,7 @@ def backtest_implied(
     ]
     return ImpliedBacktest(
         verdicts,
-        tests.rename(columns={"days": "periods"}),
+        in_given_order(tests).rename(columns={"days": "periods"}),
         pd.DataFrame(accuracy, verdicts.index),
         forecasts,
         pd.Series(skipped, name="reason", dtype=str).rename_axis("expiry").sort_index(),

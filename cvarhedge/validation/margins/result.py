@@ -10,7 +10,8 @@ import pandas as pd
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.validation.margins.policy import CUSTOMER_MULTIPLE, Policy
 from cvarhedge.validation.margins.product import Findings
-from cvarhedge.validation.scorecard import FORMATS, SIGNIFICANCE, records
+from cvarhedge.validation.scorecard import SIGNIFICANCE
+from cvarhedge.validation.tables import FORMATS, flat_columns, in_given_order, records
 
 _RATES = ["next_rate", "next_customer_rate", "mean_rate", "violation_rate"]
 _FORMATS = FORMATS | dict.fromkeys(_RATES, ".2%") | {"shapiro_wilk": ".3f", "violations": ".4g"}
@@ -45,11 +46,14 @@ class MarginResult(Result):
 
         def joined(part: str, axis: int = 0) -> pd.DataFrame:
             parts = {name: getattr(one, part) for name, one in found.items()}
-            return pd.concat(parts, axis=axis, names=["product"], sort=bool(axis))
+            return in_given_order(
+                pd.concat(parts, axis=axis, names=["product"], sort=bool(axis)), axis
+            )
 
         facts = pd.DataFrame([one.facts for one in found.values()], pd.Index(found, name="product"))
         tables = {n: joined(n) for n in ("comparison", "policies", "normality", "krx_windows")}
-        tables |= {n: joined(n, axis=1) for n in ("rates", "moves")}
+        tables["rates"] = joined("rates", axis=1)
+        tables["moves"] = pd.DataFrame({name: one.moves for name, one in found.items()})
         return cls(**tables, products=facts, left_out=left_out, _policy=policy, _holidays=holidays)
 
     @property
@@ -139,14 +143,15 @@ class MarginResult(Result):
             tables += [Table("Groups", self.groups, _FORMATS, 60), shown("Rates", rates)]
             tables += [Table("Normality rejected", rejected.agg(rejected="sum", products="size"))]
             tables += [Table("Normality", self.normality, most=0)]
-        daily = self.rates.set_axis([" ".join(map(str, key)) for key in self.rates], axis=1)
         return [
             *tables,
             Table("Violation rate by policy", others["violation_rate"], ".2%"),
             Table("Peak to trough by policy", others["peak_to_trough"][timing], ".2f"),
             Table("Policies", self.policies, most=0),
             Table("Products", self.products, most=0),
-            Table("Daily rates", daily.join(self.moves.add_suffix(" move")), most=0),
+            Table(
+                "Daily rates", flat_columns(self.rates).join(self.moves.add_suffix(" move")), most=0
+            ),
         ]
 
     def _charts(self, beta: float) -> list[Chart]:

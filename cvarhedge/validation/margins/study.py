@@ -74,7 +74,7 @@ def margin(
     products, left_out, late = [], {}, []
     for name, quoted in table.loc[:end].items():
         lived = quoted.loc[quoted.first_valid_index() : quoted.last_valid_index()]
-        spot = price_column(lived.to_frame(), name) if quoted.notna().any() else quoted.dropna()
+        spot = price_column(lived.to_frame(), name) if (quoted > 0).any() else quoted.iloc[:0]
         first = max(needed, 0 if start is None else spot.index.searchsorted(start))
         if len(spot) < needed + exposure:
             left_out[name] = f"has {len(spot):,} prices where {needed + exposure:,} are needed"

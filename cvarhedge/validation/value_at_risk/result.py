@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
-from cvarhedge.validation.scorecard import FORMATS, TESTS, VERDICT_NOTE, records
+from cvarhedge.validation.scorecard import TESTS, VERDICT_NOTE
+from cvarhedge.validation.tables import FORMATS, flat_columns, records
 from cvarhedge.volatility.spec import PARAMETERS
 
 _MOST_CHARTS = 14
@@ -75,7 +76,6 @@ class VarBacktest(Result):
         ]
         fitted = self.parameters.filter(PARAMETERS)
         betas = self.tests.index.unique("beta")
-        daily = self.forecasts.set_axis([" ".join(map(str, k)) for k in self.forecasts], axis=1)
         tables = [
             Table("Tests", self.tests, most=0),
             Table("Moments", self.moments, dict.fromkeys(["mean", "sd", "min", "max"], ".4%")),
@@ -84,7 +84,7 @@ class VarBacktest(Result):
             shown("Accuracy", self.accuracy),
             shown("Risk figures", self.tests[figures]),
             shown("Backtest", self.tests[["hits", "expected", *TESTS, "zone", "verdict"]]),
-            Table("Daily forecasts", self.returns.join(daily), most=0),
+            Table("Daily forecasts", self.returns.join(flat_columns(self.forecasts)), most=0),
         ]
         subject = self.returns.columns[0] if single else f"{self.returns.shape[1]} series"
         title = f"VaR and CVaR of {subject} at {', '.join(f'{100 * b:g}%' for b in betas)}"

@@ -15,6 +15,7 @@ from cvarhedge.parallel import map_tasks
 from cvarhedge.validation.accuracy import forecast_errors, mean_relative_bias
 from cvarhedge.validation.inputs import aligned, as_day, choices, confidence_levels
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
+from cvarhedge.validation.tables import in_given_order
 from cvarhedge.validation.traffic_light import BASEL_DAYS, CAPITAL_DAYS, basel
 from cvarhedge.validation.value_at_risk.diagnostics import diagnostics, moments
 from cvarhedge.validation.value_at_risk.forecasts import MODELS, SIDES, Settings, forecast
@@ -88,24 +89,17 @@ def backtest_var(
         scheduler=scheduler,
         label="Models",
     )
-    tests, accuracy, parameters, daily = (
-        dict(zip(tasks, part, strict=True)) for part in zip(*found, strict=True)
-    )
+    tests, accuracy, parameters, daily = zip(*found, strict=True)
     levels = ["series", "model"]
-    table, verdicts = with_verdicts(pd.concat(tests, names=levels), levels)
-    forecasts = pd.concat(daily, axis=1, names=levels, sort=True)
-    for (name, level, side), rows in table.groupby(["series", "beta", "side"], sort=False):
-        rivals = {model: forecasts[name, model, level, side, "var"] for model in names}
-        tested = splits[name].returns.index[splits[name].first :]
-        table.loc[rows.index, "mrb"] = mean_relative_bias(
-            pd.DataFrame(rivals).loc[tested]
-        ).to_numpy()
+    forecasts = in_given_order(pd.concat(daily, axis=1, keys=tasks, names=levels, sort=True), 1)
+    table = in_given_order(pd.concat(tests, keys=tasks, names=levels))
+    table, verdicts = with_verdicts(table.assign(mrb=_bias(forecasts)), levels)
     whole = {name: split.returns for name, split in splits.items()}
     return VarBacktest(
         verdicts,
-        table[[*table.columns.drop("verdict"), "verdict"]],
-        pd.DataFrame(accuracy.values(), verdicts.index),
-        pd.DataFrame(parameters.values(), verdicts.index),
+        table,
+        pd.DataFrame(accuracy, verdicts.index),
+        pd.DataFrame(parameters, verdicts.index),
         pd.DataFrame([moments(r) for r in whole.values()], pd.Index(whole, name="series")),
         pd.concat({name: diagnostics(r.to_numpy()) for name, r in whole.items()}, names=["series"]),
         forecasts,
@@ -144,10 +138,16 @@ def _test_model(
     )
 
 
+def _bias(forecasts: pd.DataFrame) -> pd.Series:
+    """Each VaR's mean relative bias among the models, for the same series, beta and side."""
+    rivals = forecasts.xs("var", axis=1, level="measure").T.groupby(["series", "beta", "side"])
+    return pd.concat(mean_relative_bias(models.T.dropna()) for _, models in rivals)
+
+
 def _series(returns: Any, weights: Mapping[str, float] | pd.Series | None) -> list[pd.Series]:
     if not isinstance(returns, pd.DataFrame):
         series = as_returns(returns)
-        returns = series.to_frame("returns" if series.name is None else series.name)
+        returns = series.to_frame("series" if series.name is None else series.name)
     if returns.empty:
         raise DataError("There are no returns.")
     if returns.columns.has_duplicates:
