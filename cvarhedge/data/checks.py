@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.warning import warn
+from cvarhedge.data.warning import days, warn
 from cvarhedge.errors import listing
 
 STALE_DAYS = 10  # equal prices in a row
@@ -105,7 +105,7 @@ def looks_like_returns(values: np.ndarray) -> np.ndarray:
 
 def _calendar(dates: pd.DatetimeIndex, closed: np.ndarray) -> Iterator[Finding]:
     if closed.any():
-        detail = f"{closed.sum():,} rows are empty, or weekends that repeat the day before"
+        detail = f"{days(closed.sum())} empty, or on a weekend and equal to the day before"
         yield Finding("closed days", None, dates[closed][0], detail)
     dates = dates[~closed]
     steps = (dates[1:] - dates[:-1]).days.to_numpy()
@@ -119,7 +119,7 @@ def _outside_range(prices: pd.DataFrame) -> Iterator[Finding]:
         bars = prices[prices["low"] > 0]
         outside = (bars["close"] > 1.001 * bars["high"]) | (bars["close"] < 0.999 * bars["low"])
         if outside.any():
-            detail = f"above the high or below the low on {outside.sum():,} days"
+            detail = f"above the high or below the low on {days(outside.sum())}"
             yield Finding("high-low", "close", outside.idxmax(), detail)
 
 
@@ -136,14 +136,14 @@ def _column_findings(column: np.ndarray, returns: bool) -> Iterator[tuple[str, i
         )
         return
     if rows[0] > 0:
-        yield "late listing", rows[0], f"no price on the first {rows[0]:,} days"
+        yield "late listing", rows[0], f"no price on the first {days(rows[0])}"
     if after := len(column) - 1 - rows[-1]:
-        yield "delisting", rows[-1], f"no price on the last {after:,} days"
+        yield "delisting", rows[-1], f"no price on the last {days(after)}"
     if (holes := np.diff(rows) - 1).any():
-        detail = f"{holes.sum():,} days missing, of which {holes.max():,} in a row from this date"
+        detail = f"{days(holes.sum())} missing, of which {holes.max():,} in a row from this date"
         yield "gap", rows[holes.argmax()] + 1, detail
     if len(bad := rows[column[rows] <= 0]):
-        yield "non-positive", bad[0], f"{len(bad):,} prices, the first being {column[bad[0]]:g}"
+        yield "non-positive", bad[0], f"on {days(len(bad))}, first at {column[bad[0]]:g}"
     rows = rows[column[rows] > 0]
     yield from _stale(column[rows], rows)
     yield from _jumps(column[rows], rows)

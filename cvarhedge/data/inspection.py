@@ -23,7 +23,7 @@ _CHARTED, _PREVIEWED, _FILES_SHOWN = 6, 7, 5
 _TITLES = {"dates": "Dates as", "decimal": "Decimal mark"}
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Inspection(Result):
     """What ``inspect`` found.
 

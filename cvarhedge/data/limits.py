@@ -31,8 +31,8 @@ def require_size(unpacked: int, stored: int) -> None:
         )
     if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_COMPRESSION * stored):
         raise DataError(
-            f"its decompressed size is over the limit of {MAX_COMPRESSION} times its own "
-            f"{_size(stored)}. If it is a real table, decompress it first."
+            f"its decompressed size is over the limit of {MAX_COMPRESSION} times its own. "
+            "If it is a real table, decompress it first."
         )
 
 

@@ -54,7 +54,7 @@ def parse_holdings(grid: Grid, reading: Reading) -> pd.Series:
         tickers.duplicated(), ticker, "is listed twice. Add its lots up, or remove the copy"
     )
     reading.facts["layout"] = "holdings"
-    return pd.Series(shares, index=tickers, name="shares")
+    return pd.Series(shares, index=tickers, name="shares", copy=True)
 
 
 def parse_groups(grid: Grid, reading: Reading) -> pd.Series:

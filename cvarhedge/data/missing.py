@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns
-from cvarhedge.data.warning import warn
+from cvarhedge.data.warning import days, warn
 from cvarhedge.errors import DataError, listing, suggest
 
 MAX_FILL = 5  # trading days for which a price may be carried forward
@@ -79,8 +79,8 @@ def price_column(prices: pd.DataFrame, column: str | None = None) -> pd.Series:
     if not usable.any():
         raise DataError(f"{column} has no positive price.")
     if not usable.all():
-        days = listing(map(_day, series.index[~usable]), 3)
-        warn(f"Left out {(~usable).sum():,} days without a positive price of {column}: {days}.")
+        dates = listing(map(_day, series.index[~usable]), 3)
+        warn(f"Left out {days((~usable).sum())} without a positive price of {column}: {dates}.")
     return series[usable]
 
 
@@ -148,9 +148,9 @@ def _explained(reasons: dict[str, str]) -> str:
     )
 
 
-def _report_closed(days: pd.Index) -> None:
-    if len(days):
-        warn(f"Left out {len(days):,} days when nothing traded: {listing(map(_day, days), 3)}.")
+def _report_closed(dates: pd.Index) -> None:
+    if len(dates):
+        warn(f"Left out {days(len(dates))} when nothing traded: {listing(map(_day, dates), 3)}.")
 
 
 def _day(label: object) -> str:

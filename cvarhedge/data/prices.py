@@ -15,6 +15,7 @@ from cvarhedge.data.scenario_files import parse_pnl
 from cvarhedge.data.series import Dated, choose_field, parse_series
 from cvarhedge.data.tables.dated import NoDatesError
 from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.data.vocabulary import role_of
 from cvarhedge.errors import DataError, listing
 
 
@@ -55,6 +56,11 @@ def join_sources(
     readings = [reading for _, reading in parts]
     readings[0].warnings += overall.warnings
     if len(parts) == 1 and not is_folder(source):
+        if parts[0][0].bars and role_of(options.get("price_field") or "close") != "close":
+            readings[0].warnings.append(
+                "price_field has no effect on one security's bars, which keep every field. "
+                "Choose one with column= (--column)."
+            )
         return parts[0][0].frame, readings
     frames = [_by_security(dated, reading) for dated, reading in parts]
     for frame, reading in zip(frames, readings, strict=True):

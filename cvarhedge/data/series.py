@@ -135,7 +135,11 @@ def _ticker_column(table: Table, others: list[int], dates: pd.DatetimeIndex) -> 
     for position in by_name:
         column = table.columns[position]
         changes = len(column.distinct()[1])
-        if changes == 1 or is_text(column) or (dates.has_duplicates and 2 * changes <= len(dates)):
+        if (
+            changes == 1 < len(dates)
+            or is_text(column)
+            or (dates.has_duplicates and 2 * changes <= len(dates))
+        ):
             return position if len(others) > 1 else None
         if len(others) == 2 and role_of(names[others.index(position) - 1]):
             return position

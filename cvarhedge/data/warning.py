@@ -14,3 +14,8 @@ def warn(message: str) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith("cvarhedge."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+def days(count: int) -> str:
+    """Spell a number of days for a message."""
+    return "1 day" if count == 1 else f"{count:,} days"

@@ -136,6 +136,7 @@ def test_parquet_reads_back(tmp_path, way):
         (HEADER + BODY + "2024-01-16,11.25,99\n", r"01-16 .* 'NA': 21 \(line 3\) and 99 \(line 5"),
         (HEADER + ONE + "date,NA,005930\n" + TWO, "line 3 starts a second table"),
         ("date,A\n2024-01-15,about 3\n2024-01-16,4\n", "line 2.*'about 3' is not a number"),
+        (",2024-01-1x,2024-01-16,2024-01-17\nA,1,2,3\n", "column 2.*'2024-01-1x' is not a date"),
         ("date,A,A\n" + BODY, "columns 2 and 3 are both named 'A'"),
         ("date,,B\n" + BODY, "column without a name"),
         ("date,A,date,B\n2024-01-15,1,2024-01-16,2\n2024-01-16,1,2024-01-17,2\n", "side by side"),
@@ -185,6 +186,11 @@ def test_the_header_can_be_named(saved):
 def test_bars_get_standard_names(saved, header):
     bars = read_prices(saved(f"{header}\n2024-01-15,2,4,1,3\n"))
     assert bars.iloc[0].to_dict() == {"open": 2, "high": 4, "low": 1, "close": 3}
+
+
+def test_a_price_field_is_not_ignored_in_silence():
+    with pytest.warns(DataWarning, match="price_field has no effect"):
+        read_prices(PRICES.set_axis(["Open", "Close"], axis=1), price_field="open")
 
 
 def test_stocks_may_be_called_like_fields(saved):

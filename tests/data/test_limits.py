@@ -103,6 +103,7 @@ def test_sources_that_are_not_there(saved, tmp_path):
         ("sample:sp50", "Did you mean 'sp500'"),
         ([], "No file"),
         (3, "not int"),
+        (pd.DataFrame({"A": [[1]]}), "holds lists"),
         (pd.DataFrame(), "no row of data"),
     ]:
         with pytest.raises(DataError, match=message):

@@ -114,6 +114,8 @@ def test_holdings_in_other_forms(saved, workbook):
         data.read_holdings(workbook(S=rows))
     with pytest.warns(DataWarning, match="no header"):
         assert data.read_holdings(saved("A,3\nB,4\n")).to_dict() == {"A": 3, "B": 4}
+    with pytest.warns(DataWarning, match="as a footer: line 3 .'KRX:005930'"):
+        assert len(data.read_holdings(saved("ticker,shares\nA,3\nKRX:005930,\n"))) == 1
     with pytest.warns(DataWarning, match="Total, 7"):
         assert len(data.read_holdings(saved("ticker,shares\nA,3\nSUM,4\nTotal,7\n"))) == 2
 

@@ -56,7 +56,12 @@ def frame_table(frame: pd.DataFrame, reading: Reading) -> Table:
 def _column(cells: pd.Series | pd.Index) -> Column:
     if types.is_float_dtype(cells.dtype) or types.is_integer_dtype(cells.dtype):
         return Column(pa.nulls(len(cells), pa.string()), cells.to_numpy(float, na_value=np.nan))
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    try:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    except (TypeError, NotImplementedError):
+        raise DataError(
+            f"column {cells.name!r} holds lists or tables, not single values."
+        ) from None
     column = Column.of(list(distinct))
     has_numbers = column.stored is not None and not np.isnan(column.stored).all()
     return (column if has_numbers else Column(column.text))[codes]

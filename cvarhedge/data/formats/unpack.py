@@ -40,8 +40,8 @@ def file_bytes(path: Path, reading: Reading) -> bytes:
         for magic, (name, opener) in _STREAMS.items():
             if content.startswith(magic):
                 reading.facts["compression"] = name
-                with opener(io.BytesIO(content)) as stream:
-                    content = _drain(stream, len(content))
+                with opener(packed := io.BytesIO(content)) as stream:
+                    content = _drain(stream, packed)
                 break
         return _unzip(content, reading) if content.startswith(ZIP) else content
     except _DAMAGE as error:
@@ -70,10 +70,11 @@ def _unzip(content: bytes, reading: Reading) -> bytes:
     return _unzip(inner, reading) if inner.startswith(ZIP) else inner
 
 
-def _drain(stream: IO[bytes], stored: int | None) -> bytes:
+def _drain(stream: IO[bytes], packed: io.BytesIO | None) -> bytes:
+    """Read in steps, so that a bomb is refused for the part of it seen so far."""
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):
         size += len(chunk)
-        require_size(size, stored or size)
+        require_size(size, packed.tell() if packed else size)
         chunks.append(chunk)
     return b"".join(chunks)

@@ -32,7 +32,7 @@ def note_header(grid: Grid, used: Sequence[int], start: int, reading: Reading) -
     if skipped := [quote(grid.head[row], 40) for row in range(start) if row not in used]:
         reading.notes.append(f"Passed over titles and other headers: {listing(skipped, 4)}.")
     for row in range(max(used, default=start) + 1, start):
-        if any(is_number(cell) or is_date(cell) for cell in grid.head[row]):
+        if any(is_date(c) or (is_number(c) and not c.isdigit()) for c in grid.head[row]):
             shown = f"{grid.place(row)} ({quote(grid.head[row], 40)})"
             reading.warnings.append(f"Left out {shown}, between the header and the data.")
 

@@ -95,8 +95,9 @@ def _date_row(rows: list[list[str]], least: int) -> int | None:
         below = [other[row.index(dates[0])] for other in rows[number + 1 :]] if dates else []
         if len(dates) >= least and any(map(is_number, below)) and not any(map(is_date, below[:2])):
             return number
-        if number == 0 and len(cells) > 5 and are_serial_dates(cells[1:]):
-            return number
+        if len(cells) > 5 and are_serial_dates(cells[1:]):
+            above = (cell for other in rows[:number] for cell in other[2:])
+            return None if any(map(is_number, above)) else number
     return None
 
 
@@ -117,7 +118,9 @@ def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
         body = assemble(body, [dates], reading)
         dates = body.names
     require_shape(len(dates), len(body))
-    first = next(at for at, cell in enumerate(dates) if may_be_date(cell))
+    first = next(
+        at for at, cell in enumerate(dates) if is_date(cell) or (at and cell[:2].isdigit())
+    )
     # Day numbers are known as dates only under a name, so the nearest labels lend one.
     corner = [cell if role_of(cell) in ("ticker", "name") else "date" for cell in dates[:first]]
     columns = [Column(pa.array(corner + [clean_label(spell(d)) for d in dates[first:]]))]

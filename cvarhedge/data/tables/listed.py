@@ -71,7 +71,8 @@ def _by_shape(grid: Grid, *, has_text: bool) -> int:
     names: list[int] = []
     for n, following in zip(full, [*full[1:], None], strict=True):
         wordy = not has_numbers[n] and not any(is_date(c) or is_missing(c or "x") for c in rows[n])
-        if wordy:
+        after_gap = n > 0 and grid.lines[n] > grid.lines[n - 1] + 1
+        if wordy or (names and after_gap and _has_codes(rows[n : n + 2])):
             names.append(n)
         elif names or following is None or has_numbers[following] or not rows[n][0][:1].isalpha():
             break
@@ -81,14 +82,21 @@ def _by_shape(grid: Grid, *, has_text: bool) -> int:
     return full[0] if not has_text and _are_codes(grid, full[0]) else -1
 
 
+def _names_a_number(rows: list[list[str]]) -> bool:
+    """Whether the first of two rows has a word over a number of the second."""
+    pairs = zip(rows[0], rows[-1], strict=True)
+    return any(is_number(under) and not (is_number(c) or is_missing(c)) for c, under in pairs)
+
+
+def _has_codes(rows: list[list[str]]) -> bool:
+    return _names_a_number(rows) and all(c.isdigit() for c in rows[0] if is_number(c))
+
+
 def _are_codes(grid: Grid, row: int) -> bool:
     """Whether a first row with numbers in it names the columns, as 005930 or 0, 1, 2 do."""
     cells, below = grid.head[row], grid.head[row + 1 :]
     numbers = [cell for cell in cells if is_number(cell)]
-    if any(
-        cell and not is_number(cell) and not is_missing(cell) and is_number(under)
-        for cell, under in zip(cells, below[0] if below else cells, strict=True)
-    ):
+    if _names_a_number(grid.head[row : row + 2]):
         return True
     if not all(map(str.isdigit, numbers)) or len(set(numbers)) < len(numbers):
         return False
@@ -122,7 +130,7 @@ def _data_rows(body: Grid, names: list[str], summaries: Collection[str], reading
         if not (simplify(word) in summaries or (is_remark(row) and not is_missing(word))):
             break
         # "AAPL US Equity" with its cell of shares left empty must not pass for a footer in silence.
-        (lone if _filled(row) == 1 and ":" not in word else other).append(n)
+        (lone if _filled(row) == 1 and ": " not in word else other).append(n)
     if lone:
         places = ", ".join(
             f"{body.place(n)} ({quote(body.rows(slice(n, n + 1))[0])})" for n in lone
