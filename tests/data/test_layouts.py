@@ -159,6 +159,7 @@ def test_a_broken_table_is_refused_with_the_place_and_cause(saved, text, message
         (HEADER + BODY + TWO, "Repeated dates, from 2024-01-16"),
         (HEADER + BODY + "2024-01-16,,21\n", "Repeated dates"),
         (HEADER + BODY + "Average,11.25,21.4\n", "line 5 .'Average, 11.25, 21.4'"),
+        ("broken,1.5,2.5\n" + HEADER + BODY, "line 1 .* as a title, though it holds values"),
         (HEADER + BODY + ",7.25,\n", "rows without a date: line 5"),
         (PRICES.assign(Currency="KRW").to_csv(), "Left out columns not of numbers: Currency"),
     ],

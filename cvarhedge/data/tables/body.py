@@ -31,10 +31,12 @@ def note_header(grid: Grid, used: Sequence[int], start: int, reading: Reading) -
     reading.facts["header"] = " and ".join(map(grid.place, sorted(used))) or "none"
     if skipped := [quote(grid.head[row], 40) for row in range(start) if row not in used]:
         reading.notes.append(f"Passed over titles and other headers: {listing(skipped, 4)}.")
-    for row in range(max(used, default=start) + 1, start):
-        if any(is_date(c) or (is_number(c) and not c.isdigit()) for c in grid.head[row]):
-            shown = f"{grid.place(row)} ({quote(grid.head[row], 40)})"
-            reading.warnings.append(f"Left out {shown}, between the header and the data.")
+    for row in sorted(set(range(start)) - set(used)):
+        cells, under_header = grid.head[row], row > max(used, default=start)
+        values = sum(is_number(cell) and not cell.isdigit() for cell in cells)
+        if values > 1 or (under_header and (values or any(map(is_date, cells)))):
+            shown = f"{grid.place(row)} ({quote(cells, 40)})"
+            reading.warnings.append(f"Left out {shown} as a title, though it holds values.")
 
 
 def leave_out(grid: Grid, rows: Sequence[int], reading: Reading, *, what: str) -> Grid:

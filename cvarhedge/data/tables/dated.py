@@ -119,7 +119,7 @@ def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
         dates = body.names
     require_shape(len(dates), len(body))
     first = next(
-        at for at, cell in enumerate(dates) if is_date(cell) or (at and cell[:2].isdigit())
+        at for at, cell in enumerate(dates) if is_date(cell) or (at and cell[:1].isdigit())
     )
     # Day numbers are known as dates only under a name, so the nearest labels lend one.
     corner = [cell if role_of(cell) in ("ticker", "name") else "date" for cell in dates[:first]]
