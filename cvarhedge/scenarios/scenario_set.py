@@ -151,7 +151,7 @@ class ScenarioSet(Result):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ScenarioSet):
             return NotImplemented
-        pairs = zip(self._contents, other._contents, strict=True)
+        pairs: Any = zip(self._contents, other._contents, strict=True)
         return all(np.array_equal(mine, theirs) for mine, theirs in pairs)
 
     def __hash__(self) -> int:

@@ -73,7 +73,7 @@ class Comparison(Result):
         if self.history is not None:
             notes.append(
                 f"The history is its {len(self.history):,} runs of {scenarios.horizon} days, calm "
-                "and wild alike. A model that starts from today's volatility should differ from it."
+                "and wild alike. A model that starts from today's volatility will differ from it."
             )
         return View(
             "Risk-neutral scenario set" if scenarios.risk_neutral else "Scenario set",
@@ -138,12 +138,15 @@ class Comparison(Result):
 
 
 def _describe(returns: Array, mass: Array, beta: float) -> list[float]:
-    mean, unequal = mass @ returns, check_probabilities(mass, len(mass))
+    mean, unequal = float(mass @ returns), check_probabilities(mass, len(mass))
     deviation = returns - mean
     squares = deviation * deviation
-    variance = mass @ squares if np.ptp(returns) else 0.0
+    variance = float(mass @ squares) if np.ptp(returns) else 0.0
     shape = [np.nan, np.nan]
     if variance:
-        shape = [mass @ (squares * deviation) / variance**1.5, mass @ squares**2 / variance**2]
+        shape = [
+            float(mass @ (squares * deviation)) / variance**1.5,
+            float(mass @ squares**2) / variance**2,
+        ]
     tails = [quantile(-returns, beta, unequal), tail_mean(-returns, beta, unequal)]
     return [mean, np.sqrt(variance), *shape, *tails, -returns[mass > 0].min()]

@@ -40,7 +40,7 @@ def estimate(returns: Array, stops: Positions, window: int, model: Spec) -> Arra
     earlier = None
     for row, start, days in zip(rows, plain, windows, strict=True):
         if row[spec.OUTCOME] == spec.CONSTANT:
-            fall_back(days, row, model, spec.CONSTANT)
+            _fall_back(days, row, model, spec.CONSTANT)
             continue
         fits = [row]
         if not compiled or row[spec.OUTCOME] == spec.FAILED:
@@ -50,19 +50,14 @@ def estimate(returns: Array, stops: Positions, window: int, model: Spec) -> Arra
         earlier = next((fit for fit in fits if _is_sound(days, fit, model)), None)
         row[:] = start if earlier is None else earlier
         if earlier is None:
-            fall_back(days, row, model, spec.FAILED)
+            _fall_back(days, row, model, spec.FAILED)
     return rows
 
 
-def fall_back(returns: Array, row: Array, model: Spec, outcome: int) -> None:
+def _fall_back(returns: Array, row: Array, model: Spec, outcome: int) -> None:
     """Turn a least-squares row into the EWMA that stands in for a fit."""
     row[spec.OUTCOME], row[spec.INITIAL] = outcome, row[spec.MEAN_SQUARE]
     _fit_average(returns, row, Spec("ewma", model.dist, model.mean, DAILY_DECAY, "sample"))
-
-
-def is_sane(variance: Array, usual: Array | float) -> Array:
-    """Whether each variance is within reach of its window's mean square."""
-    return (variance * _SANE_RANGE > usual) & (variance < _SANE_RANGE * usual)
 
 
 def warn_of_fallbacks(series: pd.Series, stops: Positions, rows: Array, model: Spec) -> None:
@@ -91,7 +86,8 @@ def _is_sound(returns: Array, row: Array, model: Spec) -> bool:
     days, usual = len(returns) - model.lags, row[spec.MEAN_SQUARE]
     constant = -days * (np.log(2 * np.pi * usual) + 1) / 2
     variance = run_model(returns, row, len(returns), model.lags)[1]
-    return row[spec.LOGLIKELIHOOD] > constant - 0.05 * days and is_sane(variance, usual).all()
+    in_range = usual / _SANE_RANGE < variance.min() and variance.max() < usual * _SANE_RANGE
+    return in_range and row[spec.LOGLIKELIHOOD] > constant - 0.05 * days
 
 
 def _fit_average(returns: Array, row: Array, model: Spec) -> None:

@@ -29,7 +29,6 @@ class Window(NamedTuple):
     regressors: Array  # two rows: ones, and the day before's return
     initial: float
     asymmetric: bool
-    free: Array  # per coordinate, 1 where the model has it
     shocks: Array
     variance: Array
     tail_terms: Array
@@ -64,13 +63,13 @@ def loglikelihood(point: Array, window: Window) -> float:
 
 
 @kernel
-def derivatives(point: Array, window: Window, gradient: Array, hessian: Array) -> None:
-    """Fill in the gradient and Hessian at the point last given to ``loglikelihood``.
+def derivatives(point: Array, window: Window, free: Array, gradient: Array, hessian: Array) -> None:
+    """Fill in the ``free`` derivatives at the point last given to ``loglikelihood``.
 
     Second derivatives of the variance recursion are never formed. One backward pass gives the
     worth of each day's variance to all later days, and that weighs the recursion's own curvature.
     """
-    shocks, slopes, free, partials = window.shocks, window.slopes, window.free, window.partials
+    shocks, slopes, partials = window.shocks, window.slopes, window.partials
     by_h, by_e, by_hh, by_he = partials[0], partials[1], partials[2], partials[3]
     by_ee, by_h_tail, by_e_tail, worth = partials[4], partials[5], partials[6], partials[7]
     gradient.fill(0.0)

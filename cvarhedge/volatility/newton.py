@@ -33,27 +33,29 @@ _MOST_STEPS = 300
 
 
 @kernel
-def climb(point: Array, window: Window, peaks: Array, heights: Array) -> tuple[float, int]:
-    """Move ``point`` uphill; return its log-likelihood and why the climb ended.
+def climb(
+    point: Array, window: Window, free: Array, tolerance: float, peaks: Array, heights: Array
+) -> tuple[float, int]:
+    """Move the ``free`` coordinates of ``point`` uphill; return its height and how it ended.
 
-    The climb is cut short once it is about to reach one of the known ``peaks``.
+    It ends when a step promises less than ``tolerance``, or would land on one of the ``peaks``.
     """
     gradient, hessian, factor = np.empty(SIZE), np.empty((SIZE, SIZE)), np.empty((SIZE, SIZE))
     trial, scratch = np.empty(SIZE), np.empty((2, SIZE))
     moving = np.empty(SIZE, np.int64)
     height, damping = loglikelihood(point, window), 0.0
     for _ in range(_MOST_STEPS):
-        derivatives(point, window, gradient, hessian)
-        pivot = _eliminate_largest_share(point, gradient, hessian)
+        derivatives(point, window, free, gradient, hessian)
+        pivot = _eliminate_largest_share(point, free, gradient, hessian)
         while True:
             if not damping < 1e12:
                 return height, STUCK
-            count = _list_moving(point, gradient, window.free, pivot, moving)
+            count = _list_moving(point, gradient, free, pivot, moving)
             if not _step(point, gradient, hessian, damping, moving[:count], factor, scratch, trial):
                 damping = max(4 * damping, 1e-6)
                 continue
             promised = _model_gain(point, trial, gradient, hessian)
-            if promised < 1e-8:
+            if promised < tolerance:
                 return height, CONVERGED
             trial[pivot] += 1 - (trial[UP] + trial[DOWN] + trial[BETA] + trial[SLACK])
             if damping == 0 and _is_known(trial, height + promised, peaks, heights):
@@ -65,7 +67,7 @@ def climb(point: Array, window: Window, peaks: Array, heights: Array) -> tuple[f
         for i in range(SIZE):
             point[i] = trial[i]
         height += gain
-        if damping == 0 and promised < 1e-4 and abs(gain - promised) < 0.02 * promised:
+        if damping == 0 and promised < 1e4 * tolerance and abs(gain / promised - 1) < 0.02:
             return height, CONVERGED  # the next step would gain a thousandth of this one
         if gain > 0.5 * promised:
             damping = damping / 16 if damping > 1e-4 else 0.0
@@ -75,7 +77,7 @@ def climb(point: Array, window: Window, peaks: Array, heights: Array) -> tuple[f
 @kernel
 def _is_known(point: Array, height: float, peaks: Array, heights: Array) -> bool:
     for k in range(len(heights)):
-        if abs(height - heights[k]) < 0.05 and are_close(point, peaks[k]):
+        if -0.05 < height - heights[k] < 5e-4 and are_close(point, peaks[k]):
             return True
     return False
 
@@ -88,15 +90,15 @@ def are_close(point: Array, other: Array) -> bool:
     apart += abs(point[DOWN] - other[DOWN])
     drift = abs(point[MU] - other[MU]) + abs(point[TAIL] - other[TAIL])
     level = abs(math.log((point[OMEGA] + 1e-4 * memory) / (other[OMEGA] + 1e-4 * memory)))
-    return apart < 0.05 * memory and drift < 0.01 and level < 0.2
+    return apart < 0.02 * memory and drift < 0.01 and level < 0.2
 
 
 @kernel
-def _eliminate_largest_share(point: Array, gradient: Array, hessian: Array) -> int:
+def _eliminate_largest_share(point: Array, free: Array, gradient: Array, hessian: Array) -> int:
     """Let the largest share absorb the moves of the others, which leaves only simple bounds."""
     pivot = SLACK
     for i in _SHARES:
-        if point[i] > point[pivot]:
+        if free[i] and point[i] > point[pivot]:
             pivot = i
     for i in _SHARES:
         if i != pivot:

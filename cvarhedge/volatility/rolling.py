@@ -12,7 +12,7 @@ import pandas as pd
 from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
-from cvarhedge.volatility.estimate import estimate, is_sane, law_of, warn_of_fallbacks
+from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fallbacks
 from cvarhedge.volatility.fit import VolatilityFit
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import Positions, run_forecasts, standardise
@@ -77,20 +77,11 @@ def rolling_forecasts(
     warn_of_fallbacks(series, stops, rows, chosen)
     means, variances = run_forecasts(values, rows, stops, window, chosen.lags)
     in_force = rows[np.arange(len(variances)) // every]
-    runaway = ~is_sane(variances, in_force[:, spec.MEAN_SQUARE])
-    runaway &= in_force[:, spec.RECURSION] == spec.LOGARITHMIC
-    if runaway.any():
-        warnings.warn(
-            f"The EGARCH variance of {name_of(series)} ran away between refits on {runaway.sum()} "
-            f"days, first after {day_text(series.index[first + runaway.argmax() - 1])}. EWMA with "
-            f"decay {DAILY_DECAY} is used on those days.",
-            FitWarning,
-            stacklevel=3,
-        )
-        ewma = estimate(
-            values, stops, window, Spec("ewma", "normal", chosen.mean, DAILY_DECAY, "sample")
-        )
-        variances[runaway] = run_forecasts(values, ewma, stops, window, chosen.lags)[1][runaway]
+    if chosen.model == "egarch":
+        stand_in = Spec("ewma", "normal", chosen.mean, DAILY_DECAY, "sample")
+        ewma = estimate(values, stops, window, stand_in)
+        steady = run_forecasts(values, ewma, stops, window, chosen.lags)[1]
+        _rein_in(variances, steady, in_force[:, spec.MEAN_SQUARE], series.iloc[first - 1 :])
     return RollingForecasts(series, means, np.sqrt(variances), in_force, stops, window, chosen)
 
 
@@ -163,6 +154,21 @@ class RollingForecasts:
 
     def _by_day(self, values: Array) -> pd.Series:
         return pd.Series(values, self.returns.index, name=self._series.name)
+
+
+def _rein_in(variances: Array, ewma: Array, usual: Array, eves: pd.Series) -> None:
+    """EGARCH can feed on itself: replace a volatility ten times beyond both plain estimates."""
+    runaway = variances > 100 * np.maximum(ewma, usual)
+    runaway |= 100 * variances < np.minimum(ewma, usual)
+    if runaway.any():
+        variances[runaway] = ewma[runaway]
+        warnings.warn(
+            f"The EGARCH variance of {name_of(eves)} ran away on {runaway.sum()} days, first after "
+            f"{day_text(eves.index[runaway.argmax()])}. EWMA with decay {DAILY_DECAY} is used on "
+            "those days.",
+            FitWarning,
+            stacklevel=4,
+        )
 
 
 def _first_day(series: pd.Series, window: int, start: Any) -> int:

@@ -2,12 +2,14 @@
 
 The likelihood often has several peaks (short memory, long memory, a variance that only drifts),
 and they overtake one another as the window slides. So every peak is followed from one window to
-the next, a step or two each, and fresh starts are taken in turn to discover new ones.
+the next, a step or two each. New peaks lie along the ridge of the best fits at each fixed beta:
+a ladder of such fits is followed too, roughly, and a climb starts from every rung near the top.
 """
 
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,106 +32,133 @@ from cvarhedge.volatility.likelihood import (
 from cvarhedge.volatility.newton import CONVERGED, STUCK, are_close, climb
 from cvarhedge.volatility.recursions import Positions
 
-# The weight of the last shock, and of the last variance
-_STARTS = np.array(
-    [
-        (0.08, 0.88),
-        (0.0, 0.999),
-        (0.3, 0.0),
-        (0.015, 0.98),
-        (0.2, 0.5),
-        (0.0, 0.98),
-        (0.03, 0.93),
-        (0.05, 0.2),
-        (0.004, 0.993),
-        (0.03, 0.75),
-        (0.0, 0.9),
-        (0.6, 0.3),
-    ]
-)
+_SHORT_MEMORY = (0, 0.04, 0.11, 0.22, 0.35, 0.5, 0.65, 0.77, 0.85)
+_BETAS = np.array([*_SHORT_MEMORY, 0.9, 0.935, 0.96, 0.975, 0.986, 0.993, 0.997, 0.9995])
+_RUNGS = len(_BETAS)
+_NEWS_SHARES = np.array([0.3, 0.02, 0.9])  # of 1 - beta, where a rung starts afresh
 _MOST_PEAKS = 6
-_STARTS_PER_DAY = 2
+
+# All in units of log-likelihood
+_EXACT, _ROUGH = 1e-8, 0.02  # tolerances for peaks and for rungs
+_NEAR, _NEAR_CREST = 0.5, 3.0  # below the top, for any rung and for one above its neighbours
+_UPHEAVAL = 15.0  # a change that voids the ladder
+_FARTHEST = 30.0  # caps a rung's margin, so that each is looked at now and then
+
+
+class _Trail(NamedTuple):
+    """What one window hands on to the next."""
+
+    peaks: Array  # highest first
+    heights: Array
+    rungs: Array
+    margins: Array  # how far below the top each rung was, less how much may have changed since
 
 
 def maximise(returns: Array, stops: Positions, days: int, rows: Array, model: spec.Spec) -> None:
     """Complete the least-squares ``rows`` in place. A row that fails is marked so."""
-    free = np.ones(SIZE)
-    free[[MU, PHI]] = model.mean_terms > 0, model.mean_terms > 1
-    free[[DOWN, TAIL]] = model.model == "gjr", model.dist == "t"
-    peaks, count, last_stop = np.empty((_MOST_PEAKS + len(_STARTS), SIZE)), 0, 0
-    regressors, work = np.ones((2, days)), np.empty((18, days))
+    free, asymmetric = np.ones((2, SIZE)), model.model == "gjr"  # for peaks, and for rungs
+    free[:, [MU, PHI]] = model.mean_terms > 0, model.mean_terms > 1
+    free[:, [DOWN, TAIL]] = asymmetric, model.dist == "t"
+    free[1, BETA] = 0
+    room = _MOST_PEAKS + _RUNGS
+    trail = _Trail(
+        np.empty((room, SIZE)), np.zeros(room), np.empty((_RUNGS, SIZE)), np.zeros(_RUNGS)
+    )
+    regressors, work = np.ones((2, days)), np.zeros((18, days))
+    scaled, arrays = work[0], (*work[1:4], work[4:10], work[10:])
+    followed, last_stop, last_initial = 0, 0, 1.0
     for row, stop in zip(rows, stops.tolist(), strict=True):
         if row[spec.OUTCOME] == spec.CONSTANT:
-            count = 0
             continue
         scale = math.sqrt(row[spec.MEAN_SQUARE])
-        np.divide(returns[stop - days : stop], scale, out=work[0])
+        initial, left = row[spec.INITIAL] / scale**2, scaled[0]
+        np.divide(returns[stop - days : stop], scale, out=scaled)
         if model.lags:
             np.divide(returns[stop - days - 1 : stop - 1], scale, out=regressors[1])
-        initial = row[spec.INITIAL] / scale**2
-        # A large return that enters or leaves the window can raise a new peak overnight.
-        jolted = max(abs(work[0, -1]), *abs(work[0, :1]), abs(returns[stop - days - 1]) / scale) > 4
-        fresh = len(_STARTS) if jolted or not count else _STARTS_PER_DAY * (stop - last_stop)
-        count = _search(
-            work, regressors, initial, free, peaks, count, _STARTS_PER_DAY * stop, fresh, row
-        )
-        last_stop = stop
+        change = math.inf
+        if followed and stop == last_stop + 1 and initial * last_initial > 0:
+            # A generous guess, from the returns that came and went and from the new first variance
+            change = (
+                1 + (scaled[-1] ** 2 + left**2) / 2 + 30 * abs(math.log(initial / last_initial))
+            )
+        window = Window(scaled, regressors, initial, asymmetric, *arrays)
+        rung_heights = _update_ladder(window, free[1], trail, row, change, stop)
+        followed = _update_peaks(window, free[0], trail, row, rung_heights, followed)
+        last_stop, last_initial = stop, initial
 
 
 @kernel
-def _search(
-    work: Array,
-    regressors: Array,
-    initial: float,
-    free: Array,
-    peaks: Array,
-    followed: int,
-    turn: int,
-    fresh: int,
-    row: Array,
+def _update_ladder(
+    window: Window, free: Array, trail: _Trail, row: Array, change: float, turn: int
+) -> Array:
+    """Refit the rungs that may be near the top; return their heights, and -inf for the others.
+
+    One rung in turn is also tried from a fresh start, and after an upheaval all are.
+    """
+    rungs, margins, none = trail.rungs, trail.margins, trail.heights[:0]
+    mu, point = row[spec.MU] / math.sqrt(row[spec.MEAN_SQUARE]), np.empty(SIZE)
+    heights = np.full(_RUNGS, -np.inf)
+    for k in range(_RUNGS):
+        margins[k] -= change
+        renewed = change > _UPHEAVAL or turn % _RUNGS == k
+        if (renewed or margins[k] < 1) and change < np.inf:
+            heights[k] = climb(rungs[k], window, free, _ROUGH, rungs, none)[0]
+        for j, share in enumerate(_NEWS_SHARES):
+            if change > _UPHEAVAL or (renewed and turn % len(_NEWS_SHARES) == j):
+                _start(_BETAS[k], share, mu, row[spec.PHI], free, point)
+                height = climb(point, window, free, _ROUGH, rungs, none)[0]
+                if height > heights[k]:
+                    heights[k] = height
+                    _copy(point, rungs[k])
+    return heights
+
+
+@kernel
+def _update_peaks(
+    window: Window, free: Array, trail: _Trail, row: Array, rung_heights: Array, followed: int
 ) -> int:
-    """Climb from the followed peaks and from fresh starts; return how many peaks to follow."""
-    window = Window(
-        work[0], regressors, initial, free[DOWN] > 0, free,
-        work[1], work[2], work[3], work[4:10], work[10:],
-    )  # fmt: skip
-    scale = math.sqrt(row[spec.MEAN_SQUARE])
-    heights, point = np.empty(len(peaks)), np.empty(SIZE)
-    count, unfinished = 0, -np.inf
-    for k in range(followed + min(fresh, len(_STARTS))):
-        if k < followed:
-            _copy(peaks[k], point)
-        else:
-            _start((turn + k - followed) % len(_STARTS), row, scale, free, point)
-        height, ending = climb(point, window, peaks, heights[:count])
+    """Climb from the followed peaks, then from the promising rungs; return how many to follow."""
+    peaks, heights, point = trail.peaks, trail.heights, np.empty(SIZE)
+    count, unfinished, top = 0, -np.inf, rung_heights.max()
+    for k in range(-followed, _RUNGS):
+        if k >= 0:
+            crest = rung_heights[k] >= rung_heights[max(k - 1, 0) : k + 2].max()
+            if not rung_heights[k] > top - (_NEAR_CREST if crest else _NEAR):
+                continue
+        _copy(peaks[followed + k] if k < 0 else trail.rungs[k], point)
+        height, ending = climb(point, window, free, _EXACT, peaks, heights[:count])
         if ending == STUCK:
             unfinished = max(unfinished, height)
         elif ending == CONVERGED:
-            count = _insert(point, height, peaks, heights, count)
-    if not count or unfinished > heights[0] + 1e-4:
+            count, top = _insert(point, height, peaks, heights, count), max(top, height)
+    for k in range(_RUNGS):
+        if rung_heights[k] > -np.inf:
+            trail.margins[k] = min(top - rung_heights[k], _FARTHEST)
+    if count and unfinished < heights[0] + 1e-4:
+        _record(peaks[0], heights[0], window, row)
+    else:
         row[spec.OUTCOME] = spec.FAILED
-        return min(count, _MOST_PEAKS)
-    best = peaks[0]
-    rise, fall = shock_weights(best, window.asymmetric)
-    row[spec.MU], row[spec.PHI], row[spec.OMEGA] = (
-        best[MU] * scale,
-        best[PHI],
-        best[OMEGA] * scale**2,
-    )
-    row[spec.ALPHA], row[spec.GAMMA], row[spec.BETA] = rise, fall - rise, best[BETA]
-    row[spec.NU] = 1 / best[TAIL]
-    row[spec.LOGLIKELIHOOD] = heights[0] - len(window.returns) * math.log(scale)
     return min(count, _MOST_PEAKS)
 
 
 @kernel
-def _start(which: int, row: Array, scale: float, free: Array, point: Array) -> None:
-    shock, beta = _STARTS[which, 0], _STARTS[which, 1]
-    point[MU], point[PHI] = row[spec.MU] / scale, row[spec.PHI]
-    point[DOWN] = free[DOWN] * shock / 2
-    point[UP], point[BETA] = shock - point[DOWN], beta
-    point[OMEGA] = point[SLACK] = 1 - shock - beta
+def _start(beta: float, share: float, mu: float, phi: float, free: Array, point: Array) -> None:
+    news = share * (1 - beta)
+    point[MU], point[PHI], point[BETA] = mu, phi, beta
+    point[DOWN] = free[DOWN] * news / 2
+    point[UP] = news - point[DOWN]
+    point[OMEGA] = point[SLACK] = 1 - news - beta
     point[TAIL] = free[TAIL] / 7
+
+
+@kernel
+def _record(best: Array, height: float, window: Window, row: Array) -> None:
+    scale = math.sqrt(row[spec.MEAN_SQUARE])
+    rise, fall = shock_weights(best, window.asymmetric)
+    row[spec.MU], row[spec.PHI] = best[MU] * scale, best[PHI]
+    row[spec.OMEGA], row[spec.NU] = best[OMEGA] * scale**2, 1 / best[TAIL]
+    row[spec.ALPHA], row[spec.GAMMA], row[spec.BETA] = rise, fall - rise, best[BETA]
+    row[spec.LOGLIKELIHOOD] = height - len(window.returns) * math.log(scale)
 
 
 @kernel

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+
+from cvarhedge.errors import FitWarning
+from cvarhedge.scenarios import simulate
+from cvarhedge.scenarios.filtered import replay
+from cvarhedge.scenarios.request import Request
+from cvarhedge.volatility import fit_volatility
+
+MODELS = ["ewma", "garch", "gjr", "egarch"]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_simulated_variance_is_the_analytic_forecast(returns, model):
+    scenarios = simulate(returns["WTI"], model, horizon=10, n=200_000, paths=True)
+    fit, logs = fit_volatility(returns["WTI"], model), np.log1p(scenarios.paths[..., 0])
+    forecast = fit.forecast(10) ** 2
+    np.testing.assert_allclose(np.diff(logs, prepend=0).var(axis=0), forecast, rtol=0.03)
+    assert logs[:, -1].var() == pytest.approx(forecast.sum(), rel=0.02)
+    error = np.sqrt(forecast.sum() / len(logs))
+    assert logs[:, -1].mean() == pytest.approx(10 * fit.next_mean, abs=4 * error)
+
+
+def test_paths_follow_the_textbook_recursions(returns):
+    """One set with a different model per asset, as after a fallback."""
+    fits = [fit_volatility(returns["SP500"], model, mean="ar1") for model in MODELS]
+    request, logs = Request(None, None, 6, 5, 3, True), np.empty((5, 6, 4))
+    replay(fits, request, logs)
+    drawn = request.random().integers(len(returns) - 1, size=(5, 6))
+    for asset, fit in enumerate(fits):
+        p = {"omega": 0, "gamma": 0} | fit.parameters.to_dict()
+        residuals = ((fit.residuals - fit.residuals.mean()) / fit.residuals.std(ddof=0)).to_numpy()
+        for scenario, days in enumerate(drawn):
+            variance, path = fit.next_sigma**2, [returns["SP500"].iloc[-1]]
+            for z in residuals[days]:
+                path.append(p["mu"] + p["phi"] * path[-1] + np.sqrt(variance) * z)
+                if fit.model == "egarch":
+                    news = p["alpha"] * (abs(z) - np.sqrt(2 / np.pi)) + p["gamma"] * z
+                    variance = np.exp(p["omega"] + news + p["beta"] * np.log(variance))
+                else:
+                    news = (p["alpha"] + p["gamma"] * (z < 0)) * variance * z**2
+                    variance = p["omega"] + news + p["beta"] * variance
+            np.testing.assert_allclose(logs[scenario, :, asset], np.cumsum(path[1:]), atol=1e-14)
+
+
+def test_whole_days_keep_the_dependence_between_assets(returns):
+    residuals = returns.apply(lambda column: fit_volatility(column).residuals)
+    logs = np.log1p(simulate(returns, n=50_000).returns)
+    np.testing.assert_allclose(logs.corr(), residuals.corr(), atol=0.01)
+    assert len(logs.drop_duplicates()) == len(returns)
+
+
+def test_a_constant_asset_is_named_and_riskless(returns):
+    with pytest.warns(FitWarning, match="CASH are constant"):
+        scenarios = simulate(returns.assign(CASH=1e-4), horizon=10, n=100)
+    np.testing.assert_allclose(scenarios.returns["CASH"], np.expm1(1e-3))
+    others = simulate(returns, horizon=10, n=100).returns
+    np.testing.assert_array_equal(scenarios.returns[list(returns)], others)
+
+
+def test_an_unadjusted_split_is_named(returns):
+    split = returns.copy()
+    split.loc["2017-06-01", "NASDAQ"] = np.log(0.5)
+    with pytest.warns(FitWarning, match="NASDAQ moved .* on 2017-06-01"):
+        simulate(split, "ewma", n=10)
