@@ -89,8 +89,7 @@ def _price_note(state: NoteState, method: str, draws: tuple[int, int], band: Any
 
     bounds = None if band is None else uncertain.bounds(state, band)
     if method == "auto":
-        quick = len(state.levels) <= 2 and state.volatility.min() >= 2 * surface.LEAST_VOLATILITY
-        method = "grid" if quick else "monte-carlo"
+        method = "grid" if surface.suits_grid(state) else "monte-carlo"
     errors = None
     if method == "grid":
         found, outcomes = by_grid(state)

@@ -60,6 +60,8 @@ class Leg:
         self._watched = protection and state.daily
         self._daily = self._watched or purpose == "every close"
         self._splitting = split(state.correlation)
+        day = state.volatility * math.sqrt(state.periods[0].years / state.periods[0].closes)
+        self._at_barrier = self._watched and (low < math.log(state.barrier or 0.0) + 4 * day).any()
         ranges = zip(*self._ranges(low, high), strict=True)
         self.stages = [self._stage(place, *ends) for place, ends in enumerate(ranges)]
 
@@ -130,7 +132,8 @@ class Leg:
         periods, count = self.state.periods, len(self.state.levels)
         period = periods[place]
         daily = math.sqrt(period.years / period.closes) / _PER_DAY[count]
-        if period.closes < 10:  # look-ups see the observation's jump while it is still sharp
+        # Look-ups may see an observation's jump, or the barrier's, while it is still sharp.
+        if period.closes < 10 or (self._at_barrier and count == 2 and not place):
             daily /= 1.6
         if self._daily:
             return daily / (_COARSE[count] if self._purpose == "difference" else 1.0)

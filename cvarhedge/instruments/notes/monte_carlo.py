@@ -20,7 +20,7 @@ from cvarhedge.instruments.notes.state import NoteState, Outcomes, loss_edges
 from cvarhedge.risk import Array
 
 _LEAST_SCRAMBLES, _MOST_PATHS = 16, 2**13  # the second bounds memory: more paths, more scrambles
-_PATHS_PER_BRIDGE = 16
+_CLOSES_PER_PATH = 126  # normals drawn for bridges; over a longer life, paths share bridges
 _TINY = 1e-300
 
 
@@ -51,7 +51,8 @@ class _Draws:
         self.own = ndtri(points[:, 1:]) if count > 1 else np.zeros((periods, 1, paths))
         self._bridges: dict[bytes, tuple[Array, Array]] = {}
         if state.watched:
-            shape = count, max(paths // _PATHS_PER_BRIDGE, 1), state.days[-1]
+            closes = int(state.days[-1])
+            shape = count, min(paths * _CLOSES_PER_PATH // closes + 1, paths), closes
             self._white = generator.standard_normal(shape)
 
     def bridges(self, state: NoteState) -> tuple[Array, Array]:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.instruments.notes.legs import LEAST_VOLATILITY, MOST_UNDERLYINGS, Leg, Purpose
 from cvarhedge.instruments.notes.state import NoteState, Outcomes, loss_edges
 from cvarhedge.risk import Array
+
+_LOCKSTEP = 0.98
 
 
 def grid_obstacle(state: NoteState) -> str:
@@ -22,9 +25,27 @@ def grid_obstacle(state: NoteState) -> str:
     return ""
 
 
+def suits_grid(state: NoteState) -> bool:
+    """Whether the grid is both the quicker pricer for this note and at its full accuracy."""
+    calm = state.volatility.min() < 2 * LEAST_VOLATILITY
+    return len(state.levels) <= 2 and not calm and not _in_lockstep(state)
+
+
+def _in_lockstep(state: NoteState) -> bool:
+    """Underlyings that move as one leave the kink of their minimum unsmoothed between nodes."""
+    return bool(np.triu(state.correlation, 1).max() > _LOCKSTEP)
+
+
 def _legs(state: NoteState, logs: Array, purpose: Purpose) -> list[Leg]:
     if obstacle := grid_obstacle(state):
         raise DataError(obstacle)
+    if purpose == "today" and _in_lockstep(state):
+        warnings.warn(
+            f"At a correlation above {_LOCKSTEP} the grid's values can be off by 0.002; "
+            "Monte Carlo prices are not affected.",
+            FitWarning,
+            stacklevel=2,
+        )
     return [
         Leg(state, logs.min(axis=1), logs.max(axis=1), protection=protection, purpose=purpose)
         for protection in ((False,) if state.barrier is None else (False, True))

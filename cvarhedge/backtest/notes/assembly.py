@@ -1,0 +1,133 @@
+"""Putting a replay's inputs on one calendar, and finding the days on which notes can be issued."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.backtest.notes import forecasts
+from cvarhedge.backtest.notes.forecasts import YEAR
+from cvarhedge.backtest.notes.fund import tracker_fund
+from cvarhedge.backtest.notes.futures import held_contract
+from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
+from cvarhedge.backtest.notes.strategies import Policy
+from cvarhedge.display import number
+from cvarhedge.errors import DataError
+from cvarhedge.instruments import Autocallable, checks
+
+_FEWEST_SCENARIOS = 126
+_RESPONSE = ["sigma", "alpha", "gamma", "persistence"]
+
+
+class Assembly:
+    """A table by the index's days, to which each input adds its columns."""
+
+    def __init__(self, index: pd.Series, rate: float | pd.Series, dividend: float) -> None:
+        self._index, self._dividend = index, dividend
+        self._table = pd.DataFrame({"index": index.pct_change(), "rate": _rates(rate, index.index)})
+        # What a note needs on its first day, and for each the days on which it is there.
+        self._ready = {"rate": self._table["rate"].notna()}
+        self._last = index.index[-1]
+
+    @property
+    def has_tracker(self) -> bool:
+        return "tracker" in self._table
+
+    def add_volatility(self, model: str, window: int | None, fixed: float | None) -> None:
+        if fixed is None:
+            self._table["volatility"] = forecasts.marking_volatility(self._index, model, window)
+        else:
+            self._table["volatility"] = checks.volatility(fixed, "volatility")
+        self._ready["window of volatility"] = self._table["volatility"].notna()
+
+    def add_futures(self, futures: pd.Series | pd.DataFrame, expiry_rule: str | None) -> None:
+        held = held_contract(futures, self._index, expiry_rule)
+        self._add_hedge("futures", held["gain"], 2.0 * held["rolls"])
+
+    def add_tracker(self, stocks: pd.DataFrame, adjusted: bool, **fitting: Any) -> None:
+        if not isinstance(getattr(stocks, "index", None), pd.DatetimeIndex):
+            raise DataError("stocks must be a DataFrame of prices indexed by date.")
+        fund = tracker_fund(stocks, self._index, **fitting)
+        gain = fund["gain"] - (self._dividend / YEAR if adjusted else 0.0)
+        self._add_hedge("tracker", gain, fund["turnover"])
+
+    def add_scenarios(self, policy: Policy) -> None:
+        table = self._table
+        table["scale"] = forecasts.daily_scale(self._index)
+        usable = table.filter(HEDGES).notna().all(axis=1) & table["scale"].shift().notna()
+        if (fewest := min(_FEWEST_SCENARIOS, policy.lookback)) < 2 * policy.step:
+            raise DataError(f"step must be at most {fewest // 2} days for the two-stage strategy.")
+        self._ready[f"{fewest} days of scenarios"] = usable.cumsum() >= fewest
+        if policy.volatility_response:
+            table[_RESPONSE] = forecasts.shock_response(self._index, policy.lookback)[_RESPONSE]
+            self._ready["lookback"] = table["sigma"].notna()
+
+    def _add_hedge(self, name: str, gain: pd.Series, upkeep: pd.Series) -> None:
+        self._table[name], self._table[f"{name} upkeep"] = gain, upkeep
+        self._ready[name] = self._table[name].shift(-1).notna()
+        self._last = min(self._last, gain.index[-1])
+
+    def history(self) -> History:
+        """The days up to the last that every input has."""
+        table = self._table.loc[: self._last]
+
+        def columns(*names: str) -> Any:
+            return table.reindex(columns=list(names)).to_numpy(dtype=float)
+
+        return History(
+            dates=table.index,
+            closes=self._index.loc[: self._last].to_numpy(),
+            gains=columns(*HEDGES),
+            upkeep=columns(*(f"{name} upkeep" for name in HEDGES)),
+            rate=table["rate"].to_numpy(),
+            dividend=self._dividend,
+            volatility=table["volatility"].to_numpy(),
+            scale=columns("scale")[:, 0],
+            response=columns(*_RESPONSE),
+        )
+
+    def futures_richness(self, days: slice) -> float | None:
+        """The annual return that futures lost beyond the carry that the inputs imply."""
+        if "futures" not in self._table:
+            return None
+        history = self.history()
+        logs = np.log1p(history.gains[days])
+        return YEAR * float(np.mean(logs[:, INDEX] - logs[:, FUTURES] - history.carry(days)))
+
+    def issue_days(self, note: Autocallable, months: int, start: Any, end: Any) -> list[int]:
+        """The note's own issue date, or first closes of months whose first observation is seen."""
+        ready = pd.DataFrame(self._ready).loc[: self._last].iloc[:-1]
+        dates, possible = ready.index, ready.all(axis=1).to_numpy()
+        if note.issue is not None:
+            if (issue := pd.Timestamp(note.issue)) not in dates:
+                raise DataError(f"issue, {note.issue}, is not a trading day inside the data.")
+            if not possible[day := dates.get_loc(issue)]:
+                lacking = ready.iloc[day].idxmin()
+                raise DataError(f"issue, {note.issue}, is too early for the {lacking}.")
+            return [day]
+        month = (12 * dates.year + dates.month).to_numpy()
+        wanted = possible & (np.diff(month, prepend=month[:1] - 1) > 0)
+        wanted &= np.arange(len(dates)) + round(YEAR * note.observations[0]) <= len(dates)  # type: ignore[operator, arg-type]
+        if start is not None:
+            wanted &= dates >= pd.Timestamp(checks.date(start, "start"))
+        if end is not None:
+            wanted &= dates <= pd.Timestamp(checks.date(end, "end"))
+        if not wanted.any():
+            earliest = f"from {number(dates[possible][0])}" if possible.any() else "on no day"
+            raise DataError(
+                f"No note can be issued: the inputs are ready {earliest}, the first observation "
+                f"must come by {number(self._last)}, and issues lie between start and end."
+            )
+        return np.flatnonzero(wanted)[::months].tolist()
+
+
+def _rates(rate: float | pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
+    """The last rate published by each day."""
+    if not isinstance(rate, pd.Series):
+        return pd.Series(checks.annual(rate, "rate"), index=dates)
+    if not isinstance(rate.index, pd.DatetimeIndex) or rate.index.has_duplicates:
+        raise DataError("rate must be one number, or a Series with one value per date.")
+    checks.annual(rate.abs().max(), "rate")
+    return rate.dropna().sort_index().reindex(dates, method="ffill")

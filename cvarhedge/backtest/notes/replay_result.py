@@ -1,0 +1,144 @@
+"""What a replay found."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from cvarhedge.backtest.notes.attribution import PARTS
+from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.risk import tail_mean
+
+_PLAIN = "pnl_without_advantage"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Replay(Result):
+    """The issuer's P&L per 1 of notional, for each note and strategy.
+
+    ``notes`` says how each note ended. ``daily``, by issue, strategy and date, has the note's
+    marks, the money held in each hedge, and the day's P&L with its parts. ``tracker_advantage`` is
+    the tracker's annual return over the index's with dividends, which the figures "without
+    advantage" take off evenly. ``futures_richness`` is what futures lost a year beyond the rate
+    less the dividend: far from zero, it says that those two inputs are off.
+    """
+
+    notes: pd.DataFrame
+    daily: pd.DataFrame
+    beta: float
+    tracker_advantage: float | None
+    futures_richness: float | None
+
+    @cached_property
+    def final(self) -> pd.DataFrame:
+        """By issue and strategy: the final P&L and its parts."""
+        summed = self.daily.filter([*PARTS, "pnl", _PLAIN])
+        return summed.groupby(["issue", "strategy"], sort=False).sum()
+
+    @property
+    def statistics(self) -> pd.DataFrame:
+        """By strategy: the mean, sd and CVaR of the final P&L, and the mean of each part."""
+        return self._statistics("pnl").join(self._by_strategy()[list(PARTS)].mean())
+
+    @property
+    def without_advantage(self) -> pd.DataFrame | None:
+        """The mean, sd and CVaR had the tracker earned no more than the index."""
+        return self._statistics(_PLAIN) if _PLAIN in self.final else None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "strategies": self.statistics,
+            "without_advantage": self.without_advantage,
+            "beta": self.beta,
+            "tracker_advantage": self.tracker_advantage,
+            "futures_richness": self.futures_richness,
+            "notes": self.notes,
+            "pnl": self._pnl(),
+        }
+
+    def _by_strategy(self) -> Any:
+        return self.final.groupby("strategy", sort=False)
+
+    def _pnl(self) -> pd.DataFrame:
+        return pd.DataFrame({s: p.droplevel("strategy") for s, p in self._by_strategy()["pnl"]})
+
+    def _statistics(self, column: str) -> pd.DataFrame:
+        table = self._by_strategy()[column].agg(
+            mean="mean", sd="std", cvar=lambda pnl: tail_mean(-pnl.to_numpy(), self.beta)
+        )
+        if len(self.notes) > 1 and table["cvar"].get("futures", 0.0) > 0:
+            table["cvar_against_futures"] = table["cvar"] / table.loc["futures", "cvar"] - 1
+        return table
+
+    def _view(self) -> View:
+        notes, statistics, plain = self.notes, self.statistics, self.without_advantage
+        formats = dict.fromkeys([*statistics, "volatility"], ".2%")
+        formats |= {"cvar_against_futures": "+.0%"}
+        if len(notes) == 1:
+            first = notes.iloc[0]
+            facts = {
+                "Issued": f"{number(notes.index[0])} at {first['value']:.4f}",
+                "Ended": f"{number(first['ended'])}: {first['ending']}, worth {first['paid']:.4f}",
+            }
+            tables = [Table("Strategies", self.final.droplevel("issue"), ".2%")]
+        else:
+            facts = {f"Least CVaR at {self.beta:.4g}": _least(statistics)}
+            tables = [Table("Strategies", statistics, formats)]
+            if plain is not None:
+                facts["Without the tracker's advantage"] = _least(plain)
+                tables.append(Table("Without advantage", plain, formats))
+            facts["Notes"] = (
+                f"{len(notes)} issued {number(notes.index[0])} to {number(notes.index[-1])}; "
+                f"{notes['knocked_in'].sum()} knocked in, {(notes['ending'] == 'open').sum()} open"
+            )
+        if self.tracker_advantage is not None:
+            facts["Tracker over index"] = f"{self.tracker_advantage:+.2%} a year"
+        if self.futures_richness is not None:
+            facts["Futures' cost beyond carry"] = f"{self.futures_richness:+.2%} a year"
+        tables += [
+            Table("Notes", notes.join(self._pnl()), most=0),
+            Table("Final", self.final, most=0),
+            Table("Daily", self.daily, most=0),
+        ]
+        return View("Hedge backtest", facts, tables, self._charts(), self._remarks())
+
+    def _remarks(self) -> list[str]:
+        remarks = ["P&L is the issuer's, per 1 of notional, on a note sold at its model value."]
+        if (count := len(self.notes)) > 1:
+            remarks.append(
+                f"The CVaR rests on the worst {max(count * (1 - self.beta), 1):.3g} of {count} "
+                "notes, whose lives overlap: a small difference between strategies is noise."
+            )
+        if (self.notes["ending"] == "open").any():
+            remarks.append("Notes still open when the data ends are counted at their model value.")
+        return remarks
+
+    def _charts(self) -> list[Chart]:
+        pnl = self._pnl()
+        worst = pnl.mean(axis=1).idxmin()
+        life, which = self.daily.xs(worst), f"the note of {number(worst)}"
+        days = {name: life.xs(name) for name in pnl}
+        running = [Layer("line", n, d.index, d["pnl"].cumsum()) for n, d in days.items()]
+        marks = next(iter(days.values()))[["level", "value", "delta"]]
+        lines = [Layer("line", str(name), marks.index, column) for name, column in marks.items()]
+        charts = [
+            Chart(f"P&L by strategy: {which}", running, y_label="of notional", percent="y"),
+            Chart(f"Level, value and delta: {which}", lines, percent="y"),
+        ]
+        if len(pnl) == 1:
+            return charts
+        by_issue = [Layer("line", str(name), pnl.index, column) for name, column in pnl.items()]
+        ranks = (pd.RangeIndex(len(pnl)) + 1) / len(pnl)
+        ranked = [Layer("steps", str(n), column.sort_values(), ranks) for n, column in pnl.items()]
+        return [
+            Chart("Final P&L by strategy", by_issue, "issue", "of notional", percent="y"),
+            Chart("Share of notes with this P&L or less", ranked, "final P&L", percent="xy"),
+            *charts,
+        ]
+
+
+def _least(statistics: pd.DataFrame) -> str:
+    return f"{statistics['cvar'].idxmin()}, {statistics['cvar'].min():.2%} of notional"

@@ -1,0 +1,126 @@
+"""Hedging strategies: at a close, the money to hold in futures, the index and the tracker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from cvarhedge.backtest.notes.forecasts import YEAR, lasting_days
+from cvarhedge.backtest.notes.history import FUTURES, INDEX, TRACKER, History
+from cvarhedge.backtest.notes.life import Life
+from cvarhedge.backtest.notes.program import DailyProgram
+from cvarhedge.risk import Array
+
+Decide = Callable[[int, int, Array], Array]
+"""From the note's day, the days until the next decision, and what is held, to what to hold."""
+
+NEEDS = {
+    "futures": ("futures",),
+    "index": (),
+    "tracker": ("stocks",),
+    "tracker+futures": ("futures", "stocks"),
+    "two-stage": ("futures",),
+}
+_LARGEST_RESPONSE = 1.25  # of the volatility, as a ratio: the reach of the nearest surfaces
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """The settings that strategies share. ``trading`` is the cost per unit traded, by hedge."""
+
+    step: int
+    trading: Array
+    leverage: float | None
+    fixed_holding: float
+    beta: float
+    cost: float
+    lookback: int
+    volatility_response: bool
+
+
+def exposures(name: str, life: Life, deltas: Array, history: History, policy: Policy) -> Array:
+    """What a strategy holds after each close, by hedge. It holds nothing after the last."""
+    decide: Decide = (
+        TwoStage(life, history, policy) if name == "two-stage" else _by_delta(name, deltas, policy)
+    )
+    held = np.zeros((life.last + 1, 3))
+    growth = 1 + np.nan_to_num(history.gains[life.first : life.first + life.last + 1])
+    # The schedule restarts at each observation, where the delta jumps; so it does at a knock-in.
+    due = 0
+    for day in range(life.last):
+        held[day] = held[day - 1] * growth[day]
+        if day == due or life.knocked_in[day] > life.knocked_in[day - 1]:
+            due = min(day + policy.step, *(end for end in life.observations if end > day))
+            held[day] = decide(day, due - day, held[day])
+    return held
+
+
+def _by_delta(name: str, deltas: Array, policy: Policy) -> Decide:
+    hedge = {"index": INDEX, "tracker": TRACKER}.get(name, FUTURES)
+
+    def decide(day: int, _: int, held: Array) -> Array:
+        wanted, room = np.zeros(3), policy.leverage or np.inf
+        if name == "tracker+futures":  # the units bought at issue are kept
+            wanted[TRACKER] = min(held[TRACKER] if day else policy.fixed_holding, room)
+        room -= wanted.sum()
+        wanted[hedge] = min(max(deltas[day] - wanted.sum(), -room), room)
+        return wanted
+
+    return decide
+
+
+class TwoStage:
+    """Tracker and futures by least CVaR of the P&L to the next decision, plus costs.
+
+    The bond is the cash account. Scenarios are the recent days' joint moves of index, futures and
+    tracker, rescaled to today's volatility. Their means are removed, so that neither a trend nor
+    the tracker's past excess return is taken for a forecast.
+    """
+
+    def __init__(self, life: Life, history: History, policy: Policy) -> None:
+        self._life, self._history, self._policy = life, history, policy
+        has_tracker = np.isfinite(history.gains[life.first, TRACKER])
+        self._hedges = [FUTURES, TRACKER] if has_tracker else [FUTURES]
+        trading = policy.trading[self._hedges]
+        self._program = DailyProgram(policy.beta, policy.cost, trading, policy.leverage)
+        self._shocks = np.log1p(history.gains[:, [INDEX, *self._hedges]])
+        self._shocks[1:] /= np.maximum(history.scale[:-1, None], 1e-6)
+        self._earliest = int(np.isfinite(self._shocks).all(axis=1).argmax())
+
+    def __call__(self, day: int, days: int, held: Array) -> Array:
+        wanted = np.zeros(3)
+        wanted[self._hedges] = self._program.solve(*self.scenarios(day, days), held[self._hedges])
+        return wanted
+
+    def scenarios(self, day: int, days: int) -> tuple[Array, Array]:
+        """The note's value ``days`` later, and each hedge's return over its financing."""
+        life, history = self._life, self._history
+        today = life.first + day
+        shocks = self._shocks[max(today + 1 - self._policy.lookback, self._earliest) : today + 1]
+        runs = sliding_window_view(shocks - shocks.mean(axis=0), days, axis=0)
+        paths = history.scale[today] * runs.cumsum(axis=2)  # by scenario, asset and day
+        paths -= np.log(np.exp(paths).mean(axis=0))
+        logs = life.logs[day] + paths[:, 0] + history.carry(today) * np.arange(1, days + 1)
+        knocked_in = life.knocked_in[day] | life.touches(logs).any(axis=1)
+        volatility = history.volatility[today]
+        if self._policy.volatility_response:
+            volatility = volatility * self._response(runs[:, 0], today, life.maturity - day)
+        return life.value(day + days, logs[:, -1], knocked_in, volatility), np.expm1(
+            paths[:, 1:, -1]
+        )
+
+    def _response(self, shocks: Array, today: int, days_left: int) -> Array:
+        """How each scenario changes the volatility to expect over the rest of the note's life.
+
+        A fall raises it more than a rise does, and the issuer gains from volatility, so this is a
+        part of the note's exposure to the index that its delta leaves out.
+        """
+        sigma, alpha, gamma, persistence = self._history.response[today]
+        news = ((alpha + gamma * (shocks < 0)) * shocks**2).sum(axis=1)
+        left = max(days_left - shocks.shape[1], 1)
+        added = (news - news.mean()) * sigma**2 * lasting_days(persistence, left) / left * YEAR
+        ratio = 1 + added / max(self._history.volatility[today] ** 2, 1e-12)
+        return np.sqrt(np.clip(ratio, _LARGEST_RESPONSE**-2, _LARGEST_RESPONSE**2))

@@ -1,0 +1,180 @@
+"""``replay``: issue a note month after month, and hedge each one in several ways."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.backtest.notes import assembly
+from cvarhedge.backtest.notes.attribution import PARTS, attribute
+from cvarhedge.backtest.notes.futures import closes
+from cvarhedge.backtest.notes.history import HEDGES, History
+from cvarhedge.backtest.notes.life import Life
+from cvarhedge.backtest.notes.replay_result import Replay
+from cvarhedge.backtest.notes.strategies import NEEDS, Policy, exposures
+from cvarhedge.errors import DataError
+from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.parallel import map_tasks
+from cvarhedge.risk import check_beta
+
+
+class _Desk(NamedTuple):
+    note: Autocallable
+    history: History
+    advantage: float | None
+    strategies: Sequence[str]
+    policy: Policy
+
+
+def replay(
+    note: Autocallable,
+    index: pd.Series | pd.DataFrame,
+    *,
+    futures: pd.Series | pd.DataFrame | None = None,
+    stocks: pd.DataFrame | None = None,
+    expiry_rule: str | None = None,
+    membership: pd.DataFrame | None = None,
+    adjusted: bool = True,
+    rate: float | pd.Series = 0.0,
+    dividend: float = 0.0,
+    model: str = "historical",
+    window: int | None = None,
+    volatility: float | None = None,
+    strategies: Sequence[str] | None = None,
+    start: Any = None,
+    end: Any = None,
+    months: int = 1,
+    step: int = 1,
+    futures_cost_bps: float = 1.0,
+    cost_bps: float = 10.0,
+    leverage: float | None = None,
+    fixed_holding: float = 1.0,
+    beta: float = 0.95,
+    cost: float = 1e-4,
+    volatility_response: bool = True,
+    lookback: int = 300,
+    refit: int = 63,
+    cvar_limit: float = 0.001,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Replay:
+    """Sell a note at its model value every ``months`` months, and hedge each until it ends.
+
+    A note with an ``issue`` date is sold once. Issues lie between ``start`` and ``end``. P&L is
+    the issuer's, per 1 of notional. A decision uses prices up to its own close and no later.
+
+    Market: ``futures`` as ``read_futures`` gives them, or closes with an ``expiry_rule`` (see
+    ``basis``); ``stocks`` for the tracker, ``adjusted`` if their prices include dividends and
+    limited to a ``membership`` if given; the ``rate``, one number or by date, and the index's
+    ``dividend`` yield. Notes are valued at a fixed ``volatility``, or by the ``model``
+    ``"historical"``, ``"ewma"`` or ``"garch"`` over a ``window`` (180 days; GARCH 500).
+
+    ``strategies`` are by default all that the data allows. ``"futures"``, ``"index"`` and
+    ``"tracker"`` hold the delta in one hedge; ``"tracker+futures"`` keeps a ``fixed_holding`` of
+    the tracker and the rest in futures; ``"two-stage"`` minimises CVaR at ``beta`` plus a
+    management ``cost`` per unit held, over scenarios from ``lookback`` days, in which volatility
+    responds to the index unless ``volatility_response`` is off. All trade every ``step`` days, pay
+    ``futures_cost_bps`` or (index and tracker) ``cost_bps``, and keep gross exposure within
+    ``leverage``. Every ``refit`` days the tracker is fitted on ``lookback`` days to ``cvar_limit``.
+    """
+    policy = Policy(
+        step=checks.whole(step, "step"),
+        trading=1e-4
+        * np.array(
+            [checks.not_negative(futures_cost_bps, "futures_cost_bps")]
+            + [checks.not_negative(cost_bps, "cost_bps")] * 2
+        ),
+        leverage=None if leverage is None else checks.positive(leverage, "leverage"),
+        fixed_holding=checks.not_negative(fixed_holding, "fixed_holding"),
+        beta=check_beta(beta),
+        cost=checks.not_negative(cost, "cost"),
+        lookback=checks.whole(lookback, "lookback", 60),
+        volatility_response=volatility_response,
+    )
+    note, prices = _fresh(note), closes(index, "index")
+    names = _strategies(strategies, {"futures": futures, "stocks": stocks})
+    parallel: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
+    market = assembly.Assembly(prices, rate, checks.annual(dividend, "dividend"))
+    market.add_volatility(model, window, volatility)
+    if futures is not None and any("futures" in NEEDS[name] for name in names):
+        market.add_futures(futures, expiry_rule)
+    if stocks is not None and set(names) - {"futures", "index"}:
+        fitting = {"window": policy.lookback, "refit": checks.whole(refit, "refit"), **parallel}
+        market.add_tracker(
+            stocks, adjusted, membership=membership, cvar_limit=cvar_limit, **fitting
+        )
+    if "two-stage" in names:
+        market.add_scenarios(policy)
+    history = market.history()
+    issues = market.issue_days(note, checks.whole(months, "months"), start, end)
+
+    after_first = slice(issues[0] + 1, None)
+    advantage = history.tracker_advantage(after_first) if market.has_tracker else None
+    desk = _Desk(note, history, advantage, names, policy)
+    lives = map_tasks(_hedge_note, issues, shared=desk, label="Replaying notes", **parallel)
+    dates = history.dates[issues].rename("issue")
+    notes, days = zip(*lives, strict=True)
+    return Replay(
+        notes=pd.DataFrame(notes, index=dates),
+        daily=pd.concat(days, keys=dates),
+        beta=policy.beta,
+        tracker_advantage=None if advantage is None else 252 * advantage,
+        futures_richness=market.futures_richness(after_first),
+    )
+
+
+def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, Any], pd.DataFrame]:
+    history, policy = desk.history, desk.policy
+    life = Life(desk.note, history, first)
+    values, deltas = life.marks()
+    days = slice(first, first + life.last + 1)
+    marks = {
+        "level": np.exp(life.logs[: life.last + 1]),
+        "volatility": history.volatility[days],
+        "value": values,
+        "delta": deltas,
+    }
+    tables = {}
+    for name in desk.strategies:
+        held = exposures(name, life, deltas, history, policy)
+        parts = attribute(values, held, history, first, policy.trading)
+        columns = marks | dict(zip((*HEDGES, *PARTS), np.hstack([held, parts]).T, strict=True))
+        columns["pnl"] = parts.sum(axis=1)
+        if desk.advantage is not None:
+            plain = attribute(values, held, history.without(desk.advantage), first, policy.trading)
+            columns["pnl_without_advantage"] = plain.sum(axis=1)
+        tables[name] = pd.DataFrame(columns, index=history.dates[days].rename("date"))
+    facts = {
+        "volatility": history.volatility[first],
+        "value": values[0],
+        "ending": life.ending,
+        "ended": history.dates[first + life.last],
+        "knocked_in": bool(life.knocked_in[life.last]),
+        "paid": values[-1],
+    }
+    return facts, pd.concat(tables, names=["strategy"])
+
+
+def _fresh(note: Autocallable) -> Autocallable:
+    if not isinstance(note, Autocallable):
+        raise DataError(f"note must be an Autocallable; got {type(note).__name__}.")
+    if len(note.underlyings) > 1:
+        raise DataError("underlyings: a replay takes a note on one underlying, the index.")
+    if note.age or note.knocked_in or note.initial is not None:
+        raise DataError("A replay starts at issue: leave out age, knocked_in and initial.")
+    return replace(note, underlyings=())
+
+
+def _strategies(chosen: Sequence[str] | None, inputs: dict[str, Any]) -> list[str]:
+    lacking = {name: [n for n in needs if inputs[n] is None] for name, needs in NEEDS.items()}
+    if chosen is None:
+        return [name for name in NEEDS if not lacking[name]]
+    names = list(dict.fromkeys(checks.several(chosen, "strategies")))
+    for name in names:
+        if missing := lacking[checks.choice(name, "strategies", list(NEEDS))]:
+            raise DataError(f"strategies: {name!r} needs {' and '.join(missing)}.")
+    return names

@@ -1,0 +1,86 @@
+"""cvarhedge replay: hedges of an autocallable note, backtested."""
+
+from datetime import date
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from cvarhedge.errors import DataError, listing
+from cvarhedge.jobs.base import Beta, RunsInParallel, Source, Sources
+from cvarhedge.jobs.basis import ExpiryRule
+from cvarhedge.jobs.instrument_specs import NoteTerms
+from cvarhedge.jobs.reading import ReadsFiles
+
+if TYPE_CHECKING:
+    from cvarhedge.display import Result
+
+Strategy = Literal["futures", "index", "tracker", "tracker+futures", "two-stage"]
+_PASSED_ON = (
+    *("expiry_rule", "adjusted", "rate", "dividend", "model", "window", "volatility", "strategies"),
+    *("start", "end", "months", "step", "futures_cost_bps", "cost_bps", "leverage", "beta", "cost"),
+    *("fixed_holding", "volatility_response", "lookback", "refit", "cvar_limit"),
+    *("workers", "scheduler"),
+)
+
+
+class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
+    """Sell a note every month (or once, on --issue), and compare its hedges on history."""
+
+    argument: ClassVar = "prices"
+
+    prices: Sources = Field(description="The index's bars; or its closes beside its stocks'.")
+    index: str | None = Field(
+        None, description="The index's column; the others are then the tracker's stocks."
+    )
+    futures: Source | None = Field(None, description="The index's futures, by date.")
+    expiry_rule: ExpiryRule = None
+    membership: Source | None = Field(None, description="Members by date, to limit the tracker to.")
+    adjusted: bool = Field(True, description="The stocks' prices include their dividends.")
+    rate: float = Field(0.0, description="The interest rate.")
+    rates: Source | None = Field(None, description="A file of the rate by date, in its place.")
+    dividend: float = Field(0.0, description="The index's dividend yield.")
+    model: Literal["historical", "ewma", "garch"] = Field(
+        "historical", description="The volatility that notes are valued with."
+    )
+    window: int | None = Field(None, ge=2, description="Its days (default: 180; garch: 500).")
+    volatility: float | None = Field(None, description="A fixed volatility, in place of a model.")
+    strategies: list[Strategy] | None = Field(
+        None, description="The hedges to compare (default: all that the data allows)."
+    )
+    start: date | None = Field(None, description="The earliest issue.")
+    end: date | None = Field(None, description="The latest issue.")
+    months: int = Field(1, ge=1, description="Months between issues.")
+    step: int = Field(1, ge=1, description="Trading days between rebalancings.")
+    futures_cost_bps: float = Field(1.0, ge=0, description="Cost of trading futures, in bp.")
+    cost_bps: float = Field(10.0, ge=0, description="Cost of trading index or tracker, in bp.")
+    leverage: float | None = Field(None, gt=0, description="Most gross exposure over notional.")
+    fixed_holding: float = Field(
+        1.0, ge=0, description="The tracker that tracker+futures buys at issue, over notional."
+    )
+    beta: Beta = 0.95
+    cost: float = Field(1e-4, ge=0, description="Two-stage: management cost per unit held.")
+    volatility_response: bool = Field(
+        True, description="Two-stage: let volatility respond to the index in its scenarios."
+    )
+    lookback: int = Field(300, ge=60, description="Days behind the tracker and the scenarios.")
+    refit: int = Field(63, ge=1, description="Trading days between fits of the tracker.")
+    cvar_limit: float = Field(0.001, description="The tracker's limit on its CVaR at 0.90.")
+
+    def run(self) -> "Result":
+        from cvarhedge import data
+        from cvarhedge.backtest.notes import replay
+
+        note, prices = self.note(), self.read_prices(self.prices)
+        if self.index is None and "close" not in prices and prices.shape[1] > 1:
+            raise DataError(f"index is required: name its column among {listing(prices.columns)}.")
+        index = data.price_column(prices, self.index)
+        options: dict[str, Any] = self.pick(*_PASSED_ON)
+        if "close" not in prices and prices.shape[1] > 1:
+            options["stocks"] = prices.drop(columns=index.name)
+        if self.futures:
+            options["futures"] = data.read_futures(self.futures)
+        if self.membership:
+            options["membership"] = data.read_membership(self.membership)
+        if self.rates:
+            options["rate"] = data.read_returns(self.rates).squeeze("columns")
+        return replay(note, index, **options)
