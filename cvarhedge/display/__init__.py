@@ -1,4 +1,4 @@
-"""A result describes itself once, as a ``View``; this package turns that into text, charts, HTML."""
+"""A result describes itself once, as a ``View``, which becomes text, charts or HTML here."""
 
 from cvarhedge.display.result import Result
 from cvarhedge.display.view import Chart, Layer, Table, View, number

@@ -72,7 +72,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class View:
-    """The answer first (``facts``), then tables, charts and notes. The first table is the main one."""
+    """The answer (``facts``), then tables, charts and notes. The first table is the main one."""
 
     title: str
     facts: Mapping[str, str] = field(default_factory=dict)

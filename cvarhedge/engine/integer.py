@@ -1,0 +1,133 @@
+"""Integer problems: branch and bound on relaxations, with every candidate checked."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from cvarhedge.engine.continuous import solve_continuous
+from cvarhedge.engine.form import Answer, Form, selector
+from cvarhedge.engine.highs import STOPPED, Status, load_form, new_highs
+from cvarhedge.engine.primal import PrimalRelaxation, solve_through_cvxpy
+from cvarhedge.engine.reduction import are_same, corrected, first_splits
+from cvarhedge.engine.settings import Settings
+from cvarhedge.engine.split import Split, spelt_out
+from cvarhedge.engine.tangents import Tangents
+from cvarhedge.errors import SolverError
+from cvarhedge.risk import Array
+
+_SEARCH_SHARE = 0.7  # of the time left, so that a second search can mend what the first missed
+_GRACE_SECONDS = 5.0
+_SPREAD = 3.0
+
+
+def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
+    """``hint`` may hold a value for every integer variable, as a first candidate."""
+    on_highs = settings.solver == "HIGHS"
+    if on_highs and form.exponential:
+        raise SolverError("Integer problems with exponential cones need a solver such as MOSEK.")
+    relaxed = solve_continuous(form, _helper(settings))
+    if relaxed.status != "optimal":
+        return replace(relaxed, point=None)
+    assert relaxed.point is not None
+    best = _completed(form, hint, settings) if np.isfinite(hint[form.integers]).all() else None
+    splits = first_splits(form, PrimalRelaxation(form, settings), relaxed.point, _SPREAD)
+    tangents, bound = Tangents(form), relaxed.bound
+    tangents.touch(relaxed.point)
+    if best is not None:
+        tangents.touch(best)
+        splits, _ = corrected(form, splits, best)
+
+    while not _is_closed(form, best, bound, settings):
+        if on_highs:
+            found = _branch(form, splits, tangents, best, settings)
+        else:
+            found = form.own_part(solve_through_cvxpy(spelt_out(form, splits), settings))
+        if found.status == "infeasible":
+            break
+        bound, learnt = max(bound, found.bound), found.status == "unbounded"
+        if learnt:
+            if all(split.is_whole for split in splits):
+                raise SolverError(
+                    "The search found the problem unbounded, but its relaxation is not."
+                )
+            splits = [Split.whole(tail) for tail in form.tails]
+        if found.point is not None:
+            mended, _ = corrected(form, splits, found.point)
+            learnt = (not are_same(mended, splits)) | (on_highs and tangents.touch(found.point))
+            splits = mended
+            if (candidate := _completed(form, found.point, settings)) is not None:
+                learnt |= on_highs and tangents.touch(candidate)
+                best = min(candidate, best, key=form.objective) if best is not None else candidate
+        if found.status == "optimal" and not learnt:
+            if best is None:
+                raise SolverError(
+                    "The solver's answer is infeasible once its integers are rounded."
+                )
+            break
+        # A limit of the user's own, on nodes for one, would stop the next search in the same place.
+        stuck = found.status == "stopped" and not learnt and found.memory != Status.kTimeLimit
+        if (stuck or not settings.seconds_left) and not _is_closed(form, best, bound, settings):
+            return Answer("stopped", best, bound=bound)
+    return Answer("infeasible") if best is None else Answer("optimal", best, bound=bound)
+
+
+def _branch(
+    form: Form, splits: list[Split], tangents: Tangents, best: Array | None, settings: Settings
+) -> Answer:
+    is_final = form.is_linear and all(split.is_whole for split in splits)
+    seconds = settings.seconds_left
+    seconds *= 1.0 if is_final or seconds < 1 else _SEARCH_SHARE
+    highs = new_highs(
+        {"mip_feasibility_tolerance": 1e-8, **settings.solver_options(), "time_limit": seconds}
+    )
+    load_form(highs, spelt_out(tangents.linear_form(), splits))
+    if best is not None:
+        start = highspy.HighsSolution()
+        start.col_value = np.concatenate(
+            [tangents.lifted(best), *(s.excesses(best) for s in splits)]
+        )
+        highs.setSolution(start)
+    highs.run()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == Status.kInfeasible:
+        return Answer("infeasible")
+    if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+        return Answer("unbounded")
+    if status != Status.kOptimal and status not in STOPPED:
+        raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}.")
+    # At a limit HiGHS hands back a vector even when it has found nothing feasible.
+    has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    point = np.array(highs.getSolution().col_value[: len(form.cost)]) if has_point else None
+    done = status == Status.kOptimal
+    return Answer("optimal" if done else "stopped", point, bound=info.mip_dual_bound, memory=status)
+
+
+def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
+    """The exact optimum with the integers held at those of ``z``, if there is one."""
+    whole, picked = np.round(z[form.integers]), selector(form.integers, len(form.cost))
+    held = form.extended(np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole])
+    try:
+        answer = solve_continuous(held, _helper(settings))
+    except SolverError:
+        return None
+    if answer.status != "optimal" or answer.point is None:
+        return None
+    answer.point[form.integers] = whole
+    return answer.point
+
+
+def _helper(settings: Settings) -> Settings:
+    """Continuous steps may overrun a little: they are short, and turn a search into an answer."""
+    return Settings(deadline=max(settings.deadline, time.monotonic() + _GRACE_SECONDS))
+
+
+def _is_closed(form: Form, best: Array | None, bound: float, settings: Settings) -> bool:
+    if best is None:
+        return False
+    value, options = form.objective(best), settings.on("HIGHS").solver_options()
+    return bool(value - bound <= max(options["mip_rel_gap"] * abs(value), options["mip_abs_gap"]))

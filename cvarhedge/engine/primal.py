@@ -1,0 +1,106 @@
+"""Relaxations of any class on any solver, stated in the primal and passed through CVXPY."""
+
+from __future__ import annotations
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from cvarhedge.engine.form import Answer, Form
+from cvarhedge.engine.settings import Settings
+from cvarhedge.engine.split import Split, spelt_out
+from cvarhedge.engine.tail import Tail
+from cvarhedge.errors import DataError, SolverError
+from cvarhedge.risk import Array
+
+
+class PrimalRelaxation:
+    """Each relaxation is a fresh, small CVXPY problem."""
+
+    def __init__(self, form: Form, settings: Settings) -> None:
+        self._form, self._settings = form, settings
+
+    def freedom(self, tail: Tail, z: Array) -> int:
+        sizes = np.abs(z[tail.columns])
+        return int((sizes > 1e-6 * sizes.max()).sum())
+
+    def narrow(self) -> None:
+        pass
+
+    def solve(self, splits: list[Split]) -> Answer:
+        answer = solve_through_cvxpy(spelt_out(self._form, splits), self._settings)
+        return self._form.own_part(answer)
+
+
+def solve_through_cvxpy(form: Form, settings: Settings) -> Answer:
+    """Solve a form as it stands, ignoring its tails."""
+    if not settings.seconds_left:
+        return Answer("stopped")
+    z = cp.Variable(len(form.cost), integer=(form.integers,) if len(form.integers) else False)
+    objective = form.cost @ z
+    if form.quadratic is not None:
+        objective += cp.quad_form(z, form.quadratic, assume_PSD=True) / 2
+    cones = _cones(form, z)
+    status = run_cvxpy(cp.Problem(cp.Minimize(objective), [cone for _, cone in cones]), settings)
+    if status != "optimal":
+        return Answer(status, z.value if status == "stopped" else None)
+    value = form.objective(z.value)
+    if len(form.integers) or any(cone.dual_variables[0].value is None for _, cone in cones):
+        return Answer("optimal", z.value, bound=value)
+    duals = np.zeros(len(form.rhs))
+    for rows, cone in cones:
+        parts = [np.ravel(part.value) for part in cone.dual_variables]
+        duals[rows] = np.ravel(parts, order="F") if len(parts) == 3 else np.concatenate(parts)
+    used = duals != 0
+    slack = (form.rhs - form.matrix @ z.value)[used]
+    return Answer("optimal", z.value, duals, value - abs(duals[used] @ slack))
+
+
+def run_cvxpy(problem: cp.Problem, settings: Settings) -> Any:
+    """Call the solver, and say how it ended in the words of an ``Answer``."""
+    try:
+        with warnings.catch_warnings(), np.errstate(invalid="ignore"):
+            # Inaccurate and undecided answers are dealt with here, by checking them.
+            warnings.filterwarnings("ignore", r"(?s).*(may be inaccurate|infeasible or unbounded)")
+            problem.solve(settings.solver, warm_start=False, **settings.solver_options())
+    except cp.SolverError as error:
+        if not settings.seconds_left:
+            return "stopped"
+        raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
+    except (TypeError, ValueError) as error:
+        if "NaN" in str(error):
+            raise DataError("A number in the problem is NaN or infinite.") from error
+        if settings.options:
+            raise DataError(f"{settings.solver} does not accept its options: {error}") from error
+        raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
+    if problem.status == cp.OPTIMAL_INACCURATE and (
+        problem.is_mixed_integer() or not settings.seconds_left
+    ):
+        return "stopped"
+    if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        return "optimal"
+    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
+        return "infeasible"
+    return "stopped" if problem.status == cp.USER_LIMIT else "unbounded"
+
+
+def _cones(form: Form, z: cp.Variable) -> list[tuple[Any, cp.Constraint]]:
+    def slack(rows: Any) -> cp.Expression:
+        return form.rhs[rows] - form.matrix[rows] @ z
+
+    cones: list[tuple[Any, cp.Constraint]] = []
+    if form.equalities:
+        rows: Any = slice(form.equalities)
+        cones.append((rows, form.matrix[rows] @ z == form.rhs[rows]))
+    rows = form.equalities + np.flatnonzero(
+        np.isfinite(form.rhs[form.equalities : form.linear_rows])
+    )
+    if len(rows):
+        cones.append((rows, form.matrix[rows] @ z <= form.rhs[rows]))
+    cones += [(rows, cp.SOC(slack(rows)[0], slack(rows)[1:])) for rows in form.second_order_rows()]
+    if form.exponential:
+        rows = slice(len(form.rhs) - 3 * form.exponential, None)
+        cones.append((rows, cp.ExpCone(*(slack(rows)[part::3] for part in range(3)))))
+    return cones

@@ -1,0 +1,77 @@
+"""Which solver runs, with what options, until when."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+
+from cvarhedge.errors import DataError, suggest
+
+# Defaults that stop far from the optimum are tightened; the user's own options come on top.
+_ACCURATE: dict[str, dict[str, Any]] = {
+    "HIGHS": {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-10},
+    "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
+    "SCIPY": {"scipy_options": {"method": "highs"}},
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8},
+    "OSQP": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 200_000},
+}
+_TIME_OPTION = {
+    "HIGHS": ["time_limit"],
+    "CLARABEL": ["time_limit"],
+    "OSQP": ["time_limit"],
+    "SCS": ["time_limit_secs"],
+    "GUROBI": ["TimeLimit"],
+    "COPT": ["TimeLimit"],
+    "SCIPY": ["scipy_options", "time_limit"],
+    "SCIP": ["scip_params", "limits/time"],
+    "CPLEX": ["cplex_params", "timelimit"],
+    "MOSEK": ["mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME"],
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """``options`` are the user's, for ``solver``; ``deadline`` is on the monotonic clock."""
+
+    solver: str = "HIGHS"
+    options: Mapping[str, Any] = field(default_factory=dict)
+    deadline: float = float("inf")
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - time.monotonic(), 0.0)
+
+    def on(self, solver: str) -> Settings:
+        """For another solver, which would not know the options."""
+        return self if solver == self.solver else Settings(solver, deadline=self.deadline)
+
+    def solver_options(self) -> dict[str, Any]:
+        """Every option for one call of the solver, the time left included."""
+        options = {**_ACCURATE.get(self.solver, {}), **self.options}
+        if self.deadline < float("inf") and self.solver in _TIME_OPTION:
+            *table, name = _TIME_OPTION[self.solver]
+            limit = {name: max(self.seconds_left, 1e-6)}  # to some solvers zero means no limit
+            options |= {table[0]: {**options.get(table[0], {}), **limit}} if table else limit
+        return options
+
+
+@cache
+def installed_solvers() -> tuple[str, ...]:
+    """The names that ``solver=`` takes."""
+    return tuple(cp.installed_solvers())
+
+
+def check_solver(name: str) -> str:
+    """The solver's name as CVXPY spells it."""
+    spelt = str(name).upper()
+    if spelt not in ("HIGHS", "CLARABEL") and spelt not in installed_solvers():
+        raise DataError(
+            f"The solver {name!r} is not installed.{suggest(name, installed_solvers())} "
+            f"Installed: {', '.join(installed_solvers())}."
+        )
+    return spelt

@@ -1,0 +1,151 @@
+"""A CVaR term in matrix form. Its scenario matrix is read where it lies and never copied whole."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from cvarhedge.risk import Array, tail_mean
+
+Indices = NDArray[np.intp]
+
+_CHUNK_CELLS = 200_000  # rows are gathered in pieces that stay in the cache
+_PROBE_ROWS = 256
+
+
+@dataclass(frozen=True)
+class Block:
+    """Contributes ``factor * (matrix @ (link @ x))`` to the losses.
+
+    Usually ``link`` only rescales each variable, and is then a vector.
+    """
+
+    factor: Any
+    matrix: Any
+    link: Any
+
+    def times(self, x: Array) -> Array:
+        operand = self.link * x if self.link.ndim == 1 else self.link @ x
+        if np.ndim(self.factor):
+            return self.factor * (self.matrix @ operand)
+        return self.matrix @ (self.factor * operand)
+
+    def rows(self, scenarios: Indices) -> Array:
+        picked = self._picked(scenarios)
+        if self.link.ndim == 1:
+            picked *= self.link
+        else:
+            picked = picked @ self.link
+        picked = picked.toarray() if sparse.issparse(picked) else picked
+        picked *= self.factor[scenarios, None] if np.ndim(self.factor) else self.factor
+        return picked
+
+    def weighted_sum(self, scenarios: Indices, weights: Array) -> Array:
+        weights = weights * (self.factor[scenarios] if np.ndim(self.factor) else self.factor)
+        total = np.zeros(self.matrix.shape[1])
+        step = max(_CHUNK_CELLS // len(total), 1)
+        for start in range(0, len(scenarios), step):
+            total += weights[start : start + step] @ self._picked(scenarios[start : start + step])
+        return total * self.link if self.link.ndim == 1 else total @ self.link
+
+    def rescaled(self, units: Array) -> Block:
+        link = self.link * units
+        return replace(self, link=link if link.ndim == 1 else sparse.csr_array(link))
+
+    def _picked(self, scenarios: Indices) -> Any:
+        if sparse.issparse(self.matrix):
+            picked = self.matrix[scenarios]
+            return picked.toarray() if self.link.ndim == 1 else picked
+        if self.matrix.flags.f_contiguous:  # as pandas stores it: gather along the columns
+            return self.matrix.T.take(scenarios, axis=1).T
+        return self.matrix[scenarios]
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The condition ``z[epigraph] >= CVaR(losses)``, with losses affine in ``z[columns]``."""
+
+    beta: float
+    probabilities: Array | None
+    offset: Array
+    blocks: tuple[Block, ...]
+    columns: Indices
+    epigraph: int
+    origins: Indices | None = None
+    """In a sample, each scenario's number in the whole set."""
+
+    def __len__(self) -> int:
+        return len(self.offset)
+
+    @property
+    def depth(self) -> float:
+        """About how many scenarios lie beyond the VaR."""
+        return (1 - self.beta) * len(self)
+
+    def mass(self, scenarios: Indices) -> Array:
+        """The weights of scenarios that are wholly in the tail, whose total weight is one."""
+        if self.probabilities is None:
+            return np.full(len(scenarios), 1 / self.depth)
+        return self.probabilities[scenarios] / (1 - self.beta)
+
+    def losses(self, z: Array, *, along_ray: bool = False) -> Array:
+        """The loss in every scenario at the point ``z``, or its rate of change along a ray."""
+        first, *others = (block.times(z[self.columns]) for block in self.blocks)
+        for part in others if along_ray else (*others, self.offset):
+            first += part
+        return first
+
+    def cvar(self, losses: Array) -> float:
+        return tail_mean(losses, self.beta, self.probabilities)
+
+    def rows(self, scenarios: Indices) -> Array:
+        """The loss per unit of each of ``columns`` in the given scenarios."""
+        first, *others = (block.rows(scenarios) for block in self.blocks)
+        return sum(others, first)
+
+    def weighted_sum(self, scenarios: Indices, weights: Array) -> Array:
+        """``weights @ rows(scenarios)``, without holding those rows."""
+        return np.sum([block.weighted_sum(scenarios, weights) for block in self.blocks], axis=0)
+
+    @cached_property
+    def column_sizes(self) -> Array:
+        """The root mean square of each column, from a few scenarios."""
+        count = min(len(self), _PROBE_ROWS)
+        picked = np.sort(np.random.default_rng(0).choice(len(self), count, replace=False))
+        return np.sqrt(np.mean(self.rows(picked) ** 2, axis=0))
+
+    def sample(self, count: int) -> Tail:
+        """About ``count`` scenarios, drawn at random so that no order in the set can bias them.
+
+        A scenario is drawn in proportion to its probability: a weighty stress case always stays.
+        """
+        generator = np.random.default_rng(count)
+        if self.probabilities is None:
+            kept = np.sort(generator.choice(len(self), count, replace=False, shuffle=False))
+            probabilities = None
+        else:
+            chance = np.minimum(count * self.probabilities, 1.0)
+            kept = np.flatnonzero(generator.random(len(self)) < chance)
+            probabilities = self.probabilities[kept] / chance[kept]
+            probabilities /= probabilities.sum()
+        return replace(
+            self,
+            probabilities=probabilities,
+            offset=self.offset[kept],
+            blocks=(Block(1.0, self.rows(kept), np.ones(len(self.columns))),),
+            origins=self.identify(kept),
+        )
+
+    def identify(self, scenarios: Indices) -> Indices:
+        return scenarios if self.origins is None else self.origins[scenarios]
+
+    def rescaled(self, units: Array) -> Tail:
+        """The same condition on ``z / units``."""
+        loss_unit = units[self.epigraph]
+        blocks = tuple(block.rescaled(units[self.columns] / loss_unit) for block in self.blocks)
+        return replace(self, offset=self.offset / loss_unit, blocks=blocks)

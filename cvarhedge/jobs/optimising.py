@@ -1,0 +1,113 @@
+"""What the jobs that solve a model share: the solver's options and the desk's terms."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
+
+from cvarhedge.errors import DataError
+from cvarhedge.jobs.base import Job, Source
+from cvarhedge.jobs.reading import ReadsFiles
+
+if TYPE_CHECKING:
+    from cvarhedge.models import HedgeModel, Term, TrackerModel
+
+Pair = tuple[float, float]
+Bounds = Pair | dict[str, Pair]
+"""A pair for all, or pairs by name, where the name ``*`` stands for all that are not listed."""
+PerName = float | dict[str, float]
+
+
+def _typed(value: Any) -> Any:
+    """On the command line every option's value arrives as text."""
+    if isinstance(value, str):
+        for convert in (int, float):
+            with suppress(ValueError):
+                return convert(value)
+        return {"true": True, "false": False}.get(value.lower(), value)
+    return value
+
+
+class Solves(Job):
+    """A job that calls the engine."""
+
+    solver: str = Field("HIGHS", description="Any installed CVXPY solver.")
+    route: Literal["auto", "dual", "primal", "direct"] = Field(
+        "auto", description="How to solve; direct gives the problem to CVXPY whole."
+    )
+    time_limit: float | None = Field(
+        None, gt=0, description="Seconds for a solve; by default none, or 40 for integer problems."
+    )
+    options: dict[str, Annotated[Any, AfterValidator(_typed)]] = Field(
+        default_factory=dict, description="The solver's own options."
+    )
+
+    @property
+    def solving(self) -> dict[str, Any]:
+        """The solver's options, as keywords for the library."""
+        return self.pick("solver", "route", "time_limit", "options")
+
+
+class HasTerms(ReadsFiles):
+    """A job whose model takes costs and limits."""
+
+    groups: Source | dict[str, str] | None = Field(
+        None, description="Each name's group, such as its sector: a file, or a table."
+    )
+    group_bounds: Bounds | None = Field(None, description="Least and most net money in a group.")
+    buy_cost: PerName | None = Field(None, description="Rate paid on purchases, such as 0.001.")
+    sell_cost: PerName | None = Field(None, description="Rate paid on sales; by default buy_cost.")
+    turnover_limit: float | None = Field(None, ge=0, description="Most purchases plus sales.")
+    gross_exposure: float | None = Field(None, ge=0, description="Most long plus short money.")
+    net_exposure: Pair | None = Field(None, description="Least and most long less short money.")
+    max_names: int | None = Field(None, ge=1, description="Most instruments held.")
+    min_position: PerName | None = Field(None, description="Smallest position other than zero.")
+    whole_lots: PerName | None = Field(None, description="Positions are multiples of this size.")
+
+    def terms(self) -> list[Term]:
+        from cvarhedge import data, models
+
+        simple = (
+            (models.TurnoverLimit, self.turnover_limit),
+            (models.GrossExposure, self.gross_exposure),
+            (models.MaxNames, self.max_names),
+            (models.MinPosition, self.min_position),
+            (models.WholeLots, self.whole_lots),
+        )
+        terms: list[Term] = [kind(value) for kind, value in simple if value is not None]  # type: ignore[arg-type]
+        if self.buy_cost is not None or self.sell_cost is not None:
+            terms.append(models.TransactionCost(self.buy_cost or 0.0, self.sell_cost))
+        if self.net_exposure is not None:
+            terms.append(models.NetExposure(*self.net_exposure))
+        if (self.groups is None) != (self.group_bounds is None):
+            raise DataError("groups and group_bounds go together: give both.")
+        if self.groups is not None:
+            groups = data.read_groups(self.groups) if isinstance(self.groups, str) else self.groups
+            terms.append(models.GroupBounds(groups, self.group_bounds))
+        return terms
+
+
+class BuildsModel(Solves):
+    """A job with one model, which can be exported or tried on several solvers."""
+
+    export: Path | None = Field(
+        None, description="Also write the problem to this .mps or .lp file."
+    )
+
+    @abstractmethod
+    def build(self) -> HedgeModel | TrackerModel:
+        """Read the inputs and state the model, without solving it."""
+
+    def solved(self, model: Any) -> Any:
+        """The model's result. The export is written even if the solve fails."""
+        from cvarhedge import engine
+
+        try:
+            return model.solve(**self.solving)
+        finally:
+            if self.export:
+                engine.export(model.problem, self.export)

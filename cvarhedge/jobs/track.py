@@ -1,0 +1,82 @@
+"""``cvarhedge track``."""
+
+from __future__ import annotations
+
+from datetime import date
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+from pydantic import Field
+
+from cvarhedge.errors import DataError
+from cvarhedge.jobs.base import Beta, Sources
+from cvarhedge.jobs.optimising import Bounds, BuildsModel, HasTerms
+from cvarhedge.jobs.scenario_source import ScenarioSource, load_scenarios
+
+if TYPE_CHECKING:
+    from cvarhedge.display import Result
+    from cvarhedge.models import TrackerModel
+
+_CHARTED_DAYS_AFTER = 252
+
+
+class TrackJob(BuildsModel, HasTerms):
+    """Build the portfolio that tracks an index best, under a limit on its shortfall's CVaR."""
+
+    argument = "prices"
+
+    prices: Sources = Field(description="Prices of the index and the stocks.")
+    index: str = Field(description="The index's column.")
+    as_of: date | None = Field(None, description="The day of the portfolio; by default the last.")
+    window: int = Field(300, ge=1, description="Days of history to fit.")
+    beta: Beta = 0.9
+    cvar_limit: float = Field(0.001, description="Most CVaR of the shortfall; inf for no limit.")
+    bounds: Bounds | None = Field(None, description="Least and most weight of a stock.")
+    holdings: dict[str, float] | None = Field(None, description="The weights held now.")
+    scenarios: ScenarioSource | None = Field(
+        None, description="A recipe or a saved set, in which the shortfall's CVaR is limited too."
+    )
+    scenario_limit: float | None = Field(
+        None, description="Most CVaR of the shortfall in the scenarios; by default cvar_limit."
+    )
+    evaluate_seed: int | None = Field(
+        None, ge=0, description="Check the CVaR on a fresh draw of the scenarios with this seed."
+    )
+
+    @cached_property
+    def _history(self) -> Any:
+        return self.read_prices(self.prices)
+
+    def build(self) -> TrackerModel:
+        from cvarhedge import data, models
+
+        needed = [self.index, *(self.holdings or ())]
+        prices = data.price_window(
+            self._history, as_of=self.as_of, window=self.window, required=needed
+        )
+        bounds = self.bounds
+        if isinstance(bounds, dict):  # a stock that the window left out has been reported already
+            left_out = self._history.columns.difference(prices.columns)
+            bounds = {k: pair for k, pair in bounds.items() if k not in left_out or pair[0] > 0}
+        return models.TrackerModel(
+            prices,
+            self.index,
+            bounds=bounds,
+            scenarios=None if self.scenarios is None else load_scenarios(self.scenarios),
+            terms=self.terms(),
+            **self.pick("beta", "cvar_limit", "holdings", "scenario_limit"),
+        )
+
+    def run(self) -> Result:
+        from cvarhedge.jobs.checked import Checked
+
+        if self.evaluate_seed is not None and self.scenarios is None:
+            raise DataError("evaluate_seed needs scenarios.")
+        result = self.solved(self.build())
+        last = self._history.index.get_loc(result.shortfall.index[-1])
+        result = result.followed_by(self._history.iloc[: last + 1 + _CHARTED_DAYS_AFTER])
+        if self.evaluate_seed is None or self.scenarios is None:
+            return result
+        return Checked(
+            result, result.evaluate(load_scenarios(self.scenarios, seed=self.evaluate_seed))
+        )

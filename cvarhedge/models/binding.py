@@ -1,0 +1,64 @@
+"""Which of a solved model's limits bind, and their shadow prices."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+from cvxpy.constraints import Equality, Inequality
+
+from cvarhedge.display import Table
+from cvarhedge.engine.checking import describe
+
+_TIGHT = 1e-7
+_LISTED_ENTRIES = 12
+
+
+def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) -> pd.DataFrame:
+    """A row for each limit that binds, with its ``shadow_price``.
+
+    That is the fall in the objective per unit by which the limit is loosened (for an equality:
+    raised). Integer problems have none.
+    """
+    rows = []
+    for constraint in problem.constraints:
+        is_link = (
+            constraint.size > 1 and cp.Problem(cp.Minimize(0), [constraint]).is_mixed_integer()
+        )
+        if is_link or not isinstance(constraint, Equality | Inequality):
+            continue
+        left, right = (np.broadcast_to(s.value, constraint.shape).ravel() for s in constraint.args)
+        size = np.maximum(np.abs(left), np.abs(right))
+        size = np.where(
+            np.isinf(size), 0.0, np.maximum(size, 0.01 * size[np.isfinite(size)].max(initial=0))
+        )
+        tight = isinstance(constraint, Equality) | (right - left <= _TIGHT * size)
+        priced = constraint.dual_value is not None and not problem.is_mixed_integer()
+        prices = np.ravel(constraint.dual_value) if priced else np.full(len(left), np.nan)
+        numbers = [f"entry {entry}" for entry in range(len(left))] if len(left) > 1 else [""]
+        entries, name = (
+            list(entry_labels.get(constraint.id, numbers)),
+            describe(constraint, problem),
+        )
+        rows += [(name, entries[at], prices[at] + 0.0) for at in np.flatnonzero(tight)]
+    return pd.DataFrame(rows, columns=["limit", "instrument", "shadow_price"]).set_index("limit")
+
+
+def limit_tables(limits: pd.DataFrame) -> list[Table]:
+    """One to read, where a bound on many instruments takes one row, and one to export."""
+    parts = []
+    for name, part in limits.groupby(level=0, sort=False):
+        if len(part) > _LISTED_ENTRIES:
+            crowd = {
+                "instrument": f"{len(part)} instruments, up to",
+                "shadow_price": part.shadow_price.max(),
+            }
+            part = pd.DataFrame(crowd, index=pd.Index([name], name="limit"))
+        parts.append(part.astype({"instrument": str}))
+    shown = pd.concat(parts) if parts else limits
+    return [
+        Table("Limits that bind", shown.rename(columns={"shadow_price": "shadow price"}), ".4g"),
+        Table("Shadow prices", limits, most=0),
+    ]

@@ -1,0 +1,123 @@
+"""Checking and aligning what a hedge is computed from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.display import number
+from cvarhedge.errors import DataError, listing
+from cvarhedge.models.labels import check_amounts, per_label, refuse_repeats, refuse_unknown
+from cvarhedge.risk import Array, check_probabilities
+from cvarhedge.scenarios import ScenarioSet
+
+_PROBABILITY = "probability"
+
+
+@dataclass(frozen=True, eq=False)
+class HedgeInputs:
+    """``matrix`` is the P&L per unit of each of ``columns``, and is not a copy if avoidable."""
+
+    matrix: Array
+    columns: pd.Index
+    book: Array | None
+    probabilities: Array | None
+    mean: Array
+    risk_neutral: bool
+
+
+def hedge_inputs(pnl: Any, book: Any, probabilities: Any, instruments: Any) -> HedgeInputs:
+    is_set = isinstance(pnl, ScenarioSet)
+    frame = _as_frame(pnl.returns if is_set else pnl)
+    if is_set or _PROBABILITY in frame:
+        if probabilities is not None:
+            raise DataError("The scenarios have probabilities of their own: pass no others.")
+        probabilities = pnl.probabilities if is_set else frame[_PROBABILITY]
+    if isinstance(probabilities, pd.Series):
+        probabilities = _by_scenario(probabilities, frame.index, "probabilities")
+    probabilities = check_probabilities(probabilities, len(frame))
+
+    exposures = _as_exposures(book, frame)
+    if exposures is not None:
+        book = _checked(frame[exposures.index]) @ exposures.to_numpy()
+    elif book is not None:
+        book = book.squeeze("columns") if isinstance(book, pd.DataFrame) else book
+        book = _checked(_by_scenario(book, frame.index, "book").to_frame("book"))[:, 0]
+
+    if instruments is None:
+        in_book = [] if exposures is None else exposures.index
+        instruments = frame.columns.difference([*in_book, _PROBABILITY], sort=False)
+    refuse_unknown(instruments, frame.columns, "instruments")
+    if not len(instruments):
+        raise DataError("There is no instrument to hedge with.")
+    frame = frame if frame.columns.equals(pd.Index(instruments)) else frame[list(instruments)]
+    matrix = _numbers(frame)
+    with np.errstate(invalid="ignore"):
+        mean = np.full(len(matrix), 1 / len(matrix)) @ matrix
+    if not np.isfinite(mean).all():  # so one pass over the matrix both checks and averages it
+        _checked(frame.loc[:, ~np.isfinite(mean)])
+    mean = mean if probabilities is None else probabilities @ matrix
+    return HedgeInputs(
+        matrix, frame.columns, book, probabilities, mean, is_set and pnl.risk_neutral
+    )
+
+
+def _as_frame(pnl: Any) -> pd.DataFrame:
+    try:
+        frame = pd.DataFrame(pnl, copy=False)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"pnl must be a table of scenarios by instruments: {error}") from error
+    if frame.empty:
+        raise DataError(f"pnl has {len(frame)} scenarios of {frame.shape[1]} instruments.")
+    refuse_repeats(frame.columns, "The columns of pnl")
+    return frame
+
+
+def _as_exposures(book: Any, frame: pd.DataFrame) -> pd.Series | None:
+    """A book given as a column's name, or as amounts held of several columns."""
+    if isinstance(book, str | int):
+        book = {book: 1.0}
+    by_column = isinstance(book, pd.Series) and len(book) != len(frame)
+    if not (isinstance(book, Mapping) or (by_column and book.index.isin(frame.columns).all())):
+        return None
+    held = pd.Index(list(book.keys()))
+    refuse_unknown(held, frame.columns, "book")
+    return pd.Series(check_amounts(per_label(book, held, "book"), held, "book"), held)
+
+
+def _by_scenario(given: Any, scenarios: pd.Index, name: str) -> pd.Series:
+    if not isinstance(given, pd.Series):
+        if np.shape(given) != (len(scenarios),):
+            raise DataError(
+                f"{name} has the shape {np.shape(given)}, for {len(scenarios)} scenarios."
+            )
+        return pd.Series(given, scenarios)
+    if given.index.equals(scenarios):
+        return given
+    refuse_repeats(given.index, f"The scenario labels of {name}")
+    refuse_repeats(scenarios, "The scenario labels of pnl")
+    if len(unmatched := scenarios.symmetric_difference(given.index, sort=False)):
+        raise DataError(
+            f"{name} and pnl differ in scenario labels: {listing(map(number, unmatched))}."
+        )
+    return given.reindex(scenarios)
+
+
+def _numbers(frame: pd.DataFrame) -> Array:
+    if text := [name for name, kind in frame.dtypes.items() if kind.kind not in "fiu"]:
+        raise DataError(f"P&L must be numbers, which {listing(text)} is not.")
+    matrix = frame.to_numpy(dtype=float)
+    return matrix if matrix.flags.forc else np.ascontiguousarray(matrix)
+
+
+def _checked(frame: pd.DataFrame) -> Array:
+    matrix = _numbers(frame)
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        scenario, value = number(frame.index[row]), matrix[row, column]
+        raise DataError(f"The P&L of {frame.columns[column]} in scenario {scenario} is {value}.")
+    return matrix

@@ -1,0 +1,94 @@
+"""The result of a hedge."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from cvarhedge.display import Chart, Layer, Table, View, number
+from cvarhedge.errors import DataError
+from cvarhedge.models.binding import limit_tables
+from cvarhedge.models.hedge_inputs import hedge_inputs
+from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
+from cvarhedge.models.portfolio import Portfolio
+
+_CHARTED = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hedge(Portfolio):
+    """Positions, and the risk with them. Before them there is the book, with any holdings."""
+
+    positions: pd.Series
+    cost: pd.Series
+    """The management cost per unit of each instrument."""
+    _holdings: pd.Series | None
+    _book: Any
+
+    @property
+    def mean(self) -> float:
+        """The expected P&L of the book and the positions together."""
+        return -self._after.mean
+
+    @property
+    def management_cost(self) -> float:
+        return float(self.cost @ self.positions.abs())
+
+    def evaluate(
+        self, pnl: Any, book: Any = None, *, probabilities: Any = None, confidence: float = 0.95
+    ) -> Evaluation:
+        """The CVaR of these positions on fresh scenarios, given as to ``hedge``.
+
+        A book that was given by column names is found in the new scenarios by itself.
+        """
+        if book is None and self._book is not None:
+            by_scenario = not isinstance(self._book, str | int | Mapping)
+            if by_scenario and len(self._book) == len(self._after.values):
+                raise DataError("Pass the book's P&L in the fresh scenarios too.")
+            book = self._book
+        fresh = hedge_inputs(pnl, book, probabilities, self.positions.index)
+        gain = fresh.matrix @ self.positions.to_numpy() + (0 if fresh.book is None else fresh.book)
+        losses = Losses(-gain, self.beta, fresh.probabilities)
+        return Evaluation(self._after, losses, confidence, fresh.risk_neutral)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"positions": self.positions, "mean": self.mean, "cost": self.cost}
+        return own | {"management_cost": self.management_cost} | super().to_dict()
+
+    def _view(self) -> View:
+        table = pd.DataFrame({"position": self.positions}).rename_axis("instrument")
+        if self._holdings is not None:
+            table["held"], table["trade"] = self._holdings, self.positions - self._holdings
+        table["CVaR contribution"] = self.contributions
+        table = table[table.any(axis=1)].sort_values("CVaR contribution", key=abs, ascending=False)
+        charted = table["CVaR contribution"].head(_CHARTED)
+
+        before = "" if self._before is None else f", from {number(self._before.cvar)} before"
+        facts = {
+            f"CVaR {self.beta * 100:g}%": number(self.cvar) + before,
+            "Instruments held": f"{(self.positions != 0).sum()} of {len(self.positions)}",
+            "Mean P&L": number(self.mean),
+            "Management cost": number(self.management_cost),
+            "Objective": number(self.objective, ".8g"),
+            "Scenarios": f"{len(self._after.values):,}" + " (risk-neutral)" * self._risk_neutral,
+            "Solve": str(self.solution),
+        }
+        notes = self._notes()
+        if self._book is not None:
+            rest = number(self.cvar - self.contributions.sum())
+            notes.insert(0, f"The book contributes {rest} to the CVaR; the positions, the rest.")
+        losses = {"before": self._before, "after": self._after}
+        both = {name: one for name, one in losses.items() if one is not None}
+        return View(
+            "Hedge",
+            facts,
+            [Table("Positions", table, most=200), risk_table(both), *limit_tables(self.limits)],
+            [
+                loss_chart("Loss before and after the hedge" if before else "Loss", both, "loss"),
+                Chart("Largest contributions to CVaR", [Layer("bars", "", charted.index, charted)]),
+            ],
+            notes,
+        )

@@ -1,0 +1,144 @@
+"""A portfolio's loss in each scenario: its risk figures, their sampling error, and their chart."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.errors import ThinTailWarning
+from cvarhedge.risk import Array, check_beta, quantile, tail_mean, tail_weights
+
+RISK_NEUTRAL = "The scenarios are risk-neutral: implied by option prices, not real-world forecasts."
+
+_TAIL_PER_INSTRUMENT = 2
+_THINNEST_TAIL = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Losses by scenario, with the level at which they are judged."""
+
+    values: Array
+    beta: float
+    probabilities: Array | None = None
+
+    @cached_property
+    def var(self) -> float:
+        return quantile(self.values, self.beta, self.probabilities) + 0.0
+
+    @cached_property
+    def cvar(self) -> float:
+        return tail_mean(self.values, self.beta, self.probabilities) + 0.0
+
+    @property
+    def mean(self) -> float:
+        return float(np.average(self.values, weights=self.probabilities))
+
+    @property
+    def shares(self) -> Array:
+        """Each scenario's share of the tail."""
+        return tail_weights(self.values, self.beta, self.probabilities)
+
+    @property
+    def standard_error(self) -> float:
+        """Of the CVaR, taking the scenarios as independent draws."""
+        count = len(self.values)
+        mass = np.full(count, 1 / count) if self.probabilities is None else self.probabilities
+        excess = np.maximum(self.values - self.var, 0.0)
+        return float(np.linalg.norm(mass * (excess - mass @ excess)) / (1 - self.beta))
+
+    def warn_if_thin(self, instruments: int) -> None:
+        """With few tail scenarios per instrument, an optimiser fits their noise."""
+        mass = self.probabilities
+        effective = len(self.values) if mass is None else 1 / float(mass @ mass)
+        needed = max(_TAIL_PER_INSTRUMENT * instruments, _THINNEST_TAIL)
+        if (depth := (1 - self.beta) * effective) < needed - 1e-9:
+            warnings.warn(
+                f"The tail holds about {depth:.3g} scenarios for {instruments} instruments, so the "
+                f"CVaR will be higher on new scenarios. Use {needed / (1 - self.beta):,.0f} "
+                "scenarios or more, and evaluate the result on a fresh set.",
+                ThinTailWarning,
+                stacklevel=4,
+            )
+
+
+def risk_table(columns: Mapping[str, Losses], spec: str = "") -> Table:
+    """VaR and CVaR of several portfolios, side by side."""
+    level = f"{next(iter(columns.values())).beta * 100:g}%"
+    figures = {name: [losses.var, losses.cvar] for name, losses in columns.items()}
+    return Table(
+        "Risk",
+        pd.DataFrame(figures, pd.Index([f"VaR {level}", f"CVaR {level}"], name="measure")),
+        spec,
+    )
+
+
+def loss_chart(
+    title: str, columns: Mapping[str, Losses], x_label: str, percent: Any = "y"
+) -> Chart:
+    """Histograms of the losses, with each VaR and CVaR marked."""
+    layers = [
+        Layer("histogram", name, one.values, one.probabilities) for name, one in columns.items()
+    ]
+    marks = {
+        f"{measure} {name}": value
+        for name, losses in columns.items()
+        for measure, value in (("VaR", losses.var), ("CVaR", losses.cvar))
+    }
+    return Chart(title, layers, x_label, "share of scenarios", marks=marks, percent=percent)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result):
+    """A portfolio's CVaR on the scenarios it was fitted to, and on fresh ones."""
+
+    _fitted: Losses
+    _fresh: Losses
+    confidence: float
+    _risk_neutral: bool = False
+
+    def __post_init__(self) -> None:
+        check_beta(self.confidence)
+
+    @property
+    def in_sample(self) -> float:
+        return self._fitted.cvar
+
+    @property
+    def out_of_sample(self) -> float:
+        return self._fresh.cvar
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """A normal confidence interval for the out-of-sample CVaR."""
+        half = NormalDist().inv_cdf((1 + self.confidence) / 2) * self._fresh.standard_error
+        return self.out_of_sample - half, self.out_of_sample + half
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("in_sample", "out_of_sample", "interval", "confidence")
+        return {key: getattr(self, key) for key in keys}
+
+    def __repr__(self) -> str:
+        return f"<Evaluation: CVaR {self.in_sample:.5g} in sample, {self.out_of_sample:.5g} out>"
+
+    def _view(self) -> View:
+        low, high = map(number, self.interval)
+        facts = {
+            "CVaR in sample": number(self.in_sample),
+            "CVaR out of sample": f"{number(self.out_of_sample)} ({self.confidence:.0%} interval "
+            f"{low} to {high}, on {len(self._fresh.values):,} fresh scenarios)",
+        }
+        both = {"in sample": self._fitted, "out of sample": self._fresh}
+        table, chart = risk_table(both), loss_chart("Loss in and out of sample", both, "loss")
+        notes = [RISK_NEUTRAL] if self._risk_neutral else []
+        return View(
+            "Out-of-sample check", facts, [Table("Out of sample", table.frame)], [chart], notes
+        )

@@ -1,0 +1,175 @@
+"""A hedge solved along a path of one setting, each solve restarting from the one before."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from cvarhedge.display import Chart, Layer, Result, Table, View
+from cvarhedge.engine import solve
+from cvarhedge.engine.solution import Route
+from cvarhedge.errors import DataError, UnboundedError
+from cvarhedge.models.hedge_result import Hedge
+from cvarhedge.models.hedging import HedgeModel
+from cvarhedge.models.losses import RISK_NEUTRAL
+from cvarhedge.risk import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Result):
+    """``hedges`` holds the result at each value of ``setting``."""
+
+    setting: str
+    values: tuple[float, ...]
+    hedges: tuple[Hedge, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Mean P&L, risk and the number of instruments held, by value of the setting."""
+        keys = ("mean", "cvar", "var", "objective", "status")
+        rows = [
+            {key: getattr(hedge, key) for key in keys}
+            | {"instruments": (hedge.positions != 0).sum()}
+            for hedge in self.hedges
+        ]
+        return pd.DataFrame(rows, pd.Index(self.values, name=self.setting))
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        return pd.DataFrame([hedge.positions for hedge in self.hedges], self.table.index)
+
+    def to_dict(self) -> dict[str, Any]:
+        points = self.table.reset_index().to_dict("records")
+        paired = zip(points, self.hedges, strict=True)
+        return {"points": [point | {"positions": hedge.positions} for point, hedge in paired]}
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {len(self.values)} values of {self.setting}>"
+
+    def _view(self) -> View:
+        table, first = self.table, self.hedges[0]
+        risk = f"CVaR {first.beta * 100:g}%"
+
+        def chart(title: str, x: Any, y: Any, x_label: str, y_label: str, log: Any = "") -> Chart:
+            return Chart(
+                title,
+                [Layer("line", "", x, y), Layer("points", "", x, y)],
+                x_label,
+                y_label,
+                log=log,
+            )
+
+        if self.setting == "target":
+            title = "Mean-CVaR frontier"
+            charts = [chart(title, table["cvar"], table["mean"], risk, "mean P&L")]
+        else:
+            title, cost = "Management-cost path", table.index
+            log = "x" if cost.min() > 0 else ""
+            charts = [
+                chart("CVaR against cost", cost, table["cvar"], "cost per unit", risk, log),
+                chart(
+                    "Instruments against cost",
+                    cost,
+                    table["instruments"],
+                    "cost per unit",
+                    "held",
+                    log,
+                ),
+            ]
+        facts = {
+            "Points": str(len(table)),
+            risk: f"{table.cvar.min():.5g} to {table.cvar.max():.5g}",
+        }
+        tables = [Table("Points", table, most=100), Table("Positions", self.positions, most=0)]
+        return View(title, facts, tables, charts, [RISK_NEUTRAL] if first._risk_neutral else [])
+
+
+def frontier(
+    model: HedgeModel,
+    *,
+    points: int = 20,
+    targets: Sequence[float] | None = None,
+    solver: str = "HIGHS",
+    route: Route = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Sweep:
+    """The least CVaR for each target of the positions' mean P&L.
+
+    Unless ``targets`` are given, ``points`` of them run evenly from the mean of the model's own
+    optimum to the highest mean that its constraints allow.
+    """
+    how: dict[str, Any] = {
+        "solver": solver,
+        "route": route,
+        "time_limit": time_limit,
+        "options": options,
+    }
+    model._settle_cost(how)
+    objective, rules, known = model.problem.objective, model.problem.constraints, []
+    if any(str(rule.label).startswith("target ") for rule in rules):
+        raise DataError("A frontier varies the target: build the model without one.")
+    if targets is None:
+        if points < 2:
+            raise DataError(f"A frontier needs at least 2 points; got {points}.")
+        known = [model._solve_as(model.problem, model._rates, **how, start=None)]
+        lowest = float(model._mean.value)
+        try:
+            highest = solve(cp.Problem(cp.Maximize(model._mean), rules), **how).objective
+        except UnboundedError:
+            raise DataError("The mean has no maximum: set bounds, or give the targets.") from None
+        targets = list(np.linspace(lowest, highest, points))
+    values = _checked(targets, "targets")
+    steps = (
+        (
+            cp.Problem(objective, [*rules, (model._mean >= aim).set_label(f"target {aim:g}")]),
+            model._rates,
+        )
+        for aim in values[len(known) :]
+    )
+    return Sweep("target", values, _walk(model, steps, known, how))
+
+
+def cost_path(
+    model: HedgeModel,
+    costs: Sequence[float],
+    *,
+    solver: str = "HIGHS",
+    route: Route = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Sweep:
+    """The hedge at each management cost per unit, which stands in place of the model's own."""
+    how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
+    values = _checked(costs, "costs")
+    rates = [model._positions.per_label(cost, "cost", least=0.0) for cost in values]
+    steps = (
+        (cp.Problem(model._objective(rate), model.problem.constraints), rate) for rate in rates
+    )
+    return Sweep("cost", values, _walk(model, steps, [], how))
+
+
+def _walk(
+    model: HedgeModel,
+    steps: Iterable[tuple[cp.Problem, Array]],
+    hedges: list[Hedge],
+    how: dict[str, Any],
+) -> tuple[Hedge, ...]:
+    for problem, rates in steps:
+        hedges.append(
+            model._solve_as(problem, rates, **how, start=hedges[-1].solution if hedges else None)
+        )
+    hedges[0]._after.warn_if_thin(len(hedges[0].positions))
+    return tuple(hedges)
+
+
+def _checked(values: Sequence[float], name: str) -> tuple[float, ...]:
+    numbers = np.asarray(values, dtype=float)
+    if numbers.ndim != 1 or not numbers.size or not np.isfinite(numbers).all():
+        raise DataError(f"{name} must be a list of finite numbers; got {values}.")
+    return tuple(map(float, numbers))

@@ -1,0 +1,96 @@
+"""Checking and aligning what a tracker is computed from."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.display import number
+from cvarhedge.errors import DataError, listing
+from cvarhedge.models.labels import refuse_repeats, refuse_unknown
+from cvarhedge.risk import Array
+from cvarhedge.scenarios import ScenarioSet
+
+FEWEST_DAYS = 10
+
+
+def tracker_inputs(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
+    """Positive prices of the stocks and the index on the same days, oldest first."""
+    try:
+        stocks = pd.DataFrame(stocks)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"stocks must be a table of prices, days by stocks: {error}") from error
+    refuse_repeats(stocks.columns, "The columns of stocks")
+    if isinstance(index, str):
+        refuse_unknown([index], stocks.columns, "index")
+        stocks, index = stocks.drop(columns=index), stocks[index]
+    index = index.squeeze("columns") if isinstance(index, pd.DataFrame) else index
+    if not isinstance(index, pd.Series):
+        if np.shape(index) != (len(stocks),):
+            raise DataError(f"index has the shape {np.shape(index)}, for {len(stocks)} days.")
+        index = pd.Series(index, stocks.index)
+    stocks, index = _in_order(stocks, "stocks"), _in_order(index, "the index")
+    if not stocks.index.equals(index.index):
+        if len(unmatched := stocks.index.symmetric_difference(index.index, sort=False)):
+            lacking = "the index" if unmatched[0] in stocks.index else "the stocks"
+            raise DataError(
+                f"The stocks and the index differ on {len(unmatched)} dates "
+                f"({listing(map(number, unmatched), 3)}); the first has no price for {lacking}."
+            )
+        index = index.reindex(stocks.index)
+    if len(stocks) < FEWEST_DAYS or stocks.columns.empty:
+        raise DataError(
+            f"A tracker needs a stock and at least {FEWEST_DAYS} days of history; "
+            f"got {stocks.shape[1]} stocks and {len(stocks)} days."
+        )
+    name = "the index" if index.name is None else index.name
+    return _positive(stocks), _positive(index.to_frame(name))[name]
+
+
+def relative_prices(stocks: pd.DataFrame, index: pd.Series) -> Array:
+    """Each stock's price over the index's, both as multiples of their last: days by stocks."""
+    prices, level = stocks.to_numpy(), index.to_numpy()
+    return prices / prices[-1] / (level / level[-1])[:, None]
+
+
+def relative_growth(scenarios: Any, columns: pd.Index, index: Any) -> tuple[Array, Array]:
+    """In each scenario, the growth of each stock and of cash over that of the index."""
+    if not isinstance(scenarios, ScenarioSet):
+        raise DataError(f"scenarios must be a ScenarioSet; got {type(scenarios).__name__}.")
+    returns, names = scenarios.returns, [str(name) for name in (index, *columns)]
+    if missing := [name for name in names if name not in returns]:
+        raise DataError(
+            f"The scenarios must hold the index, under its name, and every stock; they lack "
+            f"{listing(missing)}."
+        )
+    growth = 1 + returns[names].to_numpy()
+    if (ruined := np.flatnonzero(growth[:, 0] <= 0)).size:
+        raise DataError(f"{index} loses everything in scenario {number(returns.index[ruined[0]])}.")
+    return growth[:, 1:] / growth[:, :1], 1 / growth[:, 0]
+
+
+def _in_order(prices: Any, name: str) -> Any:
+    if prices.index.dtype.kind == "O":
+        with suppress(TypeError, ValueError):
+            prices = prices.set_axis(pd.to_datetime(prices.index, format="ISO8601"))
+    refuse_repeats(prices.index, f"The dates of {name}")
+    if prices.index.hasnans:
+        raise DataError(f"A row of {name} has no date.")
+    return prices if prices.index.dtype.kind == "O" else prices.sort_index()
+
+
+def _positive(prices: pd.DataFrame) -> pd.DataFrame:
+    if text := [name for name, kind in prices.dtypes.items() if kind.kind not in "fiu"]:
+        raise DataError(f"Prices must be numbers, which {listing(text)} is not.")
+    values = prices.to_numpy(dtype=float)
+    if (bad := ~(np.isfinite(values) & (values > 0))).any():
+        row, column = np.argwhere(bad)[0]
+        others = f" ({bad.sum() - 1} more are like it)" if bad.sum() > 1 else ""
+        raise DataError(
+            f"Prices must be positive and finite, but {prices.columns[column]} is "
+            f"{values[row, column]} on {number(prices.index[row])}{others}."
+        )
+    return pd.DataFrame(values, prices.index, prices.columns)

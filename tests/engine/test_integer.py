@@ -1,0 +1,84 @@
+from itertools import combinations
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+import cvarhedge as ch
+from tests.helpers import factor_returns, plain_optimum, textbook_cvar
+
+R = factor_returns(300, 6)
+SHAPES = {
+    "least CVaR": lambda w, cvar: (cvar(-R @ w, 0.9), []),
+    "limit": lambda w, cvar: (-R.mean(axis=0) @ w, [cvar(-R @ w, 0.9) <= 0.024]),
+    "squares": lambda w, cvar: (cvar(-R @ w, 0.9) + 0.02 * cp.sum_squares(w - 0.1), []),
+    "covariance": lambda w, cvar: (
+        100 * cp.quad_form(w, np.cov(R.T)),
+        [cvar(-R @ w, 0.9) <= 0.024],
+    ),
+    "cone": lambda w, cvar: (cvar(-R @ w, 0.9), [cp.norm(w) <= 0.71]),
+}
+
+
+def two_names(shape):
+    w, held = cp.Variable(6, nonneg=True), cp.Variable(6, boolean=True)
+    objective, rules = SHAPES[shape](w, ch.cvar)
+    return cp.Problem(
+        cp.Minimize(objective), [cp.sum(w) == 1, w <= held, cp.sum(held) <= 2, *rules]
+    )
+
+
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize("shape", SHAPES)
+def test_against_trying_every_pair(shape):
+    optima = []
+    for pair in combinations(range(6), 2):
+        part = cp.Variable(2, nonneg=True)
+        objective, rules = SHAPES[shape](np.eye(6)[:, pair] @ part, textbook_cvar)
+        optima.append(
+            plain_optimum(cp.Problem(cp.Minimize(objective), [cp.sum(part) == 1, *rules]))
+        )
+    solution = ch.solve(two_names(shape))
+    assert (solution.status, solution.solver) == ("optimal", "HIGHS")
+    assert solution.objective == pytest.approx(min(optima), abs=3e-9)
+    assert solution.gap < 1e-6
+
+
+def test_another_solver_takes_integers_too():
+    ours, scipys = (ch.solve(two_names("limit"), solver) for solver in ("HIGHS", "SCIPY"))
+    assert scipys.objective == pytest.approx(ours.objective, rel=1e-6)
+
+
+def test_whole_contracts_against_a_book_in_won():
+    x = cp.Variable(5, integer=True)
+    ours = cp.Problem(cp.Minimize(ch.cvar(-1e12 * R[:, 0] - 5e10 * R[:, 1:] @ x, 0.95)))
+    assert ch.solve(ours).status == "optimal"
+    assert (x.value == np.round(x.value)).all()
+    plain = cp.Problem(cp.Minimize(textbook_cvar(-100 * R[:, 0] - 5 * R[:, 1:] @ x, 0.95)))
+    assert ours.value / 1e10 == pytest.approx(plain_optimum(plain), rel=1e-7)
+
+
+def hard_problem():
+    returns = factor_returns(500, 80)
+    w, held = cp.Variable(80, nonneg=True), cp.Variable(80, boolean=True)
+    rules = [cp.sum(w) == 1, w <= held, cp.sum(held) <= 8]
+    return cp.Problem(cp.Minimize(ch.cvar(returns.mean(axis=1) - returns @ w, 0.8)), rules), w, held
+
+
+def test_a_stopped_search_returns_a_checked_point_with_its_gap():
+    problem, w, held = hard_problem()
+    held.value = (np.arange(80) < 8).astype(float)
+    with pytest.warns(ch.SolverWarning, match="not proved optimal"):
+        solution = ch.solve(problem, time_limit=0.05)
+    assert solution.status == "feasible"
+    assert 0.01 < solution.gap < np.inf
+    assert w.value.sum() == pytest.approx(1)
+    assert (w.value > 1e-12).sum() <= 8
+
+
+@pytest.mark.parametrize("route", ["auto", "direct"])
+def test_a_search_stopped_with_nothing_raises_and_leaves_no_zeros(route):
+    problem, w, _ = hard_problem()
+    with pytest.raises(ch.SolverError, match="before it found a feasible point"):
+        ch.solve(problem, time_limit=1e-6, route=route)
+    assert w.value is None

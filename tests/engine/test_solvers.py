@@ -1,0 +1,68 @@
+import cvxpy as cp
+import highspy
+import numpy as np
+import pytest
+
+import cvarhedge as ch
+from tests.helpers import factor_returns
+
+R = factor_returns(700, 5)
+
+
+def least_cvar(extra=lambda w: 0, integer=False):
+    w = cp.Variable(5, name="weights", integer=integer)
+    gain = 3 - 100 * ch.cvar(-R @ w, 0.9) - extra(w)
+    return cp.Problem(cp.Maximize(gain), [cp.sum(w) == 7, w >= -1])
+
+
+@pytest.mark.parametrize("solver", ["CLARABEL", "scs", "SCIPY"])
+def test_solvers_agree(solver):
+    solution = ch.solve(least_cvar(), solver)
+    assert (solution.solver, solution.route) == (solver.upper(), "primal")
+    assert solution.objective == pytest.approx(ch.solve(least_cvar()).objective, rel=1e-6)
+
+
+def test_a_class_that_highs_does_not_take_goes_to_clarabel_and_says_so():
+    solution = ch.solve(least_cvar(cp.norm))
+    assert solution.solver == "CLARABEL"
+    assert "Clarabel" in solution.notes[0]
+
+
+def test_a_missing_solver_gets_the_list():
+    with pytest.raises(ch.DataError, match="not installed.*CLARABEL.*HIGHS"):
+        ch.solve(least_cvar(), "NOSUCH")
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "CLARABEL"])
+def test_an_unknown_option_is_named(solver):
+    with pytest.raises(ch.DataError, match="no_such_option"):
+        ch.solve(least_cvar(), solver, options={"no_such_option": 1})
+
+
+@pytest.mark.parametrize(
+    ("solver", "options"),
+    [("HIGHS", {"simplex_iteration_limit": 1}), ("CLARABEL", {"max_iter": 1})],
+)
+def test_options_reach_the_solver(solver, options):
+    with pytest.raises(ch.SolverError, match="limit"):
+        ch.solve(least_cvar(), solver, options=options)
+
+
+@pytest.mark.parametrize("suffix", ["mps", "lp"])
+@pytest.mark.parametrize("kind", [{}, {"integer": True}, {"extra": cp.sum_squares}])
+def test_an_exported_model_has_the_same_optimum(tmp_path, suffix, kind):
+    problem, path = least_cvar(**kind), tmp_path / f"model.{suffix}"
+    ch.export(problem, path)
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(ch.solve(problem).objective, rel=1e-4)
+    values = dict(zip(highs.getLp().col_names_, highs.getSolution().col_value, strict=True))
+    named = np.array([values[f"weights_{entry}"] for entry in range(5)])
+    assert named == pytest.approx(problem.variables()[0].value, abs=1e-2)
+
+
+def test_a_cone_cannot_be_exported(tmp_path):
+    with pytest.raises(ch.DataError, match="cone"):
+        ch.export(least_cvar(cp.norm), tmp_path / "model.mps")
