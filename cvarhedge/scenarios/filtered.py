@@ -81,15 +81,23 @@ def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> None
 
 
 def _unit_residuals(fit: VolatilityFit) -> Array:
-    """Residuals with mean 0 and variance 1 exactly, so that the set has the model's moments."""
+    """Residuals scaled to a mean square of one, so that the set has the model's variance.
+
+    They keep their own mean unless the model's is zero: a fitted mean discounts wild days, which
+    are mostly falls, and alone it would overstate the drift.
+    """
     residuals = fit.residuals.to_numpy()
     worst = int(np.abs(residuals).argmax())
     if abs(residuals[worst]) > _LARGEST_RESIDUAL:
         warnings.warn(
             f"{fit.returns.name} moved {abs(residuals[worst]):.3g} times its volatility on "
-            f"{day_text(fit.residuals.index[worst])}. That day is kept, and dominates its "
-            "scenarios: check for a split or a suspension.",
+            f"{day_text(fit.residuals.index[worst])}: check for a split or a suspension. Its "
+            f"residuals are capped at {_LARGEST_RESIDUAL}.",
             FitWarning,
             stacklevel=6,
         )
-    return (residuals - residuals.mean()) / (residuals.std() or 1.0)
+    # Uncapped, one such day would take all the variance, and make the other days look calm.
+    residuals = residuals.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    if "mu" not in fit.parameters:
+        residuals -= residuals.mean()
+    return residuals / (np.sqrt(np.mean(residuals**2)) or 1.0)

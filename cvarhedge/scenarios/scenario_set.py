@@ -151,11 +151,12 @@ class ScenarioSet(Result):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, ScenarioSet):
             return NotImplemented
-        pairs: Any = zip(self._contents, other._contents, strict=True)
-        return all(np.array_equal(mine, theirs) for mine, theirs in pairs)
+        mine, theirs = (each._contents._asdict() for each in (self, other))
+        rest = (np.array_equal(mine[key], theirs[key]) for key in mine if key != "recipe")
+        return self.recipe == other.recipe and all(rest)
 
     def __hash__(self) -> int:
-        return hash((self._contents.values.shape, self.horizon, self._contents.recipe))
+        return hash((self._contents.values.shape, self.horizon))
 
     def __repr__(self) -> str:
         kind = "risk-neutral " if self.risk_neutral else ""

@@ -132,7 +132,12 @@ class Comparison(Result):
         return [
             Chart(f"{kind} of {whole}", histograms, "return", "probability", marks, percent="xy"),
             Chart(
-                f"{kind}: the tail", tails, "loss", "probability of worse", percent="xy", log="y"
+                f"{kind} of {whole}: the tail",
+                tails,
+                "loss",
+                "probability of worse",
+                percent="xy",
+                log="y",
             ),
         ]
 

@@ -157,11 +157,11 @@ class VolatilityFit(Result):
         }
 
     def _view(self) -> View:
-        days, sigma = self.sigma.index, self.sigma.to_numpy()
+        days = self.sigma.index
         daily = pd.DataFrame({"sigma": self.sigma, "residual": self.residuals})
         layers = [
-            Layer("line", "return", days, self.returns.iloc[self._spec.lags :]),
-            Layer("band", "two sigma", days, -2 * sigma, 2 * sigma),
+            Layer("points", "size of the return", days, self.returns.iloc[self._spec.lags :].abs()),
+            Layer("line", "volatility", days, self.sigma),
         ]
         notes = {
             "constant": "The returns are constant, so the volatility is zero.",

@@ -18,7 +18,8 @@ def test_simulated_variance_is_the_analytic_forecast(returns, model):
     np.testing.assert_allclose(np.diff(logs, prepend=0).var(axis=0), forecast, rtol=0.03)
     assert logs[:, -1].var() == pytest.approx(forecast.sum(), rel=0.02)
     error = np.sqrt(forecast.sum() / len(logs))
-    assert logs[:, -1].mean() == pytest.approx(10 * fit.next_mean, abs=4 * error)
+    drift = 0 if model == "ewma" else fit.next_mean + fit.residuals.mean() * np.sqrt(forecast)
+    assert logs[:, -1].mean() == pytest.approx(np.sum(drift), abs=4 * error)
 
 
 def test_paths_follow_the_textbook_recursions(returns):
@@ -29,7 +30,7 @@ def test_paths_follow_the_textbook_recursions(returns):
     drawn = request.random().integers(len(returns) - 1, size=(5, 6))
     for asset, fit in enumerate(fits):
         p = {"omega": 0, "gamma": 0} | fit.parameters.to_dict()
-        residuals = ((fit.residuals - fit.residuals.mean()) / fit.residuals.std(ddof=0)).to_numpy()
+        residuals = fit.residuals.to_numpy() / np.sqrt(np.mean(fit.residuals**2))
         for scenario, days in enumerate(drawn):
             variance, path = fit.next_sigma**2, [returns["SP500"].iloc[-1]]
             for z in residuals[days]:
@@ -58,8 +59,9 @@ def test_a_constant_asset_is_named_and_riskless(returns):
     np.testing.assert_array_equal(scenarios.returns[list(returns)], others)
 
 
-def test_an_unadjusted_split_is_named(returns):
+def test_an_unadjusted_split_is_named_and_hides_no_risk(returns):
     split = returns.copy()
-    split.loc["2017-06-01", "NASDAQ"] = np.log(0.5)
+    split.loc["2017-06-01", "NASDAQ"] = np.log(5)
     with pytest.warns(FitWarning, match="NASDAQ moved .* on 2017-06-01"):
-        simulate(split, "ewma", n=10)
+        flawed = simulate(split, "ewma").returns["NASDAQ"]
+    assert flawed.quantile(0.05) < 0.7 * simulate(returns, "ewma").returns["NASDAQ"].quantile(0.05)
