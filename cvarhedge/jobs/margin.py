@@ -1,6 +1,5 @@
 """cvarhedge margin: futures margin rates, tested."""
 
-import warnings
 from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -53,27 +52,25 @@ class MarginJob(ReadsFiles, RunsInParallel):
     window: int = Field(750, ge=30, description="Days of history for EWMA and GARCH.")
 
     def run(self) -> "Result":
-        from cvarhedge.data import read_futures, read_groups
+        from cvarhedge import data
         from cvarhedge.validation import margin
         from cvarhedge.validation.margins.moves import has_contracts
 
         if self.futures and self.product_futures:
             raise DataError("Give futures or product_futures, not both.")
-        with warnings.catch_warnings(record=True) as suspects:
-            prices = self.read_prices(self.prices)
-        if has_contracts(prices):  # contract codes are no prices: read again, and forget the doubts
-            prices = read_futures(self.prices[0], **self.reading)
+        prices = data.trading_days(data.read_prices(self.prices, **self.reading))
+        if has_contracts(prices):  # contract codes are no prices, so they need their own reader
+            prices = data.read_futures(self.prices[0], **self.reading)
         else:
-            for suspect in suspects:
-                warnings.warn(suspect.message, stacklevel=2)
+            data.warn_of_suspects(prices.filter(self.column or prices.columns))
         options: dict[str, Any] = self.pick(
             *("column", "beta", "models", "start", "end", "update", "step", "average"),
             *("exposure", "add_on", "holidays", "window", "workers", "scheduler"),
         )
         if self.futures:
-            options["futures"] = read_futures(self.futures)
+            options["futures"] = data.read_futures(self.futures)
         elif self.product_futures:
-            options["futures"] = {k: read_futures(v) for k, v in self.product_futures.items()}
+            options["futures"] = {k: data.read_futures(v) for k, v in self.product_futures.items()}
         if self.groups:
-            options["groups"] = read_groups(self.groups)
+            options["groups"] = data.read_groups(self.groups)
         return margin(prices, **options)

@@ -21,9 +21,7 @@ class VarJob(ReadsFiles, RunsInParallel):
     argument: ClassVar = "prices"
 
     prices: Sources = Field(description="Daily prices, one column for each series.")
-    values: Literal["prices", "returns", "percent"] = Field(
-        "prices", description="What the file holds: prices, log returns, or log returns in percent."
-    )
+    returns: bool = Field(False, description="The file holds log returns, not prices.")
     column: list[str] | None = Field(
         None,
         description="The series to test, each on its own (default: the close, or the only one).",
@@ -50,24 +48,25 @@ class VarJob(ReadsFiles, RunsInParallel):
     seed: Seed = 0
 
     def run(self) -> "Result":
-        from cvarhedge.data import read_returns
+        from cvarhedge import data
         from cvarhedge.validation import backtest_var
-        from cvarhedge.validation.value_at_risk.returns import select_returns
+        from cvarhedge.validation.value_at_risk.returns import log_returns, select
 
         if self.column and self.weights:
             raise DataError("Give column or weights, not both.")
-        if self.values == "prices":
-            table = self.read_prices(self.prices)
+        columns = list(self.column or self.weights or ())
+        if self.returns:
+            if self.weekdays_only:
+                raise DataError("weekdays_only needs prices: a return left out loses its move.")
+            table = data.read_returns(self.prices, **self.reading)
+            table = select(table, columns, self.since, self.end)
         else:
-            table = read_returns(self.prices, **self.reading)
-        returns = select_returns(
-            table,
-            list(self.column or self.weights or ()),
-            together=bool(self.weights),
-            **self.pick("values", "since", "end", "weekdays_only"),
-        )
+            table = data.trading_days(data.read_prices(self.prices, **self.reading))
+            table = select(table, columns, self.since, self.end)
+            data.warn_of_suspects(table)
+            table = log_returns(table, together=bool(self.weights), weekdays=self.weekdays_only)
         options = self.pick(
             *("weights", "beta", "models", "start", "window", "dist", "mean", "decay"),
             *("sma_window", "seed", "workers", "scheduler"),
         )
-        return backtest_var(returns, refit=None if self.refit == "once" else self.refit, **options)
+        return backtest_var(table, refit=None if self.refit == "once" else self.refit, **options)

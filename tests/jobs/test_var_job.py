@@ -38,12 +38,12 @@ def test_the_portfolio_example_and_its_report(cli, tmp_path):
     assert "portfolio: ewma at 99%" in page.read_text(encoding="utf-8")
 
 
-def test_returns_in_percent_give_what_prices_give(cli, tmp_path):
+def test_returns_give_what_prices_give(cli, tmp_path):
     prices = ch.read_prices("sample:simulated-market")["INDEX"]
-    (100 * np.log(prices).diff().dropna()).to_csv(tmp_path / "returns.csv")
+    np.log(prices).diff().dropna().to_csv(tmp_path / "returns.csv")
     quick = ("--models", "ewma", "--json")
     from_prices = cli("var", "sample:simulated-market", "--column", "INDEX", *quick).json
-    from_returns = cli("var", tmp_path / "returns.csv", "--values", "percent", *quick).json
+    from_returns = cli("var", tmp_path / "returns.csv", "--returns", *quick).json
     assert from_returns["tests"][0] == pytest.approx(from_prices["tests"][0])
 
 
