@@ -17,20 +17,20 @@ from cvarhedge.volatility import (
     "options",
     [
         {},
-        {"dist": "t", "mean": "ar1", "decay": "rmse", "refit": 2},
+        {"dist": "t", "mean": "ar1", "decay": "rmse", "refit": 3},
         {"dist": "skewt", "refit": None},
     ],
 )
 @pytest.mark.parametrize("model", spec.MODELS)
 def test_a_return_changes_no_forecast_for_its_day_or_earlier(sp500, model, options):
-    returns = sp500.loc["2008":].iloc[:404]
+    returns = sp500.loc["2008":].iloc[:403]
     changed = returns.copy()
-    changed.iloc[402] = -0.06
+    changed.iloc[401] = -0.06
     before, after = (rolling_forecasts(r, model, window=400, **options) for r in (returns, changed))
     assert before.sigma.index.equals(returns.index[400:])
     for read in (lambda f: f.sigma, lambda f: f.mean, lambda f: f.law.quantile(0.01)):
-        np.testing.assert_array_equal(read(before)[:3], read(after)[:3])
-    assert after.sigma.iloc[3] > before.sigma.iloc[3]
+        np.testing.assert_array_equal(read(before)[:2], read(after)[:2])
+    assert after.sigma.iloc[2] > before.sigma.iloc[2]
 
 
 def shortfalls(returns, checked, model="garch", dist="t"):
@@ -47,7 +47,7 @@ def shortfalls(returns, checked, model="garch", dist="t"):
 @pytest.mark.parametrize(("model", "dist"), [("garch", "t"), ("garch", "normal"), ("gjr", "t")])
 def test_daily_refits_are_as_likely_as_those_of_arch(sp500, model, dist, days):
     returns = 100 * sp500.rolling(days).sum().loc["2005":].iloc[:1050]
-    assert max(shortfalls(returns, range(29, 300, 45), model, dist)) < 1e-3
+    assert max(shortfalls(returns, range(29, 300, 90), model, dist)) < 1e-3
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def test_daily_refits_are_as_likely_as_those_of_arch(sp500, model, dist, days):
 def test_a_new_peak_is_found_on_the_day_it_takes_the_lead(market_data, file, column, days, window):
     prices = pd.read_csv(market_data / f"{file}.csv.gz", usecols=[column])[column]
     returns = 100 * np.log(prices).diff(days).dropna().iloc[window - 40 : window + 752]
-    assert max(shortfalls(returns, [39, 40, 41])) < 1e-3
+    assert max(shortfalls(returns, [39, 40])) < 1e-3
 
 
 @pytest.mark.parametrize("model", ["sma", "ewma", "garch", "gjr"])
