@@ -48,12 +48,14 @@ class Basket(Instrument):
     """A unit of a portfolio, such as a tracker: ``price`` of money spread by value ``weights``.
 
     ``dividend`` is its yield beyond what the scenarios' returns hold: zero for adjusted prices.
+    ``basis_risk`` is the annual volatility of any further, independent noise in its value.
     """
 
     weights: Mapping[str, float] | pd.Series
     _: KW_ONLY
     price: float = 1.0
     dividend: float = 0.0
+    basis_risk: float = 0.0
 
     def _check(self) -> None:
         if not hasattr(self.weights, "items"):
@@ -64,6 +66,7 @@ class Basket(Instrument):
         checks.settle(self, weights={name: w / total for name, w in weights.items() if w})
         checks.positive(self.price, "price")
         checks.annual(self.dividend, "dividend")
+        checks.volatility(self.basis_risk, "basis_risk")
 
     def _describe(self) -> str:
         return "basket"
@@ -73,6 +76,8 @@ class Basket(Instrument):
 
     def _revalue(self, moves: Moves) -> tuple[float, Array]:
         growth = sum(weight * moves.growth(name) for name, weight in self.weights.items())
+        if self.basis_risk:
+            growth += self.basis_risk * np.sqrt(moves.years) * moves.normals(f"basket {self.name}")
         return self.price, self.price * np.exp(self.dividend * moves.years) * growth
 
     def _greeks(self, market: Market) -> Greeks:

@@ -141,6 +141,7 @@ class BasketSpec(_Entry):
     weights: dict[str, float] = Field(description="Value weights by asset, which sum to one.")
     price: float = Field(1.0, description="The money in one unit.")
     dividend: float = Field(0.0, description="Its yield beyond the scenarios' returns.")
+    basis_risk: float = Field(0.0, description="The annual volatility of further noise in it.")
 
 
 class FutureSpec(_Entry):

@@ -1,0 +1,165 @@
+"""The hedge of a book of derivatives: revalue everything, then choose whole contracts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from cvarhedge.engine.solution import Route
+from cvarhedge.errors import DataError
+from cvarhedge.instruments import Basket, Bond, Instrument, Market, checks
+from cvarhedge.models.book_inputs import BookInputs
+from cvarhedge.models.book_result import BookHedge
+from cvarhedge.models.discrete_terms import WholeLots
+from cvarhedge.models.hedging import HedgeModel
+from cvarhedge.models.labels import OTHERS, check_amounts, per_label
+from cvarhedge.models.terms import Term
+
+Book = Mapping[Instrument, float]
+
+
+class BookModel(HedgeModel):
+    """The problem that ``hedge_book`` solves; the arguments are the same."""
+
+    def __init__(
+        self,
+        book: Book | None,
+        hedges: Iterable[Any],
+        market: Market,
+        scenarios: Any,
+        *,
+        horizon: int | None = None,
+        cost: Any = 0.0,
+        exposure_cost: Any = 0.0,
+        budget: float | None = None,
+        whole_lots: Any = 1.0,
+        leverage: float | None = None,
+        volume: Mapping[str, float] | None = None,
+        volume_share: float = 0.1,
+        volatility_shock: float | pd.DataFrame = 0.0,
+        shock_correlation: float = 0.0,
+        seed: int = 0,
+        terms: Sequence[Term] = (),
+        **hedging: Any,
+    ) -> None:
+        shocks = {"volatility_shock": volatility_shock, "shock_correlation": shock_correlation}
+        self._desk = desk = BookInputs(book, hedges, market, budget is None, seed, shocks)
+        if not desk.book and budget is None:
+            raise DataError("Without a book there is nothing to hedge: give a book, or a budget.")
+        self._revalued = revalued = desk.revalued(scenarios, horizon)
+        names = revalued.pnl.columns
+
+        def amounts(given: Any, name: str) -> pd.Series:
+            return pd.Series(
+                check_amounts(per_label(given, names, name, 0.0), names, name, 0), names
+            )
+
+        lots = amounts(_contracts_only(whole_lots, desk.hedges), "whole_lots")
+        super().__init__(
+            revalued.pnl,
+            revalued.book_pnl,
+            cost=amounts(cost, "cost") + amounts(exposure_cost, "exposure_cost") * desk.exposures,
+            budget=budget,
+            values=revalued.values,
+            probabilities=revalued.probabilities,
+            terms=[
+                *([terms] if isinstance(terms, Term) else terms),
+                *[WholeLots(lots)] * int(lots.any()),
+            ],
+            **hedging,
+        )
+        if leverage is not None:
+            base = desk.book_exposure or abs(budget or 0.0)
+            gross = desk.exposures.to_numpy() @ cp.abs(self.positions)
+            self.add(
+                gross <= checks.not_negative(leverage, "leverage") * base, f"leverage {leverage:g}"
+            )
+        if not 0 <= checks.finite(volume_share, "volume_share") <= 1:
+            raise DataError(f"volume_share is between 0 and 1, such as 0.1; got {volume_share}.")
+        for name, traded in zip(names, per_label(volume, names, "volume", np.inf), strict=True):
+            if traded != np.inf:
+                most = volume_share * checks.not_negative(traded, f"volume of {name}")
+                self.add(cp.abs(self[name]) <= most, f"{volume_share:.4g} of the volume of {name}")
+
+    def solve(self, **how: Any) -> BookHedge:  # type: ignore[override]
+        """Solve as ``HedgeModel`` does, and add the values and exposures."""
+        found = super().solve(**how)
+        fields = {name: getattr(found, name) for name in found.__dataclass_fields__}
+        return BookHedge(
+            **fields | {"_risk_neutral": self._revalued.risk_neutral},
+            values=self._revalued.values,
+            book_values=self._revalued.book_values,
+            _desk=self._desk,
+        )
+
+
+def _contracts_only(whole_lots: Any, hedges: Sequence[Instrument]) -> dict[str, Any]:
+    """Baskets and bonds are bought in any amount, unless a table gives them a lot by name."""
+    given = whole_lots if isinstance(whole_lots, Mapping | pd.Series) else {OTHERS: whole_lots}
+    free = {hedge.name: 0.0 for hedge in hedges if isinstance(hedge, Basket | Bond)}
+    return {OTHERS: 1.0, **free, **given}
+
+
+def hedge_book(
+    book: Book | None,
+    hedges: Iterable[Any],
+    market: Market,
+    scenarios: Any,
+    *,
+    horizon: int | None = None,
+    beta: float = 0.95,
+    cost: Any = 0.0,
+    exposure_cost: Any = 0.0,
+    cost_share: float | None = None,
+    bounds: Any = None,
+    budget: float | None = None,
+    target: float | None = None,
+    whole_lots: Any = 1.0,
+    leverage: float | None = None,
+    volume: Mapping[str, float] | None = None,
+    volume_share: float = 0.1,
+    volatility_shock: float | pd.DataFrame = 0.0,
+    shock_correlation: float = 0.0,
+    seed: int = 0,
+    terms: Sequence[Term] = (),
+    solver: str = "HIGHS",
+    route: Route = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> BookHedge:
+    """Choose contracts of ``hedges`` for the least CVaR of a ``book`` plus a management cost.
+
+    ``book`` maps instruments to the contracts held, negative if sold. ``scenarios``, ``horizon``,
+    the shocks and ``seed`` are as in ``revalue``; the rest is as in ``hedge``, by instrument name.
+    Without a ``budget``, what the hedges cost is borrowed at the market's rate.
+
+    ``cost`` is per contract held and ``exposure_cost`` per unit of exposure: the money in a stock,
+    basket, future or note, the underlying of an option, the payout of a digital. ``leverage`` caps
+    the hedges' gross exposure as a multiple of the book's (with no book, of the budget). A position
+    is at most ``volume_share`` of its daily ``volume`` in contracts, where that is given, and a
+    multiple of ``whole_lots``; zero allows fractions, as baskets and bonds do anyway.
+    """
+    model = BookModel(
+        *(book, hedges, market, scenarios),
+        horizon=horizon,
+        beta=beta,
+        cost=cost,
+        exposure_cost=exposure_cost,
+        cost_share=cost_share,
+        bounds=bounds,
+        budget=budget,
+        target=target,
+        whole_lots=whole_lots,
+        leverage=leverage,
+        volume=volume,
+        volume_share=volume_share,
+        volatility_shock=volatility_shock,
+        shock_correlation=shock_correlation,
+        seed=seed,
+        terms=terms,
+    )
+    return model.solve(solver=solver, route=route, time_limit=time_limit, options=options)

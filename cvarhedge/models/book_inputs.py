@@ -1,0 +1,76 @@
+"""A book and its candidate hedges, revalued together."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError
+from cvarhedge.instruments import Instrument, Market, checks
+from cvarhedge.instruments.moves import Moves
+from cvarhedge.instruments.revaluation import as_instruments, followed_by, revalue_with
+from cvarhedge.risk import Array
+
+
+class Revalued(NamedTuple):
+    """``pnl`` and ``values`` are per contract of each hedge; the book's are of the whole."""
+
+    pnl: pd.DataFrame
+    values: pd.Series
+    book_pnl: pd.Series | None
+    book_values: pd.DataFrame
+    probabilities: Array | None
+    risk_neutral: bool
+
+
+def as_book(book: Any) -> dict[Instrument, float]:
+    """Contracts held by instrument."""
+    book = {} if book is None else book
+    if not isinstance(book, Mapping) or not all(isinstance(held, Instrument) for held in book):
+        raise DataError("book must map instruments to the contracts held, as in {note: -1}.")
+    return {held: checks.finite(count, f"quantity of {held.name}") for held, count in book.items()}
+
+
+class BookInputs:
+    """Everything but the scenarios, so that the same book can be revalued on fresh ones."""
+
+    def __init__(
+        self,
+        book: Any,
+        hedges: Any,
+        market: Market,
+        financed: bool,
+        seed: int,
+        shocks: Mapping[str, Any],
+    ) -> None:
+        if not isinstance(market, Market):
+            raise DataError(f"market must be a Market; got {type(market).__name__}.")
+        self.book, self.hedges = as_book(book), as_instruments(hedges, "hedges")
+        self._market, self._financed, self._seed, self._shocks = market, financed, seed, shocks
+        self.exposures = pd.Series({hedge.name: hedge._exposure(market) for hedge in self.hedges})
+        self.book_exposure = sum(abs(n) * held._exposure(market) for held, n in self.book.items())
+
+    def revalued(self, scenarios: Any, horizon: int | None, *, fresh: bool = False) -> Revalued:
+        """Book and hedges on the same moves. ``fresh`` redraws what the scenarios leave open."""
+        market, held = self._market, list(self.book)
+        followed = followed_by([*held, *self.hedges], market)
+        seed = self._seed + 1 if fresh else self._seed
+        moves = Moves(
+            scenarios, market, followed=followed, horizon=horizon, seed=seed, **self._shocks
+        )
+        hedges, book = revalue_with(self.hedges, moves), revalue_with(held, moves)
+        pnl, quantities = hedges.pnl, np.array(list(self.book.values()))
+        if self._financed:
+            pnl = pnl - hedges.values * np.expm1(market.rate * moves.years)
+        lines = {"quantity": quantities, "price": book.values, "value": quantities * book.values}
+        return Revalued(
+            pnl,
+            hedges.values,
+            book.pnl @ quantities if held else None,
+            pd.DataFrame(lines),
+            moves.probabilities,
+            getattr(scenarios, "risk_neutral", False),
+        )

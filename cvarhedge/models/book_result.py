@@ -1,0 +1,63 @@
+"""The result of hedging a book of derivatives."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from cvarhedge.display import Table, View, number
+from cvarhedge.models.book_inputs import BookInputs
+from cvarhedge.models.hedge_result import Hedge
+from cvarhedge.models.losses import Evaluation
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BookHedge(Hedge):
+    """A ``Hedge`` whose ``positions`` are contracts, with risk in money over the horizon."""
+
+    values: pd.Series
+    """What one contract of each hedge costs today."""
+    book_values: pd.DataFrame
+    """The book's lines: quantity, price and value."""
+    _desk: BookInputs
+
+    @property
+    def exposures(self) -> pd.Series:
+        """Each position's exposure in money, negative if short."""
+        return (self.positions * self._desk.exposures + 0.0).rename("exposure")
+
+    @property
+    def leverage(self) -> float | None:
+        """The hedges' gross exposure over the book's."""
+        base = self._desk.book_exposure
+        return float(self.exposures.abs().sum() / base) if base else None
+
+    def evaluate(  # type: ignore[override]
+        self, scenarios: Any, *, horizon: int | None = None, confidence: float = 0.95
+    ) -> Evaluation:
+        """The CVaR of the hedged book on fresh scenarios."""
+        fresh = self._desk.revalued(scenarios, horizon, fresh=True)
+        found = super().evaluate(
+            fresh.pnl, fresh.book_pnl, probabilities=fresh.probabilities, confidence=confidence
+        )
+        return replace(found, _risk_neutral=fresh.risk_neutral)
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"values": self.values, "exposures": self.exposures, "leverage": self.leverage}
+        return super().to_dict() | own | {"book_value": self.book_values["value"].sum()}
+
+    def _view(self) -> View:
+        view = super()._view()
+        positions, *others = view.tables
+        money = pd.DataFrame(
+            {"value": self.positions * self.values + 0.0, "exposure": self.exposures}
+        )
+        tables = [replace(positions, frame=positions.frame.join(money)), *others]
+        facts = dict(view.facts)
+        if self.leverage is not None:
+            facts |= {"Book value": number(self.book_values["value"].sum())}
+            facts |= {"Leverage": f"{self.leverage:.3g} times the book's exposure"}
+            tables.append(Table("Book", self.book_values))
+        return replace(view, title="Book hedge", facts=facts, tables=tables)
