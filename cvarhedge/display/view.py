@@ -93,6 +93,7 @@ def number(value: Any, spec: str = "") -> str:
         return format(value, spec or ",")
     if not isinstance(value, float | np.floating):
         return str(value)
+    value = float(value)
     if math.isnan(value):
         return "-"
     return format(value + 0.0, spec or (",.0f" if 1e4 <= abs(value) < 1e18 else ",.5g"))

@@ -16,6 +16,9 @@ from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 
 
+_MOST_PARAMETERS = 5000  # compiling for larger ones costs more than it saves, and much memory
+
+
 class IrreducibleError(Exception):
     """The problem has a shape that only CVXPY itself can take; the message says which."""
 
@@ -48,37 +51,54 @@ class Canonical:
     """A problem's ``form``, in which CVXPY has spelt out everything except the CVaR terms."""
 
     def __init__(self, problem: cp.Problem) -> None:
-        skeleton = lift(problem)
-        self.unlifted = skeleton.unlifted
+        self.problem, self._skeleton = problem, lift(problem)
+        self.unlifted = self._skeleton.unlifted
         operands = [
             operand
-            for term in skeleton.terms
+            for term in self._skeleton.terms
             for operand in (term.variable, *(product.operand for product in term.products))
         ]
-        hinted = [v for v in problem.variables() if _is_discrete(v) and v.value is not None]
+        self._hinted = [v for v in problem.variables() if is_discrete(v) and v.value is not None]
         # The rows of these sham equalities say where each operand stands among CVXPY's columns.
-        probes = [cp.Zero(operand) for operand in (*operands, *hinted)]
-        whole = cp.Problem(skeleton.objective, probes + skeleton.constraints)
+        self._probes = [cp.Zero(operand) for operand in (*operands, *self._hinted)]
+        self._whole = cp.Problem(
+            self._skeleton.objective, self._probes + self._skeleton.constraints
+        )
+        self._reader = _MatrixReader()
+        parameters = sum(parameter.size for parameter in problem.parameters())
+        self.is_reusable = (
+            0 < parameters <= _MOST_PARAMETERS
+            and not self._skeleton.has_parameters_in_losses
+            and not problem.is_mixed_integer()
+            and self._whole.is_dpp()
+        )
+        """Whether ``refresh`` can follow new values of the parameters."""
+        self._tails: tuple[Tail, ...] | None = None
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Compute the form at the parameters' values; CVXPY compiles only the first time."""
         try:
-            data, self._chain, self._inverse = whole.get_problem_data(
-                _MatrixReader(), ignore_dpp=bool(whole.parameters())
+            data, self._chain, self._inverse = self._whole.get_problem_data(
+                self._reader, ignore_dpp=not self.is_reusable and bool(self._whole.parameters())
             )
         except (cp.SolverError, cp.DCPError) as error:
             raise IrreducibleError("it needs a cone that the engine does not handle") from error
         self._program = data[cp.settings.PARAM_PROB]
-        spans = self._spans(probes)
+        spans = self._spans(self._probes)
         matrix, rhs = sparse.csr_array(data["A"]), data["b"]
         matrix.eliminate_zeros()
-        maps = ((matrix[span], -rhs[span]) for span in spans)
-        tails = tuple(_tail(term, maps) for term in skeleton.terms)
         self.hint = np.full(matrix.shape[1], np.nan)
         """The values that the integer variables came with: a first candidate."""
-        for variable, (link, _) in zip(hinted, maps, strict=True):
-            self.hint[link.indices] = np.ravel(variable.value, order="F")
+        if self._tails is None:
+            maps = ((matrix[span], -rhs[span]) for span in spans)
+            self._tails = tuple(_tail(term, maps) for term in self._skeleton.terms)
+            for variable, (link, _) in zip(self._hinted, maps, strict=True):
+                self.hint[link.indices] = np.ravel(variable.value, order="F")
         self._is_real = np.ones(len(rhs), bool)
         for span in spans:
             self._is_real[span] = False
-        self.form = self._form(data, matrix[self._is_real], rhs[self._is_real], tails)
+        self.form = self._form(data, matrix[self._is_real], rhs[self._is_real], self._tails)
 
     def solution(self, status: str, z: Array, duals: Array | None = None) -> Any:
         """What ``problem.unpack`` takes to set the variables' values and the duals."""
@@ -137,7 +157,7 @@ class Canonical:
         return form
 
 
-def _is_discrete(variable: cp.Variable) -> bool:
+def is_discrete(variable: cp.Variable) -> bool:
     return variable.attributes["boolean"] is True or variable.attributes["integer"] is True
 
 

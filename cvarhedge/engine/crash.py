@@ -22,7 +22,6 @@ _MOST_STEPS = 40
 _CONVERGED = 1e-12
 _DIVERGED = 1e12
 _DENSE_ENTRIES = 8
-_FREE_STIFFNESS = 1.0
 
 
 def is_compact(height: int, entries: int) -> bool:
@@ -73,7 +72,7 @@ def _statuses(
         level = (gaps * prices).sum()
         if not level < _DIVERGED * first:
             return None
-        stiffness[free] = _FREE_STIFFNESS * stiffness[~free & (lower < upper)].min()
+        stiffness[free] = stiffness[~free & (lower < upper)].min()
         give = np.divide(1.0, stiffness, out=np.zeros_like(x), where=lower < upper)
         if level < _CONVERGED * first or not normal.factorise(give):
             break
@@ -96,8 +95,21 @@ def _statuses(
     if level > np.sqrt(_CONVERGED) * first:
         return None
     status = np.where(prices[1] > prices[0], AT_UPPER, AT_LOWER)
-    status[np.argsort(-np.where(free, np.inf, give))[: len(target)]] = BASIC
+    status[_independent(matrix, give)] = BASIC
     return status
+
+
+def _independent(matrix: sparse.csc_array, give: Array) -> np.ndarray:
+    """The columns with the most give that still form a basis.
+
+    The largest alone would not do: of two share classes that move as one, the steps keep both.
+    """
+    height = matrix.shape[0]
+    chosen = np.argsort(-give)[: 3 * height]
+    weighted = matrix[:, chosen].toarray().T * np.sqrt(give[chosen])[:, None]
+    for place, pivot in enumerate(lapack.dgetrf(weighted, overwrite_a=True)[1]):
+        chosen[place], chosen[pivot] = chosen[pivot], chosen[place]
+    return chosen[:height]
 
 
 class _NormalEquations:

@@ -21,7 +21,7 @@ from cvarhedge.risk import Array
 _OPTIONS = {
     "presolve": "off",
     "solver": "simplex",
-    "simplex_scale_strategy": 0,
+    "simplex_scale_strategy": 0,  # the form is scaled already
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-9,
 }
@@ -59,6 +59,11 @@ class DualRelaxation:
         self._constrained = np.bincount(program.matrix.indices, minlength=len(form.cost)) > 0
         self._can_rest = resting.able.copy()
         self._can_rest[[tail.epigraph for tail in form.tails]] = False
+        # A tail's variable has nothing to do while its tail is absent, if only a bound holds it.
+        shared = np.bincount(program.matrix[self._shared_rows].indices, minlength=len(form.cost))
+        self._lone = np.zeros(len(form.cost), bool)
+        self._lone[[tail.epigraph for tail in form.tails]] = True
+        self._lone &= (shared == 0) & (program.cost == 0) & resting.is_allowed
         self._last = resting.place if guess is None else guess
         self._basis = memory.basis if memory else None
         self._in_play = ~self._can_rest & ~program.gone
@@ -77,6 +82,8 @@ class DualRelaxation:
         self._in_play &= ~self._can_rest | self._moving(self._last)
 
     def solve(self, splits: list[Split]) -> Answer:
+        self._in_play[self._lone] = False
+        self._in_play[[split.tail.epigraph for split in splits]] = True
         while True:
             rows = self._shared_rows.copy()
             rows[self._resting.rows] = self._in_play[self._resting.variable]

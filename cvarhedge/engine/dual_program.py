@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import highspy
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
 from cvarhedge.engine.crash import AT_LOWER, AT_UPPER, BASIC, crash_basis, is_compact
@@ -135,7 +135,7 @@ class DualProgram:
             return None
         return self._keys, self._keys[np.where(basic >= 0, basic, self._width - 1 - basic)]
 
-    def _add_rows(self, keys: Keys, *lower_upper_status: object) -> Indices:
+    def _add_rows(self, keys: Keys, *lower_upper_status: ArrayLike) -> Indices:
         self._rows.append(
             (keys, *(np.broadcast_to(part, len(keys)) for part in lower_upper_status))
         )

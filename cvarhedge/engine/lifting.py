@@ -50,11 +50,13 @@ class Skeleton:
     constraints: list[cp.Constraint]
     terms: list[LiftedTerm]
     unlifted: int
+    has_parameters_in_losses: bool
 
 
 def lift(problem: cp.Problem) -> Skeleton:
     """Replace each CVaR term by its epigraph variable, which the DCP rules make exact."""
     terms: list[LiftedTerm] = []
+    lifted: list[Any] = []
     unlifted: list[Any] = []
     rewritten: dict[int, Any] = {}
 
@@ -69,6 +71,7 @@ def lift(problem: cp.Problem) -> Skeleton:
             term = LiftedTerm(beta, probabilities, np.zeros(node.args[0].size))
             if _gather(node.args[0], 1.0, term):
                 terms.append(term)
+                lifted.append(node)
                 return term.variable if multiple == 1 else multiple * term.variable
             unlifted.append(node)
         arguments = [rewrite(argument) for argument in node.args]
@@ -78,7 +81,13 @@ def lift(problem: cp.Problem) -> Skeleton:
     objective = rewrite(problem.objective)
     constraints = [rewrite(constraint) for constraint in problem.constraints]
     links = [link for term in terms for link in term.links]
-    return Skeleton(objective, constraints + links, terms, len(unlifted))
+    return Skeleton(
+        objective,
+        constraints + links,
+        terms,
+        len(unlifted),
+        any(node.parameters() for node in lifted),
+    )
 
 
 def as_tail(node: Any) -> tuple[float, float, Array | None] | None:
@@ -98,7 +107,7 @@ def _gather(node: cp.Expression, factor: Any, term: LiftedTerm) -> bool:
     if node.is_constant():
         term.offset += factor * _numbers(node)
         return True
-    first, last = (node.args[0], node.args[-1]) if node.args else (None, None)
+    first, last = (node.args[0], node.args[-1]) if node.args else (node, node)
     if isinstance(node, NegExpression):
         return _gather(first, -factor, term)
     if node.size == 1 or isinstance(node, Promote):

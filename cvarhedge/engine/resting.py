@@ -34,10 +34,9 @@ class Resting:
         self._tight = np.abs(residual) <= _TIGHT * np.abs(program.rhs[self.rows])
         self._lower, self._upper = lower, upper
         self._forced = np.where(self._tight, 0.0, np.where(residual > 0, upper, lower))
-        self.able = np.zeros(width, bool)
+        self.is_allowed = floor <= ceiling
+        self.able = self.is_allowed & np.isin(np.arange(width), self.variable[self._tight])
         """Whether a variable has anything to rest on."""
-        self.able[self.variable[self._tight]] = True
-        self.able[self.variable[np.isinf(self._forced)]] = False  # its bounds cross
         self._forced[np.isinf(self._forced)] = 0.0
 
         # A variable may rest on several rows at once; each layer has at most one of them.

@@ -23,6 +23,18 @@ _TINY_OBJECTIVE = 1e-4  # in natural units; below this a relative gap would meas
 
 
 @dataclass(frozen=True)
+class Restart:
+    """What one solve leaves for the next."""
+
+    point: np.ndarray
+    memory: Any
+    canonical: Canonical | None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Restart, (self.point, self.memory, None)  # a result must not carry its problem along
+
+
+@dataclass(frozen=True)
 class Outcome:
     """Where there is a point, the problem's variables hold it and ``violation`` is finite."""
 
@@ -33,11 +45,11 @@ class Outcome:
     violation: float = np.inf
     violated: str = ""
     notes: tuple[str, ...] = ()
-    restart: Any = None
+    restart: Restart | None = None
 
 
 def attempt(
-    problem: cp.Problem, settings: Settings, route: Route = "auto", restart: Any = None
+    problem: cp.Problem, settings: Settings, route: Route = "auto", restart: Restart | None = None
 ) -> Outcome:
     """Solve and check, leaving it to the caller to explain a failure."""
     if route == "direct":
@@ -57,8 +69,14 @@ def attempt(
     return replace(outcome, notes=(f"Given to CVXPY whole: {reason}.", *outcome.notes))
 
 
-def _reduced(problem: cp.Problem, settings: Settings, route: Route, restart: Any) -> Outcome:
-    canonical = Canonical(problem)
+def _reduced(
+    problem: cp.Problem, settings: Settings, route: Route, restart: Restart | None
+) -> Outcome:
+    if restart and restart.canonical and restart.canonical.problem is problem:
+        canonical = restart.canonical
+        canonical.refresh()
+    else:
+        canonical = Canonical(problem)
     unlifted = "its losses are not a constant matrix times a few affine terms"
     if canonical.unlifted and not canonical.form.tails:
         raise IrreducibleError(unlifted)
@@ -73,8 +91,9 @@ def _reduced(problem: cp.Problem, settings: Settings, route: Route, restart: Any
     else:
         if solver == "HIGHS" and not form.is_linear:
             solver, notes = "CLARABEL", [*notes, _TO_CLARABEL]
-        fits = restart is not None and len(restart[0]) == len(form.cost)
-        guess, memory = (restart[0] / units.variables, restart[1]) if fits else (None, None)
+        guess, memory = None, None
+        if restart and len(restart.point) == len(form.cost):
+            guess, memory = restart.point / units.variables, restart.memory
         answer = solve_continuous(form, settings, primal=not is_dual, guess=guess, memory=memory)
 
     outcome = Outcome(answer.status, "dual" if is_dual else "primal", solver, notes=tuple(notes))
@@ -89,7 +108,7 @@ def _reduced(problem: cp.Problem, settings: Settings, route: Route, restart: Any
     )
     gap = max(value - answer.bound, 0.0) / max(abs(value), _TINY_OBJECTIVE)
     violation, violated = worst_violation(problem)
-    restart = point, answer.memory
+    restart = Restart(point, answer.memory, canonical if canonical.is_reusable else None)
     return replace(outcome, gap=gap, violation=violation, violated=violated, restart=restart)
 
 

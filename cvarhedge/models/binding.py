@@ -10,6 +10,7 @@ import pandas as pd
 from cvxpy.constraints import Equality, Inequality
 
 from cvarhedge.display import Table
+from cvarhedge.engine.canonical import is_discrete
 from cvarhedge.engine.checking import describe
 
 _TIGHT = 1e-7
@@ -24,9 +25,7 @@ def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) ->
     """
     rows = []
     for constraint in problem.constraints:
-        is_link = (
-            constraint.size > 1 and cp.Problem(cp.Minimize(0), [constraint]).is_mixed_integer()
-        )
+        is_link = constraint.size > 1 and any(map(is_discrete, constraint.variables()))
         if is_link or not isinstance(constraint, Equality | Inequality):
             continue
         left, right = (np.broadcast_to(s.value, constraint.shape).ravel() for s in constraint.args)
@@ -43,7 +42,9 @@ def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) ->
             describe(constraint, problem),
         )
         rows += [(name, entries[at], prices[at] + 0.0) for at in np.flatnonzero(tight)]
-    return pd.DataFrame(rows, columns=["limit", "instrument", "shadow_price"]).set_index("limit")
+    names, instruments, prices = zip(*rows, strict=True) if rows else ((), (), ())
+    columns = {"instrument": np.array(instruments, object), "shadow_price": np.array(prices)}
+    return pd.DataFrame(columns, pd.Index(names, name="limit"))
 
 
 def limit_tables(limits: pd.DataFrame) -> list[Table]:

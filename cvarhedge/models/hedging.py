@@ -96,9 +96,10 @@ class HedgeModel(Model):
         result._after.warn_if_thin(len(result.positions))
         return result
 
-    def _objective(self, rates: Array) -> cp.Minimize:
-        management = rates @ cp.abs(self._positions.amounts) if rates.any() else 0.0
-        return cp.Minimize(self._cost_free + management)
+    def _objective(self, rates: Array | cp.Parameter) -> cp.Minimize:
+        if isinstance(rates, np.ndarray) and not rates.any():
+            return cp.Minimize(self._cost_free)
+        return cp.Minimize(self._cost_free + rates @ cp.abs(self._positions.amounts))
 
     def _settle_cost(self, how: dict[str, Any]) -> None:
         """Under ``cost_share``, the cost follows from a first solve without any."""

@@ -14,6 +14,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.engine.canonical import is_discrete
 from cvarhedge.engine.conflicts import is_cvar_limit
 from cvarhedge.engine.routes import attempt
 from cvarhedge.engine.settings import Settings
@@ -60,9 +61,7 @@ class _Search:
         self._positions, self._sizes, self._most, self._least = positions, sizes, most, least
         self._deadline = deadline
         self._objective = problem.objective.expr
-        rules = [
-            c for c in problem.constraints if not cp.Problem(cp.Minimize(0), [c]).is_mixed_integer()
-        ]
+        rules = [c for c in problem.constraints if not any(map(is_discrete, c.variables()))]
         self._limits = [rule for rule in rules if is_cvar_limit(rule)]
         self._rules = [rule for rule in rules if not is_cvar_limit(rule)]
         self._restart: Any = None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,13 +111,13 @@ def frontier(
         "options": options,
     }
     model._settle_cost(how)
-    objective, rules, known = model.problem.objective, model.problem.constraints, []
+    objective, rules, hedges = model.problem.objective, model.problem.constraints, []
     if any(str(rule.label).startswith("target ") for rule in rules):
         raise DataError("A frontier varies the target: build the model without one.")
     if targets is None:
         if points < 2:
             raise DataError(f"A frontier needs at least 2 points; got {points}.")
-        known = [model._solve_as(model.problem, model._rates, **how, start=None)]
+        hedges = [model._solve_as(model.problem, model._rates, **how, start=None)]
         lowest = float(model._mean.value)
         try:
             highest = solve(cp.Problem(cp.Maximize(model._mean), rules), **how).objective
@@ -125,14 +125,11 @@ def frontier(
             raise DataError("The mean has no maximum: set bounds, or give the targets.") from None
         targets = list(np.linspace(lowest, highest, points))
     values = _checked(targets, "targets")
-    steps = (
-        (
-            cp.Problem(objective, [*rules, (model._mean >= aim).set_label(f"target {aim:g}")]),
-            model._rates,
-        )
-        for aim in values[len(known) :]
-    )
-    return Sweep("target", values, _walk(model, steps, known, how))
+    target = cp.Parameter(name="target")
+    problem = cp.Problem(objective, [*rules, (model._mean >= target).set_label("target")])
+    for target.value in values[len(hedges) :]:
+        hedges.append(_next(model, problem, model._rates, hedges, how))
+    return _swept("target", values, hedges)
 
 
 def cost_path(
@@ -147,25 +144,23 @@ def cost_path(
     """The hedge at each management cost per unit, which stands in place of the model's own."""
     how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
     values = _checked(costs, "costs")
-    rates = [model._positions.per_label(cost, "cost", least=0.0) for cost in values]
-    steps = (
-        (cp.Problem(model._objective(rate), model.problem.constraints), rate) for rate in rates
-    )
-    return Sweep("cost", values, _walk(model, steps, [], how))
+    rates = cp.Parameter(len(model._rates), nonneg=True, name="cost")
+    problem, hedges = cp.Problem(model._objective(rates), model.problem.constraints), list[Hedge]()
+    for cost in values:
+        rates.value = model._positions.per_label(cost, "cost", least=0.0)
+        hedges.append(_next(model, problem, rates.value, hedges, how))
+    return _swept("cost", values, hedges)
 
 
-def _walk(
-    model: HedgeModel,
-    steps: Iterable[tuple[cp.Problem, Array]],
-    hedges: list[Hedge],
-    how: dict[str, Any],
-) -> tuple[Hedge, ...]:
-    for problem, rates in steps:
-        hedges.append(
-            model._solve_as(problem, rates, **how, start=hedges[-1].solution if hedges else None)
-        )
+def _next(
+    model: HedgeModel, problem: cp.Problem, rates: Array, hedges: list[Hedge], how: dict[str, Any]
+) -> Hedge:
+    return model._solve_as(problem, rates, **how, start=hedges[-1].solution if hedges else None)
+
+
+def _swept(setting: str, values: tuple[float, ...], hedges: list[Hedge]) -> Sweep:
     hedges[0]._after.warn_if_thin(len(hedges[0].positions))
-    return tuple(hedges)
+    return Sweep(setting, values, tuple(hedges))
 
 
 def _checked(values: Sequence[float], name: str) -> tuple[float, ...]:

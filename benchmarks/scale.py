@@ -1,0 +1,71 @@
+"""The engine against itself: a million scenarios, a frontier, and the tracker's dense program."""
+
+import tracemalloc
+
+import cvxpy as cp
+import numpy as np
+
+import cvarhedge as ch
+from benchmarks.cases import factor_returns
+from benchmarks.harness import MARKET_DATA, report, timed
+
+LONG_ONLY = {"budget": 1.0, "bounds": (0.0, 1.0)}
+
+
+def million() -> list[list[str]]:
+    returns = factor_returns(1_000_000, 100)
+    product, _ = timed(lambda: returns @ np.ones(100), 7)
+    tenth, _ = timed(lambda: ch.hedge(returns[:100_000], **LONG_ONLY))
+    whole, _ = timed(lambda: ch.hedge(returns, **LONG_ONLY))
+    tracemalloc.start()
+    ch.hedge(returns, **LONG_ONLY)
+    extra = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    case = "least CVaR, 1,000,000 x 100"
+    return [
+        [case, f"{whole:.2f} s", f"a matrix-vector product, {product * 1e3:.0f} ms", f"{whole / product:.0f}x", "at most 60x"],
+        [case, f"{whole:.2f} s", f"100,000 x 100, {tenth:.2f} s", f"{whole / tenth:.1f}x", "at most 12x"],
+        [case, f"{extra / 1e6:.0f} MB of arrays", "the matrix, 800 MB", f"{extra / returns.nbytes:.2f}x", "under 0.5x"],
+    ]  # fmt: skip
+
+
+def frontier(scenarios: int, assets: int) -> list[str]:
+    returns = factor_returns(scenarios, assets)
+    single, _ = timed(lambda: ch.hedge(returns, **LONG_ONLY), 5)
+    sweep, _ = timed(lambda: ch.frontier(ch.HedgeModel(returns, **LONG_ONLY), points=20))
+    case = f"20-point frontier, {scenarios:,} x {assets}"
+    return [
+        case,
+        f"{sweep:.2f} s",
+        f"one solve, {single:.3f} s",
+        f"{sweep / single:.1f}x",
+        "at most 6x",
+    ]
+
+
+def tracker() -> list[str]:
+    prices = ch.read_prices(MARKET_DATA / "sp500_members_adjusted.csv.gz").iloc[:300]
+
+    def whole(solver: str) -> float:
+        grown = (prices / prices.iloc[-1]).to_numpy()
+        weights = cp.Variable(grown.shape[1] - 1)
+        shortfall = 1 - grown[:, 1:] / grown[:, :1] @ weights
+        rules = [cp.sum(weights) == 1, weights >= 0, cp.cvar(shortfall, 0.9) <= 0.001]
+        return cp.Problem(cp.Minimize(cp.mean(cp.abs(shortfall))), rules).solve(solver)
+
+    ours, found = timed(lambda: ch.track(prices, "SP500"))
+    (plain, optimum), name = min((timed(lambda s=s: whole(s), 2), s) for s in ("HIGHS", "CLARABEL"))
+    assert abs(found.objective / optimum - 1) < 1e-3
+    faster = f"{plain / ours:.1f}x faster"
+    return [
+        "tracker, 300 x 464",
+        f"{ours:.2f} s",
+        f"CVXPY + {name}, {plain:.2f} s",
+        faster,
+        "3x faster",
+    ]
+
+
+if __name__ == "__main__":
+    rows = [tracker(), *million(), frontier(20_000, 100), frontier(100_000, 100)]
+    report("scale", ["case", "cvarhedge", "beside", "ratio", "target"], rows)
