@@ -76,9 +76,10 @@ class Basket(Instrument):
 
     def _revalue(self, moves: Moves) -> tuple[float, Array]:
         growth = sum(weight * moves.growth(name) for name, weight in self.weights.items())
+        growth *= np.exp(self.dividend * moves.years)
         if self.basis_risk:
             growth += self.basis_risk * np.sqrt(moves.years) * moves.normals(f"basket {self.name}")
-        return self.price, self.price * np.exp(self.dividend * moves.years) * growth
+        return self.price, self.price * growth
 
     def _greeks(self, market: Market) -> Greeks:
         return Greeks(delta=1.0)  # by its own price

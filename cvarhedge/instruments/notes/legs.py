@@ -133,7 +133,7 @@ class Leg:
         period = periods[place]
         daily = math.sqrt(period.years / period.closes) / _PER_DAY[count]
         # Look-ups may see an observation's jump, or the barrier's, while it is still sharp.
-        if period.closes < 10 or (self._at_barrier and count == 2 and not place):
+        if period.closes < 10 or (self._at_barrier and count < 3 and not place):
             daily /= 1.6
         if self._daily:
             return daily / (_COARSE[count] if self._purpose == "difference" else 1.0)

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import pytest
+
+import cvarhedge as ch
+from cvarhedge.instruments import universe
+from cvarhedge.jobs.model_file import load_job
+
+MODELS = Path(__file__).parents[2] / "models"
+EVERY_KIND = """
+version = 1
+job = "book"
+cost = 0.01
+bounds = [-50, 50]
+market = { spot = { A = 100 }, volatility = 0.2, as_of = 2024-01-02 }
+scenarios = { model = "gbm", drift = { A = 0.0 }, covariance = [[0.04]], horizon = 5, n = 512 }
+hedges = [
+    { kind = "future", name = "f", underlying = "A", expiry = 2024-03-14, bounds = [-3, 3] },
+    { kind = "stock", underlying = "A", cost = 0.02 },
+]
+book = [
+    { kind = "basket", weights = { A = 1 }, price = 100, quantity = 4 },
+    { kind = "bond", expiry = 1, quantity = 7 },
+    { kind = "stock", underlying = "A", quantity = 6 },
+]
+"""
+
+
+@pytest.fixture
+def model(tmp_path):
+    def write(old="", new=""):
+        (path := tmp_path / "book.toml").write_text(EVERY_KIND.replace(old, new, 1))
+        return path
+
+    return write
+
+
+def test_an_entrys_own_bounds_and_cost_prevail(cli, model):
+    assert cli("run", model(), "--json").json["positions"] == {"f": -3, "A": -7}
+
+
+def test_the_option_book_is_hedged_in_whole_contracts(cli):
+    found = cli("run", MODELS / "book.toml", "--json").json
+    assert all(count == round(count) for count in found["positions"].values())
+    assert found["evaluation"]["out_of_sample"] < 0.2 * found["cvar_before"]
+
+
+def test_the_two_stage_example_meets_its_volume_limit(cli):
+    found = cli("run", MODELS / "book-two-stage.toml", "--json").json
+    assert found["positions"]["front future"] == 100
+    assert found["positions"]["tracker"] > 0
+
+
+def test_the_universe_jumps_without_the_cost_and_settles_with_it():
+    job = load_job(MODELS / "book-universe.toml", {"samples": 2})
+    declared = [one for entry in job.hedges for one in entry.instruments()]
+    values = {one.name: ch.price(one, job.market.market()).value for one in declared}
+    known = {one.name: ch.price(one, universe.market()).value for one in universe.instruments()}
+    assert values == pytest.approx(known, abs=1e-4)
+    fewer = job.scenarios.model_copy(update={"n": 8192})
+    free, costly = job.model_copy(update={"scenarios": fewer}).run().stability.itertuples()
+    assert costly.instruments < 25 < 190 < free.instruments
+    assert costly.jump < free.jump / 20
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        (", quantity = 7", "", "book[2].quantity is required"),
+        ("quantity = 7", "quantity = 7, cost = 1", "book[2].cost"),
+        ("cost = 0.02", "quantity = 1", "hedges[2].quantity"),
+        ("2024-03-14", "2023-03-14", "expiry"),
+        ("expiry = 1", "expiry = -1", "book[2]: Bond: expiry"),
+        ("price = 100", "prize = 100", "Did you mean 'price'"),
+        ('"bond"', '"swap"', "swap"),
+    ],
+)
+def test_faults_name_their_entry(cli, model, old, new, message):
+    outcome = cli("run", model(old, new))
+    assert outcome.code == 2
+    assert message in outcome.err
