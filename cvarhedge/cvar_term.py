@@ -4,6 +4,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms import NONPOS_ATOMS
 from cvxpy.atoms.atom import Atom
 from cvxpy.reductions.dcp2cone.canonicalizers import CANON_METHODS
 from scipy import sparse
@@ -67,3 +68,4 @@ def _textbook_form(
 
 
 CANON_METHODS[CVaR] = _textbook_form
+NONPOS_ATOMS.append(CVaR)  # so that CVXPY expects inequalities when it picks a solver

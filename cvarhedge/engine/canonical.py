@@ -15,7 +15,6 @@ from cvarhedge.engine.tail import Block, Tail
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 
-
 _MOST_PARAMETERS = 5000  # compiling for larger ones costs more than it saves, and much memory
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from dataclasses import replace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -20,9 +21,10 @@ from cvarhedge.engine.tangents import Tangents
 from cvarhedge.errors import SolverError
 from cvarhedge.risk import Array
 
-_SEARCH_SHARE = 0.7  # of the time left, so that a second search can mend what the first missed
+_SEARCH_SHARE = 0.7  # of the time left, so that a later search can use better tangents
 _GRACE_SECONDS = 5.0
 _SPREAD = 3.0
+_OUR_STOPS = (Status.kTimeLimit, Status.kInterrupt)
 
 
 def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
@@ -34,13 +36,14 @@ def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
     if relaxed.status != "optimal":
         return replace(relaxed, point=None)
     assert relaxed.point is not None
-    best = _completed(form, hint, settings) if np.isfinite(hint[form.integers]).all() else None
+    guesses = [z for z in (hint, relaxed.point) if np.isfinite(z[form.integers]).all()]
+    best = _best(form, *(_completed(form, z, settings) for z in guesses))
     splits = first_splits(form, PrimalRelaxation(form, settings), relaxed.point, _SPREAD)
     tangents, bound = Tangents(form), relaxed.bound
     tangents.touch(relaxed.point)
     if best is not None:
         tangents.touch(best)
-        splits, _ = corrected(form, splits, best)
+        splits = _mended(form, splits, best)
 
     while not _is_closed(form, best, bound, settings):
         if on_highs:
@@ -57,12 +60,12 @@ def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
                 )
             splits = [Split.whole(tail) for tail in form.tails]
         if found.point is not None:
-            mended, _ = corrected(form, splits, found.point)
+            mended = _mended(form, splits, found.point)
             learnt = (not are_same(mended, splits)) | (on_highs and tangents.touch(found.point))
             splits = mended
             if (candidate := _completed(form, found.point, settings)) is not None:
                 learnt |= on_highs and tangents.touch(candidate)
-                best = min(candidate, best, key=form.objective) if best is not None else candidate
+                best = _best(form, best, candidate)
         if found.status == "optimal" and not learnt:
             if best is None:
                 raise SolverError(
@@ -70,7 +73,7 @@ def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
                 )
             break
         # A limit of the user's own, on nodes for one, would stop the next search in the same place.
-        stuck = found.status == "stopped" and not learnt and found.memory != Status.kTimeLimit
+        stuck = found.status == "stopped" and not learnt and found.memory not in _OUR_STOPS
         if (stuck or not settings.seconds_left) and not _is_closed(form, best, bound, settings):
             return Answer("stopped", best, bound=bound)
     return Answer("infeasible") if best is None else Answer("optimal", best, bound=bound)
@@ -79,9 +82,8 @@ def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
 def _branch(
     form: Form, splits: list[Split], tangents: Tangents, best: Array | None, settings: Settings
 ) -> Answer:
-    is_final = form.is_linear and all(split.is_whole for split in splits)
     seconds = settings.seconds_left
-    seconds *= 1.0 if is_final or seconds < 1 else _SEARCH_SHARE
+    seconds *= 1.0 if form.is_linear or seconds < 1 else _SEARCH_SHARE
     highs = new_highs(
         {"mip_feasibility_tolerance": 1e-8, **settings.solver_options(), "time_limit": seconds}
     )
@@ -92,6 +94,7 @@ def _branch(
             [tangents.lifted(best), *(s.excesses(best) for s in splits)]
         )
         highs.setSolution(start)
+    _stop_when_misled(highs, form, splits)
     highs.run()
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == Status.kInfeasible:
@@ -105,6 +108,29 @@ def _branch(
     point = np.array(highs.getSolution().col_value[: len(form.cost)]) if has_point else None
     done = status == Status.kOptimal
     return Answer("optimal" if done else "stopped", point, bound=info.mip_dual_bound, memory=status)
+
+
+def _stop_when_misled(highs: highspy.Highs, form: Form, splits: list[Split]) -> None:
+    """Once its best point needs scenarios that it lacks, a search would only waste the time."""
+    misled = False
+
+    def judge(event: Any) -> None:
+        nonlocal misled
+        z = np.array(event.data_out.mip_solution[: len(form.cost)])
+        misled = not are_same(corrected(form, splits, z)[0], splits)
+
+    highs.cbMipImprovingSolution.subscribe(judge)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(misled))
+
+
+def _mended(form: Form, splits: list[Split], z: Array) -> list[Split]:
+    """Each search starts from scratch, so give it more than the least that it needs."""
+    pairs = zip(corrected(form, splits, z)[0], splits, strict=True)
+    return [old if new is old else new.covering(new.tail.losses(z)) for new, old in pairs]
+
+
+def _best(form: Form, *points: Array | None) -> Array | None:
+    return min((z for z in points if z is not None), key=form.objective, default=None)
 
 
 def _completed(form: Form, z: Array, settings: Settings) -> Array | None:

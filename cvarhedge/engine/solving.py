@@ -59,7 +59,8 @@ def solve(
     notes = outcome.notes
     if outcome.status == "stopped":
         status = "feasible"
-        notes += (f"Stopped by a limit: feasible, but not proved optimal (gap {outcome.gap:.2%}).",)
+        gap = f"{outcome.gap:.2g}" if outcome.gap < float("inf") else "unknown"
+        notes += (f"Stopped by a limit: feasible, but not proved optimal (relative gap {gap}).",)
     elif outcome.violation > ACCURATE or (
         outcome.gap > ACCURATE and not problem.is_mixed_integer()
     ):
@@ -106,7 +107,7 @@ def _failure(problem: cp.Problem, outcome: Outcome) -> CvarHedgeError | None:
     elif outcome.status in ("infeasible", "unbounded"):
         status, error = cp.INFEASIBLE, explain_infeasible(problem)
     elif outcome.status == "stopped" and not outcome.violation <= ACCURATE:
-        message = "reached its limit before it found a feasible point: raise time_limit."
+        message = "reached its time or iteration limit before it found a feasible point."
         status, error = None, SolverError(f"{outcome.solver} {message}")
     elif not outcome.violation <= ACCEPTABLE:
         message = f"gave an answer that breaks {outcome.violated} by {outcome.violation:.2g}."

@@ -122,6 +122,14 @@ class Split:
             # The very worst tend to be near copies of each other, so some lesser ones go in too.
             luck = np.random.default_rng(0).exponential(size=len(strays))
             strays = strays[np.argsort(luck * np.arange(len(strays)))[:most]]
+        return self._including(strays)
+
+    def covering(self, losses: Array) -> Split:
+        """With the scenarios near the VaR of these losses made explicit too."""
+        near = Split.around(self.tail, losses, self.width // 2).band
+        return self._including(np.setdiff1d(near, self.band))
+
+    def _including(self, strays: Indices) -> Split:
         rows, leaving = self.tail.rows(strays), np.isin(strays, self.above)
         return Split(
             self.tail,
