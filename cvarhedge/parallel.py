@@ -22,7 +22,6 @@ Value = TypeVar("Value")
 _Outcome = tuple[Any, list[Warning]]
 _Finished = Generator[tuple[int, _Outcome], None, None]
 
-_TRIAL_SECONDS = 0.5
 _WORTH_A_POOL_SECONDS = 5.0  # a new process spends a second or two on imports
 _CONNECT_SECONDS = 4
 _WORKER_WAIT_SECONDS = 60
@@ -83,19 +82,24 @@ def _locally(
     from joblib import cpu_count
 
     count = workers or cpu_count()
-    start, left = time.perf_counter(), dict(pending)
+    left, seconds = dict(pending), list[float]()
     # One thread here too, so that sums round alike on any number of workers.
     with threadpool_limits(1):
         while left:
-            spent, ran = time.perf_counter() - start, len(pending) - len(left)
-            slow = (
-                ran and spent > _TRIAL_SECONDS and spent / ran * len(left) > _WORTH_A_POOL_SECONDS
-            )
-            if min(count, len(left)) > 1 and (workers or slow):
+            if min(count, len(left)) > 1 and (workers or _is_worth_a_pool(seconds, len(left))):
                 yield from _on_processes(function, shared, left, min(count, len(left)))
                 return
-            place = next(iter(left))
-            yield place, _run(function, shared, left.pop(place))
+            place, began = next(iter(left)), time.perf_counter()
+            outcome = _run(function, shared, left.pop(place))
+            seconds.append(time.perf_counter() - began)
+            yield place, outcome
+
+
+def _is_worth_a_pool(seconds: list[float], tasks_left: int) -> bool:
+    """The first task also pays for imports and compiling, so only a very long one is evidence."""
+    if len(seconds) < 2:
+        return sum(seconds) > _WORTH_A_POOL_SECONDS
+    return sum(seconds[1:]) / len(seconds[1:]) * tasks_left > _WORTH_A_POOL_SECONDS
 
 
 def _on_processes(

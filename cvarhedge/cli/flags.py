@@ -45,9 +45,12 @@ def command_for(name: str) -> Callable[..., None]:
     }
 
     def command(arguments: list[str] | None, **flags: Any) -> None:
+        operands = arguments or []
+        if kind.output_suffix and flags["output"] is None and _is_model_file(operands):
+            flags["output"] = Path(Path(operands[0]).stem + kind.output_suffix)
         outputs = Outputs(**{key: flags.pop(key) for key in _OUTPUT_FLAGS})
         given = {k: _value(k, v, shapes[k]) for k, v in flags.items() if v not in (None, [], ())}
-        carry_out(name, lambda: _job(name, arguments or [], given, shapes), outputs)
+        carry_out(name, lambda: _job(name, operands, given, shapes), outputs)
 
     argument = kind.model_fields[kind.argument].description if kind.argument else ""
     operand = typer.Argument(
@@ -72,7 +75,7 @@ def command_for(name: str) -> Callable[..., None]:
 
 def _job(name: str, arguments: list[str], given: dict[str, Any], shapes: dict[str, _Shape]) -> Job:
     argument = job_class(name).argument
-    if len(arguments) == 1 and arguments[0].lower().endswith(".toml"):
+    if _is_model_file(arguments):
         found, values = read_model_file(arguments[0])
         if found == name:
             typed_here = {k: _from_here(v) if shapes[k].is_path else v for k, v in given.items()}
@@ -87,6 +90,10 @@ def _job(name: str, arguments: list[str], given: dict[str, Any], shapes: dict[st
             raise DataError(f"{name} takes one {argument}; got {len(arguments)}.")
         given[argument] = arguments if several else arguments[0]
     return build_job(name, given)
+
+
+def _is_model_file(arguments: list[str]) -> bool:
+    return len(arguments) == 1 and arguments[0].lower().endswith(".toml")
 
 
 def _from_here(value: Any) -> Any:

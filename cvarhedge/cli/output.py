@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -36,7 +37,7 @@ def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
     with protecting_inputs() as inputs, _telling_warnings() as warned, showing_progress():
         job = make_job()
         _check_targets(outputs)
-        with redirect_stdout(sys.stderr):  # a talkative solver must not spoil the JSON
+        with _keeping_stdout_clear():
             result = job.run()
         if outputs.json:
             answer = {"version": _JSON_VERSION, "job": name, **result.to_dict(), "warnings": warned}
@@ -72,6 +73,20 @@ def _check_targets(outputs: Outputs) -> None:
 def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # a legacy console may lack a ticker's letters
     print(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+@contextmanager
+def _keeping_stdout_clear() -> Iterator[None]:
+    """A talkative solver writes straight to the descriptor, and would spoil the JSON."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 @contextmanager

@@ -47,10 +47,12 @@ def _logger(label: str, total: int, resumed: int) -> Callable[[], None]:
     done = resumed
 
     def advance() -> None:
-        nonlocal done, last
-        done += 1
-        if (now := time.monotonic()) - last >= _LOG_EVERY_SECONDS:
-            last, left = now, (now - start) / (done - resumed) * (total - done)
+        nonlocal done, last, start
+        done, now = done + 1, time.monotonic()
+        if done == resumed + 1:  # the first task's time is mostly start-up
+            start = now
+        elif now - last >= _LOG_EVERY_SECONDS:
+            last, left = now, (now - start) / (done - resumed - 1) * (total - done)
             print(f"{label}: {done} of {total}, about {left:.0f} s left", file=sys.stderr)
 
     return advance

@@ -47,7 +47,7 @@ class SolverComparison(Result):
 def compare_solvers(
     solve: Callable[..., Solution], solvers: Sequence[str] | None, routes: Sequence[str]
 ) -> SolverComparison:
-    """Time ``solve(solver=, route=)`` for each pair. A solver that fails gets a row that says so."""
+    """Time ``solve(solver=, route=)`` for each pair. A failure gets a row that says so."""
     names = [check_solver(name) for name in solvers or installed_solvers()]
     pairs, rows = [(name, route) for name in names for route in routes], []
     with progress("Solvers", len(pairs)) as advance, warnings.catch_warnings():

@@ -10,6 +10,9 @@ from __future__ import annotations
 import os
 import re
 from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
@@ -21,6 +24,27 @@ if TYPE_CHECKING:
     from cvarhedge.display import Result
 
 
+_root: ContextVar[Path | None] = ContextVar("root", default=None)
+
+
+@contextmanager
+def relocated(root: Path) -> Iterator[None]:
+    """Inside the block, every source is looked for under ``root``, at its absolute path."""
+    token = _root.set(root)
+    try:
+        yield
+    finally:
+        _root.reset(token)
+
+
+def mirrored(path: Path) -> Path:
+    """Where a path stands after ``relocated``."""
+    if (root := _root.get()) is None:
+        return path
+    path = Path(os.path.normpath(path))
+    return path if path.is_relative_to(root) else root / path.relative_to(path.anchor)
+
+
 def _locate(text: str, info: ValidationInfo) -> str:
     """Expand ``~`` and ``${NAME:-default}``; a model file's paths start from its own folder."""
     if text.startswith("sample:"):
@@ -29,6 +53,7 @@ def _locate(text: str, info: ValidationInfo) -> str:
         r"\$\{(\w+)(?::-([^}]*))?\}", lambda m: os.environ.get(m[1]) or m[2] or m[0], text
     )
     path = (info.context or {}).get("folder", Path()) / Path(text).expanduser()
+    path = mirrored(path)
     note_input(path)
     return str(path)
 
@@ -62,6 +87,9 @@ class Job(Spec):
 
     argument: ClassVar[str | None] = None
     """The field that the command takes as its argument. A model file may always stand there."""
+
+    output_suffix: ClassVar[str | None] = None
+    """If set, running a model file writes ``--output`` even unasked, named after that file."""
 
     @abstractmethod
     def run(self) -> Result:

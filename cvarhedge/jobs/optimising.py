@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
@@ -22,7 +23,7 @@ Bounds = Pair | dict[str, Pair]
 PerName = float | dict[str, float]
 
 
-def _typed(value: Any) -> Any:
+def from_text(value: Any) -> Any:
     """On the command line every option's value arrives as text."""
     if isinstance(value, str):
         for convert in (int, float):
@@ -42,7 +43,7 @@ class Solves(Job):
     time_limit: float | None = Field(
         None, gt=0, description="Seconds for a solve; by default none, or 40 for integer problems."
     )
-    options: dict[str, Annotated[Any, AfterValidator(_typed)]] = Field(
+    options: dict[str, Annotated[Any, AfterValidator(from_text)]] = Field(
         default_factory=dict, description="The solver's own options."
     )
 
@@ -103,11 +104,16 @@ class BuildsModel(Solves):
         """Read the inputs and state the model, without solving it."""
 
     def solved(self, model: Any) -> Any:
-        """The model's result. The export is written even if the solve fails."""
+        with self.exporting(model):
+            return model.solve(**self.solving)
+
+    @contextmanager
+    def exporting(self, model: Any) -> Iterator[None]:
+        """The export follows the solve, which may settle the cost, and outlives its failure."""
         from cvarhedge import engine
 
         try:
-            return model.solve(**self.solving)
+            yield
         finally:
             if self.export:
                 engine.export(model.problem, self.export)

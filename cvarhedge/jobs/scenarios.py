@@ -50,10 +50,12 @@ class DensitySpec(ChainSpec):
 class ScenariosJob(ReadsFiles):
     """Build a scenario set, and show its moments and tails beside the history's.
 
-    With --output SET.parquet the set is saved, and model files can refer to it.
+    RECIPE.toml is saved as RECIPE.parquet in the working folder, or as --output says; model
+    files can refer to that file.
     """
 
     argument: ClassVar = "prices"
+    output_suffix: ClassVar = ".parquet"
 
     prices: Sources | None = Field(None, description="Daily prices, a column per asset.")
     columns: list[str] | None = Field(
