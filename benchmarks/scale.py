@@ -21,12 +21,14 @@ def million() -> list[list[str]]:
     ch.hedge(returns, **LONG_ONLY)
     extra = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    case = "least CVaR, 1,000,000 x 100"
+    case, took = "least CVaR, 1,000,000 x 100", f"{whole:.2f} s"
+    one_product = f"a matrix-vector product, {product * 1e3:.0f} ms"
+    memory = [f"{extra / 1e6:.0f} MB of arrays", "the matrix, 800 MB"]
     return [
-        [case, f"{whole:.2f} s", f"a matrix-vector product, {product * 1e3:.0f} ms", f"{whole / product:.0f}x", "at most 60x"],
-        [case, f"{whole:.2f} s", f"100,000 x 100, {tenth:.2f} s", f"{whole / tenth:.1f}x", "at most 12x"],
-        [case, f"{extra / 1e6:.0f} MB of arrays", "the matrix, 800 MB", f"{extra / returns.nbytes:.2f}x", "under 0.5x"],
-    ]  # fmt: skip
+        [case, took, one_product, f"{whole / product:.0f}x", "at most 60x"],
+        [case, took, f"100,000 x 100, {tenth:.2f} s", f"{whole / tenth:.1f}x", "at most 12x"],
+        [case, *memory, f"{extra / returns.nbytes:.2f}x", "under 0.5x"],
+    ]
 
 
 def frontier(scenarios: int, assets: int) -> list[str]:

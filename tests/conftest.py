@@ -19,6 +19,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--slow", action="store_true", help="also run what takes minutes")
+
+
+@pytest.fixture(scope="session")
+def slow(request):
+    return request.config.getoption("--slow")
+
+
 @pytest.fixture(scope="session")
 def market_data():
     """The folder of real market data, which belongs to its vendors and is not in the project."""

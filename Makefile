@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+
+.PHONY: demo test test-slow lint bench
+
+demo: $(VENV)/.core
+	$(BIN)/cvarhedge demo --report demo.html
+
+test: lint
+	$(ONE_THREAD) $(BIN)/pytest -n auto -q
+
+# Also installs the package into empty environments, and runs the manual's long commands in full.
+test-slow: lint
+	$(ONE_THREAD) $(BIN)/pytest -n auto -q --slow
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Rewrites the tables in docs/performance.md. Nothing else should be running.
+bench: .venv-bench/.bench
+	.venv-bench/bin/python -m benchmarks --publish
+
+$(VENV)/.core: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c constraints.txt -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c constraints.txt -e ".[dev]"
+	touch $@
+
+# skfolio brings cvxpy-base, which unpacks over cvxpy; installing cvxpy last undoes that.
+.venv-bench/.bench: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/pip install -q -c constraints.txt -e ".[bench]"
+	.venv-bench/bin/pip install -q -c constraints.txt --force-reinstall --no-deps cvxpy
+	touch $@

@@ -1,0 +1,36 @@
+import shutil
+
+import pytest
+
+from cvarhedge.jobs.model_file import load_job
+from cvarhedge.jobs.shipping import packed, unpacked
+from tests.conftest import ROOT
+
+TRACK = ROOT / "models" / "track.toml"
+
+
+def test_each_run_is_the_model_with_those_values(cli):
+    flags = ("--vary", "cvar_limit=-0.5,0.0006", "--vary", "window=200,300", "--json")
+    runs = cli("sweep", TRACK, *flags).json["runs"]
+    assert [run["settings"]["window"] for run in runs] == [200, 300, 200, 300]
+    assert "smallest limit" in runs[1]["result"]["error"]
+    alone = cli("run", TRACK, "--cvar-limit", 0.0006, "--window", 200, "--json").json
+    assert runs[2]["result"]["weights"] == pytest.approx(alone["weights"])
+
+
+def test_a_misspelt_setting_is_refused(cli):
+    outcome = cli("sweep", TRACK, "--vary", "bta=0.9,0.95")
+    assert outcome.code == 2
+    assert "Did you mean 'beta'" in outcome.err
+
+
+def test_a_worker_needs_none_of_the_files(cli, tmp_path):
+    cli("init", tmp_path / "desk")
+    model = tmp_path / "desk" / "models" / "hedge-nested.toml"
+    model.write_text(
+        'version = 1\njob = "hedge"\nbudget = 1\nscenarios = "../scenarios/historical.toml"'
+    )
+    expected, files = load_job(model).run().cvar, packed([model])
+    shutil.rmtree(tmp_path / "desk")
+    with unpacked(files, model) as moved:
+        assert load_job(moved).run().cvar == expected

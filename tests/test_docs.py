@@ -1,0 +1,60 @@
+"""Every command and snippet of the manual runs, in a folder made by ``cvarhedge init``.
+
+A block fenced as ``sh slow`` is only validated, unless pytest is given --slow. Commands that set
+up an environment are run by test_installation.py.
+"""
+
+import os
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from cvarhedge.jobs.model_file import load_job
+from tests.conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SET_UP = ("make", "python", "pip", "source", "pytest", "dask")
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)( slow)?\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
+)
+def test_a_page_runs(page, cli, tmp_path, monkeypatch, request, slow):
+    monkeypatch.chdir(tmp_path)
+    assert cli("init", ".").code == 0
+    names = {"__name__": "manual"}
+    for language, is_slow, code in blocks(page):
+        if "CVARHEDGE_MARKET_DATA" in code:
+            monkeypatch.setenv("CVARHEDGE_MARKET_DATA", str(request.getfixturevalue("market_data")))
+        with monkeypatch.context() as patch:
+            if is_slow and not slow:
+                patch.setattr("cvarhedge.cli.flags.carry_out", lambda _, build, __: build())
+            if language == "python":
+                exec(compile(code, page.name, "exec"), names)
+            elif language == "toml" and "version = 1" in code:
+                Path("models/snippet.toml").write_text(code, encoding="utf-8")
+                load_job("models/snippet.toml").run()
+            elif language == "sh":
+                for line in code.replace("\\\n", " ").splitlines():
+                    run(shlex.split(os.path.expandvars(line), comments=True), cli)
+
+
+def run(words, cli):
+    if words[:1] == ["cd"]:
+        os.chdir(words[1])
+    elif words and words[0] not in SET_UP:
+        assert words[0] == "cvarhedge"
+        outcome = cli(*words[1:])
+        assert outcome.code == 0, f"{shlex.join(words)}: {outcome.err}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

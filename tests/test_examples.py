@@ -1,0 +1,39 @@
+"""Every example file runs, and every job can write its report."""
+
+import re
+
+import pytest
+
+from tests.conftest import ROOT
+
+EXAMPLES = sorted(ROOT.glob("models/*.toml")) + sorted(ROOT.glob("scenarios/*.toml"))
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_an_example_runs(path, cli, tmp_path, monkeypatch, request):
+    if "CVARHEDGE_MARKET_DATA" in path.read_text(encoding="utf-8"):
+        monkeypatch.setenv("CVARHEDGE_MARKET_DATA", str(request.getfixturevalue("market_data")))
+    monkeypatch.chdir(tmp_path)
+    found = cli("run", path, "--json", "--report", "page.html", "--tables", "tables").json
+    assert f'job = "{found["job"]}"' in path.read_text(encoding="utf-8")
+    assert "<h2>To reproduce</h2>" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    assert list(tmp_path.glob("tables/*.csv"))
+
+
+def test_the_demo_hedges_real_history_and_tracks_a_market_it_calls_simulated(cli):
+    found = cli("demo", "--json").json
+    assert found["hedge"]["status"] == found["tracker"]["status"] == "optimal"
+    assert found["hedge"]["cvar"] < found["hedge"]["cvar_before"] / 10
+    assert found["warnings"] == []
+    assert re.search(r"real index.*simulated index", cli("demo").out, re.DOTALL)
+
+
+def test_init_writes_data_that_gives_the_same_answers_and_replaces_nothing(cli, tmp_path):
+    assert cli("init", tmp_path).code == 0
+    model = tmp_path / "models" / "track.toml"
+    assert "sample:" not in model.read_text()
+    ours, theirs = (cli("run", path, "--json").json for path in (model, ROOT / "models/track.toml"))
+    assert ours["weights"] == pytest.approx(theirs["weights"], abs=1e-9)
+    model.write_text("my edits")
+    assert cli("init", tmp_path).code == 2
+    assert model.read_text() == "my edits"

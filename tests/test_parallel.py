@@ -1,0 +1,144 @@
+import os
+import signal
+import socket
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import cvarhedge as ch
+from cvarhedge.checkpoint import Checkpoint
+from cvarhedge.parallel import map_tasks
+from tests.conftest import ROOT
+
+TABLE = np.arange(1000.0)
+SQUARES = [float(task**2) for task in range(12)]
+
+
+def square(table, task):
+    if task == 3:
+        warnings.warn("three", ch.DataWarning, stacklevel=1)
+    return float(table[task] ** 2)
+
+
+def refuse(_, task):
+    raise ch.InfeasibleError("no", smallest_limit=task)
+
+
+def square_but_die_once(marker, task):
+    if task == 5 and not Path(marker).exists():
+        Path(marker).write_text(str(os.getpid()))
+        os.kill(os.getpid(), signal.SIGKILL)
+    time.sleep(0.05)
+    return float(task**2)
+
+
+class Counted:
+    """Leaves a mark each time that it arrives in a process."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def __setstate__(self, state):
+        self.__dict__.update(state)
+        with (self.folder / str(os.getpid())).open("a") as marks:
+            marks.write("x")
+
+
+def process_id(_shared, _task):
+    return os.getpid()
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, silence_logs=50, **options) as local:
+        yield local.scheduler_address
+
+
+@pytest.fixture(params=["serial", "processes", "cluster"])
+def where(request):
+    if request.param == "cluster":
+        return {"scheduler": request.getfixturevalue("cluster")}
+    return {"workers": 1 if request.param == "serial" else 2}
+
+
+def test_results_warnings_and_errors_are_the_same_anywhere(where):
+    with pytest.warns(ch.DataWarning, match="three"):
+        assert map_tasks(square, range(12), shared=TABLE, **where) == SQUARES
+    with pytest.raises(ch.InfeasibleError) as raised:
+        map_tasks(refuse, [7, 7], **where)
+    assert raised.value.smallest_limit == 7
+
+
+@pytest.mark.parametrize("where", ["processes", "cluster"], indirect=True)
+def test_shared_input_reaches_each_worker_once(where, tmp_path):
+    workers = set(map_tasks(process_id, range(20), shared=Counted(tmp_path), **where))
+    assert os.getpid() not in workers
+    assert {(tmp_path / str(worker)).read_text() for worker in workers} == {"x"}
+
+
+def test_a_worker_killed_mid_run_changes_nothing(cluster, tmp_path):
+    marker = tmp_path / "killed"
+    assert map_tasks(square_but_die_once, range(12), shared=marker, scheduler=cluster) == SQUARES
+    assert int(marker.read_text()) != os.getpid()
+
+
+JOBS = {
+    "sweep": (ROOT / "models" / "sweep.toml",),
+    "study": ("sample:simulated-market", "--index", "INDEX", "--step", 100),
+    "margin": ("sample:us-markets", "--models", "krx,ewma", "--start", "2018-01-01"),
+    "replay": (ROOT / "models" / "replay.toml",),
+}
+
+
+def without_timings(value):
+    if isinstance(value, dict):
+        return {key: without_timings(item) for key, item in value.items() if key != "seconds"}
+    return [without_timings(item) for item in value] if isinstance(value, list) else value
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_a_job_on_the_cluster_equals_a_serial_run(cli, cluster, job):
+    serial = cli(job, *JOBS[job], "--workers", 1, "--json").json
+    spread = cli(job, *JOBS[job], "--scheduler", cluster, "--json").json
+    assert without_timings(spread) == without_timings(serial)
+
+
+def test_an_unreachable_scheduler_is_a_clear_error():
+    pytest.importorskip("distributed")
+    with socket.socket() as ours:  # bound, so that it is nobody else's, but not listening
+        ours.bind(("127.0.0.1", 0))
+        with pytest.raises(ch.DataError, match="No Dask scheduler answers"):
+            map_tasks(square, [1], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def test_an_interrupted_run_resumes(tmp_path):
+    checkpoint, ran = Checkpoint(tmp_path / "run.jsonl", "abc"), []
+
+    def recorded(stop, task):
+        if task == stop:
+            raise KeyboardInterrupt
+        ran.append(task)
+        return square(TABLE, task)
+
+    with pytest.raises(KeyboardInterrupt):
+        map_tasks(recorded, range(12), shared=7, workers=1, checkpoint=checkpoint)
+    with checkpoint.path.open("a") as file:
+        file.write('{"task": 7, "res')
+    with pytest.raises(ch.DataError, match="other data or settings"):
+        map_tasks(recorded, range(12), checkpoint=Checkpoint(checkpoint.path, "xyz"))
+    with pytest.warns(ch.DataWarning, match="three"):
+        assert map_tasks(recorded, range(12), workers=1, checkpoint=checkpoint) == SQUARES
+    assert ran == list(range(12))
+    assert not checkpoint.path.exists()
+
+
+def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
+    (tmp_path / "prices.csv").write_text("date,close\n")
+    with pytest.raises(ch.DataError, match="not a checkpoint"):
+        map_tasks(square, [1], checkpoint=Checkpoint(tmp_path / "prices.csv", "abc"))
+    assert (tmp_path / "prices.csv").read_text() == "date,close\n"
