@@ -16,6 +16,12 @@ from cvarhedge.instruments.moves import Moves
 from cvarhedge.risk import Array
 
 
+class _DefaultName(str):
+    """A name made from the terms, which a copy with other terms must not inherit."""
+
+    __slots__ = ()
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Instrument(ABC):
     """A contract. ``name`` labels it in tables, and by default describes its terms."""
@@ -23,11 +29,12 @@ class Instrument(ABC):
     name: str = ""
 
     def __post_init__(self) -> None:
+        given = "" if isinstance(self.name, _DefaultName) else str(self.name)
         try:
             self._check()
         except DataError as error:
-            raise DataError(f"{self.name or type(self).__name__}: {error}") from None
-        checks.settle(self, name=str(self.name or self._describe()))
+            raise DataError(f"{given or type(self).__name__}: {error}") from None
+        checks.settle(self, name=given or _DefaultName(self._describe()))
 
     @abstractmethod
     def _check(self) -> None:

@@ -60,28 +60,23 @@ class Moves:
             return np.exp(self.log_growth(underlying, day))
         return 1 + _column(self.returns, underlying, "The scenarios")
 
-    def log_growth(self, underlying: Hashable, day: int, rows: Any = None) -> Array:
-        """The log of the price over today's, ``day`` closes from now, in some or all scenarios."""
+    def log_growth(self, underlying: Hashable, day: int) -> Array:
+        """The log of the price over today's, ``day`` closes from now."""
         if underlying not in self._logs:
             # A total loss stays finite, so that the path to it exists.
-            self._logs[underlying] = np.log(np.maximum(self.growth(underlying), 1e-300))
-        end = self._logs[underlying] if rows is None else self._logs[underlying][rows]
+            logs = self.growth(underlying)
+            self._logs[underlying] = np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
         if day == self.days:
-            return end
-        wander = self._bridges[self._followed.index(underlying), day]
-        turn = np.resize(wander, len(self)) if rows is None else wander[rows % len(wander)]
-        return day / self.days * end + turn
+            return self._logs[underlying]
+        wander = np.resize(self.bridges(underlying)[day], len(self))
+        return day / self.days * self._logs[underlying] + wander
 
-    def closes_below(self, underlying: Hashable, log_level: float, last_day: int) -> Any:
-        """Whether each scenario has a close with ``log_growth`` under a level, up to a day."""
-        below = self.log_growth(underlying, last_day) < log_level
-        if last_day > 1:
-            dips = self._bridges[self._followed.index(underlying)].min(axis=0)
-            floor = np.minimum(self._logs[underlying], 0.0) + np.resize(dips, len(self))
-            rows = np.flatnonzero((floor < log_level) & ~below)
-            for day in range(1, last_day):
-                below[rows[self.log_growth(underlying, day, rows) < log_level]] = True
-        return below
+    def bridges(self, underlying: Hashable) -> Array:
+        """By day from 0: the log price's distance from the straight line to its end.
+
+        Scenario i takes the column i modulo their number.
+        """
+        return self._bridges[self._followed.index(underlying)]
 
     def volatility_factor(self, underlying: Hashable) -> Array | float:
         """The implied volatility at the horizon as a multiple of today's."""
@@ -112,8 +107,10 @@ class Moves:
     @cached_property
     def _bridges(self) -> Array:
         """Brownian bridges with the scenarios' own covariance: underlying by day by bridge."""
-        ends = np.array([self.log_growth(name, self.days) for name in self._followed])
-        ends = np.maximum(ends, np.log(0.01))  # a default is a jump, not daily noise
+        # Ten thousand or so equally likely scenarios tell a covariance as well as all of them.
+        every = max(len(self) // 10_000, 1) if self.probabilities is None else 1
+        ends = np.array([self.log_growth(name, self.days)[::every] for name in self._followed])
+        np.maximum(ends, np.log(0.01), out=ends)  # a default is a jump, not daily noise
         daily = np.atleast_2d(np.cov(ends, ddof=0, aweights=self.probabilities)) / self.days
         shape = len(ends), self.days, min(len(self), _BRIDGES)
         steps = np.tensordot(square_root(daily), self._generator("path").standard_normal(shape), 1)

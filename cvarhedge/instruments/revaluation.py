@@ -40,6 +40,9 @@ class Revaluation(Result):
     def to_dict(self) -> dict[str, Any]:
         return {"values": self.values, "mean": self.mean, "horizon": self.horizon}
 
+    def __repr__(self) -> str:
+        return f"<Revaluation: {len(self.values)} instruments in {len(self.pnl):,} scenarios>"
+
     def _view(self) -> View:
         spread = {"mean P&L": self.mean, "worst": self.pnl.min(), "best": self.pnl.max()}
         first = self.pnl.iloc[:, :4].items()
@@ -102,7 +105,7 @@ def revalue_with(instruments: Sequence[Instrument], moves: Moves) -> Revaluation
         except DataError as error:
             raise DataError(f"{instrument.name}: {error}") from None
         np.subtract(later, values[place], out=pnl[place])
-    names = pd.Index([instrument.name for instrument in instruments], name="instrument")
+    names = pd.Index([str(instrument.name) for instrument in instruments], name="instrument")
     return Revaluation(
         pd.Series(values, index=names, name="value"),
         pd.DataFrame(pnl.T, index=moves.returns.index, columns=names, copy=False),

@@ -143,6 +143,11 @@ def test_dates_give_what_year_fractions_give():
     assert list(map(str, found.redemption_probabilities.index)) == dates
 
 
+def test_a_dated_note_with_a_spot_needs_todays_date():
+    with pytest.raises(ch.DataError, match="as_of"):
+        ch.price(replace(ONE, issue="2021-01-04"), replace(INDEX, spot=0.8))
+
+
 def test_a_close_under_the_barrier_knocks_in_today():
     market, note = replace(INDEX, spot=0.59), replace(ONE, age=1.2)
     assert ch.price(note, market).value == ch.price(replace(note, knocked_in=True), market).value

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,6 +94,12 @@ def test_a_grid_has_every_combination():
     )
     assert len({option.name for option in grid}) == 8
     assert (grid[0].name, grid[-1].name) == ("X put 180 0.5y", "X digital call 220 1y")
+
+
+def test_a_copy_with_other_terms_is_named_after_them():
+    put = ch.Option("X", type="put", strike=90, expiry=1)
+    assert replace(put, strike=80).name == "X put 80 1y"
+    assert replace(replace(put, name="wing"), strike=80).name == "wing"
 
 
 @pytest.mark.parametrize(

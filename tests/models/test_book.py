@@ -39,6 +39,13 @@ def test_the_same_contract_hedges_itself_exactly_under_random_shocks():
     assert fresh.out_of_sample == pytest.approx(found.cvar, abs=1e-9)
 
 
+def test_a_few_large_contracts_survive_beside_billions_of_a_bond():
+    large = ch.Option("X", type="put", strike=95, expiry=0.5, multiplier=1e6, name="large")
+    hedges = [large, ch.Bond(expiry=1)]
+    found = ch.hedge_book({large: -3}, hedges, MARKET, scenarios(), budget=3e11)
+    assert found.positions["large"] == 3
+
+
 def test_a_financed_bond_earns_nothing():
     hedges = [FUTURE, ch.Bond(expiry=1, name="bond")]
     found = ch.hedge_book({PUT: -17}, hedges, MARKET, scenarios(), exposure_cost=1e-4, cost=1e-6)

@@ -59,6 +59,9 @@ class BasisReport(Result):
             "roll_cycle": self.roll_cycle,
         }
 
+    def __repr__(self) -> str:
+        return f"<BasisReport: {len(self.daily):,} days, mean basis {self.daily.basis.mean():.3%}>"
+
     def _view(self) -> View:
         found, daily, cycle = self.to_dict(), self.daily, self.roll_cycle
         facts = {

@@ -59,6 +59,9 @@ class Replay(Result):
             "pnl": self._pnl(),
         }
 
+    def __repr__(self) -> str:
+        return f"<Replay: {len(self.notes)} notes, least CVaR by {_least(self.statistics)}>"
+
     def _by_strategy(self) -> Any:
         return self.final.groupby("strategy", sort=False)
 

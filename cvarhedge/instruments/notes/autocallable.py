@@ -156,6 +156,8 @@ class Autocallable(Instrument):
         return spots / np.array(self.initial)
 
     def _periods(self, market: Market, worst: float) -> tuple[Period, ...]:
+        if self.issue is not None and market.spot is not None and market.as_of is None:
+            raise DataError("as_of, the date of spot, is required for a note with an issue date.")
         today = market.as_of or self.issue
         age = self.age or 0.0
         if self.issue is not None and (age := _years(self.issue, today)) < 0:
@@ -187,7 +189,8 @@ class Autocallable(Instrument):
         from cvarhedge.instruments.notes.lookup import value_at_horizon
 
         later = value_at_horizon(self._state(moves.market), moves)
-        return self._value(moves.market), self.notional * later
+        later *= self.notional
+        return self._value(moves.market), later
 
     def _exposure(self, market: Market) -> float:
         return float(self.notional)

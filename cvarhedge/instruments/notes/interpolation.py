@@ -43,17 +43,16 @@ def _horner(coefficients: Array, column: int, x: float) -> float:
 
 @njit(cache=True, fastmath=True)
 def on_line(values: Array, places: Array, weights: Array) -> Array:
-    """Values along one axis, by forming each cell's polynomial once."""
+    """Values along one axis, written over ``places``. Each cell's polynomial is formed once."""
     cells = np.zeros((POINTS, len(values) - POINTS + 1))
     for power in range(POINTS):
         for node in range(POINTS):
             for first in range(cells.shape[1]):
                 cells[power, first] += weights[power, node] * values[first + node]
-    out = np.empty(len(places))
     for point in range(len(places)):
         first, within = _locate(places[point], len(values))
-        out[point] = _horner(cells, uint64(first), within)
-    return out
+        places[point] = _horner(cells, uint64(first), within)
+    return places
 
 
 @njit(cache=True, fastmath=True)

@@ -66,7 +66,7 @@ class Lattice:
         """Interpolate at ``logs`` (axes by points), or differentiate ``orders`` times by axis."""
         orders = tuple(orders) or (0,) * len(self.shape)
         places = np.subtract(logs, self.start[:, None], order="C")
-        places /= self.spacing[:, None]
+        places *= 1 / self.spacing[:, None]
         weights = interpolation.basis(orders)
         if len(self.shape) == 1:
             found = interpolation.on_line(values.ravel(), places[0], weights[0])

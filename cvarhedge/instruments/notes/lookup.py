@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numba import njit
 
 from cvarhedge.errors import DataError
 from cvarhedge.instruments.instrument import interest
@@ -28,13 +29,19 @@ def value_at_horizon(state: NoteState, moves: Moves) -> Array:
     _require_matching_columns(state, moves)
 
     def logs_at(day: int) -> Array:
-        return start[:, None] + np.array([moves.log_growth(name, day) for name in names])
+        logs = np.empty((len(names), len(moves)))
+        for name, today, row in zip(names, start, logs, strict=True):
+            np.add(today, moves.log_growth(name, day), out=row)
+        return logs
 
     last_day = min(moves.days, int(days[-1]))
     logs, knocked_in = logs_at(last_day), np.zeros(len(moves), dtype=bool)
     if state.watched:
         for name, distance in zip(names, np.log(state.barrier or 0.0) - start, strict=True):
-            knocked_in |= moves.closes_below(name, distance, last_day)
+            knocked_in |= moves.log_growth(name, last_day) < distance
+            if last_day > 1:
+                slopes = moves.log_growth(name, moves.days) / moves.days
+                _mark_dips(knocked_in, slopes, moves.bridges(name)[:last_day], distance)
     if last_day < days[-1]:
         values = _shocked_values(state.after(last_day), logs, knocked_in, moves)
     else:
@@ -45,6 +52,17 @@ def value_at_horizon(state: NoteState, moves: Moves) -> Array:
         redeemed = logs_at(int(days[place])).min(axis=0) >= np.log(state.periods[place].strike)
         values[redeemed] = state.payouts[place] * interest(moves, state.times[place])
     return values
+
+
+@njit(cache=True)
+def _mark_dips(knocked_in: Any, slopes: Array, bridges: Array, barrier: float) -> None:
+    """Mark the scenarios with a close under the barrier on the way, as ``Moves`` draws them."""
+    days, turns = bridges.shape
+    for first in range(0, len(slopes), turns):
+        marks, lines = knocked_in[first : first + turns], slopes[first : first + turns]
+        for day in range(1, days):
+            for turn in range(len(lines)):
+                marks[turn] |= day * lines[turn] + bridges[day, turn] < barrier
 
 
 def values_at(state: NoteState, logs: Array, knocked_in: Any) -> Array:

@@ -106,6 +106,9 @@ class NotePrice(Result):
         found = {key: getattr(self, key) for key in keys}
         return {**found, "bounds": self.bounds and self.bounds._asdict()}
 
+    def __repr__(self) -> str:
+        return f"<NotePrice: {self.value:.5f} by {self.method}>"
+
     def _coupon_chances(self) -> Array:
         chances = self._outcomes.redeemed.copy()
         chances[-1] += self._outcomes.protected

@@ -76,7 +76,10 @@ class Surface:
             leg.stages[place].lattice.look_up(values[place][since], logs, orders)
             for leg, values in zip(self._legs, self._values, strict=True)
         )
-        return bare + np.where(knocked_in, 0.0, protection[0]) if protection else bare
+        for values in protection:
+            values *= np.logical_not(knocked_in)
+            bare += values
+        return bare
 
     def value(self) -> float:
         """The value at today's levels."""
