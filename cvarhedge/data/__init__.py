@@ -9,7 +9,13 @@ from cvarhedge.data.derivatives import read_chain, read_futures
 from cvarhedge.data.inspection import Inspection, inspect
 from cvarhedge.data.limits import require_memory
 from cvarhedge.data.lists import read_groups, read_holdings, read_membership
-from cvarhedge.data.missing import price_column, price_window, require_columns, trading_days
+from cvarhedge.data.missing import (
+    checked_prices,
+    price_column,
+    price_window,
+    require_columns,
+    trading_days,
+)
 from cvarhedge.data.prices import read_prices, read_returns
 from cvarhedge.data.samples import SAMPLES
 from cvarhedge.data.scenario_files import read_pnl
@@ -17,6 +23,7 @@ from cvarhedge.data.scenario_files import read_pnl
 __all__ = [
     "SAMPLES",
     "Inspection",
+    "checked_prices",
     "inspect",
     "price_column",
     "price_window",

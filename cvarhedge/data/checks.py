@@ -14,6 +14,7 @@ JUMP = 1.43  # a day's move by this factor: past Korea's 30% limit, short of a 3
 CALENDAR_GAP = 12  # days; the longest exchange holidays are 11
 _SPLITS = {1.5: "3-for-2", **{float(n): f"{n}-for-1" for n in (2, 3, 4, 5, 7, 8, 10, 20, 50, 100)}}
 _NEAR_SPLIT, _BEYOND_TRADING, _REVERSAL_DAYS = 0.04, 1.8, 30
+_EXACT_SPLIT = 0.02  # an ordinary day's move
 
 #: Each kind of finding, gravest first, with the words that introduce it in a warning.
 KINDS = {
@@ -161,15 +162,23 @@ def _jumps(prices: np.ndarray, rows: np.ndarray) -> Iterator[tuple[str, int, str
     moves = np.diff(np.log(prices))
     jumps = np.flatnonzero(np.abs(moves) > np.log(JUMP))
     for jump in jumps:
-        move, factor = moves[jump], np.exp(abs(moves[jump]))
-        detail = f"{prices[jump]:g} to {prices[jump + 1]:g} ({np.expm1(move):+.0%})"
-        nearest = min(_SPLITS, key=lambda split: abs(np.log(split / factor)))
-        nearby = jumps[np.abs(jumps - jump) <= _REVERSAL_DAYS]
-        kind = "split"
+        move, nearby = moves[jump], jumps[np.abs(jumps - jump) <= _REVERSAL_DAYS]
         if (np.abs(moves[nearby] + move) < 0.2 * abs(move)).any():
-            detail += f", with an opposite jump within {_REVERSAL_DAYS} days"
-        elif abs(factor / nearest - 1) < _NEAR_SPLIT:
-            detail += f", near a {'reversed ' if move > 0 else ''}{_SPLITS[nearest]} split"
-        elif factor < _BEYOND_TRADING:
-            kind = "jump"
+            kind, remark = "split", f", with an opposite jump within {_REVERSAL_DAYS} days"
+        else:
+            kind, remark = _lone_jump(move)
+        detail = f"{prices[jump]:g} to {prices[jump + 1]:g} ({np.expm1(move):+.0%}){remark}"
         yield kind, rows[jump + 1], detail
+
+
+def _lone_jump(move: float) -> tuple[str, str]:
+    """News does move a stock by a third, so at that size only an exact fall passes for a split."""
+    factor = np.exp(abs(move))
+    nearest = min(_SPLITS, key=lambda split: abs(np.log(split / factor)))
+    miss = abs(factor / nearest - 1)
+    remark = f", near a {'reversed ' if move > 0 else ''}{_SPLITS[nearest]} split"
+    if factor >= _BEYOND_TRADING:
+        return "split", remark if miss < _NEAR_SPLIT else ""
+    if move > 0 or miss >= _NEAR_SPLIT:
+        return "jump", ""
+    return "split" if miss < _EXACT_SPLIT else "jump", remark

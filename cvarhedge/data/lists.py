@@ -1,5 +1,6 @@
 """Lists of tickers: with the shares held, with a group, or with the dates of index membership."""
 
+import re
 from typing import Unpack
 
 import numpy as np
@@ -14,17 +15,23 @@ from cvarhedge.data.tables.listed import listed_table
 from cvarhedge.data.tables.numbers import is_text, read_numbers
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import simplify
+from cvarhedge.data.vocabulary import role_of, simplify
 from cvarhedge.errors import DataError, listing
 
 _NOT_SHARES = ("weight", "value", "price", "cost", "비중", "금액")
+_SIDES = {
+    **dict.fromkeys(("long", "l", "buy", "b", "매수", "롱"), 1),
+    **dict.fromkeys(("short", "s", "sell", "매도", "숏"), -1),
+}
+_MONEY = re.compile(r"[$€£¥₩]|\b(USD|EUR|GBP|JPY|KRW|원)\b|\d원")
 
 
 def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
     """Read the shares held of each ticker. Options are as in ``read_prices``.
 
     The columns are found by name (ticker, symbol, 종목코드; shares, quantity, 수량), or are the
-    only two. A ticker listed twice is an error: it may be two lots, or one row pasted twice.
+    only two. A column of sides (long, short, 매수, 매도) gives the sign. A ticker listed twice
+    is an error: it may be two lots, or one row pasted twice.
     """
     return read_one(source, parse_holdings, options)
 
@@ -46,15 +53,15 @@ def parse_holdings(grid: Grid, reading: Reading) -> pd.Series:
     """Read shares by ticker."""
     table = listed_table(grid, reading, ("ticker", "name", "shares"))
     ticker, at = _pair(table, "shares")
-    if table.find("shares") is None and any(w in simplify(table.names[at]) for w in _NOT_SHARES):
-        raise DataError(f"holdings are numbers of shares, but the column is {table.names[at]!r}.")
     tickers, shares = _tickers(table, ticker), read_numbers(table, [at])[at]
+    _check_unit(table, at, shares)
     table.refuse(np.isnan(shares), at, "is not a number of shares. Write 0 for none")
     table.refuse(
         tickers.duplicated(), ticker, "is listed twice. Add its lots up, or remove the copy"
     )
     reading.facts["layout"] = "holdings"
-    return pd.Series(shares, index=tickers, name="shares", copy=True)
+    signed = _signed(table, shares, {ticker, at})
+    return pd.Series(signed, index=tickers, name="shares", copy=True)
 
 
 def parse_groups(grid: Grid, reading: Reading) -> pd.Series:
@@ -81,6 +88,41 @@ def parse_membership(grid: Grid, reading: Reading) -> pd.DataFrame:
     if repeats := frame.duplicated().sum():
         reading.notes.append(f"Merged {repeats:,} rows that only repeat others.")
     return frame.drop_duplicates().sort_values("date", kind="stable", ignore_index=True)
+
+
+def _check_unit(table: Table, position: int, shares: np.ndarray) -> None:
+    """Weights and amounts of money must not pass for numbers of shares."""
+    name = table.names[position]
+    written = " ".join([name, *table.columns[position].strings()])
+    if "%" in written:
+        raise DataError(f"holdings are numbers of shares, but column {name!r} is in percent.")
+    if table.find("shares") is None and any(word in simplify(name) for word in _NOT_SHARES):
+        raise DataError(f"holdings are numbers of shares, but the column is {name!r}.")
+    if _MONEY.search(written):
+        table.reading.warnings.append(
+            f"Read {name!r} as numbers of shares, but it looks like money."
+        )
+    elif (shares % 1 > 0).any() and abs(shares.sum() - 1) < 0.01:
+        table.reading.warnings.append(f"Read {name!r} as numbers of shares, but it sums to 1.")
+
+
+def _signed(table: Table, shares: np.ndarray, taken: set[int]) -> np.ndarray:
+    """Brokers often print every quantity as positive, and its side in another column."""
+    for at in sorted(set(range(len(table.columns))) - taken):
+        words = [cell.lower() for cell in table.columns[at].strings()]
+        sides = np.array([_SIDES.get(word, 0) for word in words])
+        name, has_shorts = table.names[at], sides.all() and {"short", "sell", "매도"} & set(words)
+        if role_of(name) == "side" or (has_shorts and role_of(name) in ("shares", "type")):
+            table.refuse(sides == 0, at, "is not long or short")
+            table.refuse((sides > 0) & (shares < 0), at, "contradicts a negative quantity")
+            table.reading.notes.append(f"Took the sign of each holding from column {name!r}.")
+            return sides * np.abs(shares)
+        if has_shorts and (shares >= 0).all():  # Short may be a tax term, and Sell a rating
+            raise DataError(
+                f"column {name!r} may mark short positions. If it does, name it 'side'; "
+                "if not, remove it."
+            )
+    return shares
 
 
 def _pair(table: Table, role: str) -> tuple[int, int]:

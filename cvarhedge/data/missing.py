@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns
+from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns, warn_of_suspects
 from cvarhedge.data.warning import days, warn
 from cvarhedge.errors import DataError, listing, suggest
 
@@ -89,6 +89,32 @@ def trading_days(prices: pd.DataFrame) -> pd.DataFrame:
     closed = closed_days(prices)
     _report_closed(prices.index[closed])
     return prices[~closed] if closed.any() else prices
+
+
+def checked_prices(
+    prices: pd.DataFrame,
+    *,
+    columns: Iterable[str] | None = None,
+    as_of: date | None = None,
+    window: int | None = None,
+) -> pd.DataFrame:
+    """Return ``trading_days(prices)``, and warn of what is suspect in the part that will be used.
+
+    That part is ``columns`` (default: all), on the last ``window`` days up to ``as_of``.
+    """
+    names = list(dict.fromkeys(columns or prices.columns))
+    require_columns(prices, names)
+    closed = closed_days(prices)
+    trading = prices[~closed] if closed.any() else prices
+    used = trading.loc[: as_of and f"{as_of:%Y-%m-%d}", names]
+    used = used.iloc[-window:] if window else used
+    if len(used):
+        span = prices.index.slice_indexer(
+            used.index[0] if window else None, as_of and used.index[-1]
+        )
+        _report_closed(prices.index[span][closed[span]])
+        warn_of_suspects(used)
+    return trading
 
 
 def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:

@@ -15,7 +15,7 @@ from cvarhedge.data.scenario_files import parse_pnl
 from cvarhedge.data.series import Dated, choose_field, parse_series
 from cvarhedge.data.tables.dated import NoDatesError
 from cvarhedge.data.tables.repeats import merge_repeats
-from cvarhedge.data.vocabulary import role_of
+from cvarhedge.data.vocabulary import role_of, simplify
 from cvarhedge.errors import DataError, listing
 
 
@@ -77,7 +77,8 @@ def join_sources(
 
 def _by_security(dated: Dated, reading: Reading) -> pd.DataFrame:
     """Among several files, one security's bars become one column under its ticker or file name."""
-    if not dated.bars:
+    is_nameless = [simplify(name) for name in dated.frame] in (["value"], ["nav"], ["level"])
+    if not (dated.bars or (is_nameless and reading.source != "DataFrame")):
         return dated.frame
     if not dated.security and reading.source == "DataFrame":
         raise DataError("A DataFrame of one security's bars has no ticker: give its close a name.")

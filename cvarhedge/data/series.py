@@ -1,18 +1,18 @@
 """Values by date, from a wide table, a long one, or one security's bars."""
 
-import re
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.cells import Column, Grid
+from cvarhedge.data.cells import Grid
 from cvarhedge.data.checks import Finding
 from cvarhedge.data.limits import require_shape
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.dated import dated_table
 from cvarhedge.data.tables.dates import is_date, read_dates
+from cvarhedge.data.tables.long import field_column, ticker_column
 from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.table import Table
@@ -37,7 +37,7 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
     dates = read_dates(table, [at])[0].rename("date")
     others = [n for n in range(len(table.columns)) if n != at and not _is_spare(table, n, at)]
     security, bars = table.security, False
-    ticker = _ticker_column(table, others, dates)
+    ticker = ticker_column(table, others, dates)
     if ticker is not None:
         others.remove(ticker)
         tickers = table.labels(ticker, "ticker")
@@ -108,12 +108,11 @@ def _merged(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 def _is_spare(table: Table, position: int, dates: int) -> bool:
     """Row numbers and copies of the dates are not securities. Other dates are an error."""
     name, column = table.header[-1][position], table.columns[position]
-    if position < dates and (
-        not name or name.startswith("Unnamed: ") or role_of(name) == "scenario"
-    ):
+    may_count = name.lower() in ("", "#", "id") or name.startswith("Unnamed: ")
+    if position < dates and (may_count or role_of(name) == "scenario"):
         cells = column[:100].strings()
         if all(map(str.isdigit, cells)) and (
-            not name or set(np.diff(list(map(int, cells)))) <= {1, -1}
+            not name or set(np.diff(list(map(int, cells)))) in ({1}, {-1}, set())
         ):
             table.reading.notes.append(f"Column {position + 1} only numbers the rows.")
             return True
@@ -128,30 +127,6 @@ def _is_spare(table: Table, position: int, dates: int) -> bool:
     return False
 
 
-def _ticker_column(table: Table, others: list[int], dates: pd.DatetimeIndex) -> int | None:
-    """The tickers of a long table. In a wide one, a stock may itself be called CODE or ID."""
-    names = [table.header[-1][n] for n in others]
-    by_name = [others[n] for role in ("ticker", "name") for n in named(names, role)]
-    for position in by_name:
-        column = table.columns[position]
-        changes = len(column.distinct()[1])
-        if (
-            changes == 1 < len(dates)
-            or is_text(column)
-            or (dates.has_duplicates and 2 * changes <= len(dates))
-        ):
-            return position if len(others) > 1 else None
-        if len(others) == 2 and role_of(names[others.index(position) - 1]):
-            return position
-    if dates.has_duplicates and 1 < len(others) < 12:
-        return next((n for n in others if _holds_codes(table.columns[n])), None)
-    return None
-
-
-def _holds_codes(column: Column) -> bool:
-    return is_text(column) or any(re.fullmatch(r"0\d+", cell) for cell in column[:1000].strings())
-
-
 def _long(
     table: Table, others: list[int], dates: pd.DatetimeIndex, tickers: np.ndarray, returns: bool
 ) -> pd.DataFrame:
@@ -159,6 +134,13 @@ def _long(
     fields = [table.names[n] for n in numeric]
     field = choose_field(fields, table.reading, returns=returns)
     _note_field(table.reading, "long: a row for each date and ticker", field, fields)
+    if len(fields) == 1 and (at := field_column(table, sorted({*others} - {*numeric}))) is not None:
+        labels = table.labels(at, "field")
+        items = list(pd.unique(labels))
+        item = choose_field(items, table.reading, returns=returns)
+        _note_field(table.reading, "long: a row for each date, ticker and field", item, items)
+        rows = np.flatnonzero(labels == item)
+        table, dates, tickers = table.take(rows), dates[rows], tickers[rows]
     values = number_frame(table, [n for n in numeric if table.names[n] == field])
     if values.columns.empty:
         raise NoTableError(f"no column holds numbers; there are {listing(table.names)}.")
@@ -189,12 +171,14 @@ def _note_field(reading: Reading, layout: str, field: str, fields: list[str]) ->
 def _bar_fields(table: Table, others: list[int]) -> dict[int, str]:
     """The standard name of each column of one security's bars; nothing for other tables.
 
-    LOW and OPEN are also stocks, so bars need a close, and a vague 'Price' needs company.
+    LOW, OPEN and PX are also stocks, so bars need a close, and a vague 'Price' needs company.
     """
     names = [table.names[n] for n in others]
     found = {role: named(names, role) for role in {*BAR_FIELDS, *CLOSES}}
     close = next((role for role in (*CLOSES, "adj_close") if found[role]), None)
     company = sum(bool(found[role]) for role in BAR_FIELDS if role != close)
+    if close != "close" and not found["high"]:
+        company -= len({"LOW", "OPEN"}.intersection(names))
     few = len(names) <= 2 + 2 * company
     if close is None or not (
         company > 2 or len(names) == 1 or (few and (company or close == "close"))

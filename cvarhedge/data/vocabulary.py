@@ -11,13 +11,15 @@ _WORDS = {
     "observationdate timestamp tradingday effectivedate day dt time period timeperiod 날짜 일자 "
     "일시 거래일 거래일자 기준일 기준일자 영업일 년월일 연월일 시점 datum fecha 日期 日付",
     "ticker": "ticker tickers symbol tickersymbol 종목코드 단축코드 티커 코드 code stockcode ric "
-    "tic securityid security instrument asset stock isin cusip sedol permno secid id 종목",
+    "tic securityid security instrument asset stock isin cusip sedol permno secid id 종목 "
+    "종목번호 tscode stockid",
     "name": "name symbolname securityname company companyname 종목명 이름 회사명",
-    "open": "open opening openprice pxopen 시가 시가지수 erster eröffnung ouverture apertura",
-    "high": "high highprice pxhigh 고가 고가지수 hoch",
-    "low": "low lowprice pxlow 저가 저가지수 tief",
-    "close": "close closing closeprice closingprice closelast pxlast pxclose 종가 종가지수 "
-    "schlusskurs schluss clôture cierre 收盘 收盘价 終値",
+    "open": "open opening openprice priceopen pxopen 시가 시가지수 erster eröffnung eröffn "
+    "ouverture apertura",
+    "high": "high highprice pricehigh pxhigh 고가 고가지수 hoch",
+    "low": "low lowprice pricelow pxlow 저가 저가지수 tief",
+    "close": "close closing closeprice closingprice priceclose closelast pxlast pxclose "
+    "prccd 종가 종가지수 schlusskurs schluss clôture cierre 收盘 收盘价 終値",
     "adj_close": "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjcloseprice "
     "수정종가 수정주가",
     "price": "price prices settle settlement settlementprice pxsettle px prc 가격 주가 현재가 "
@@ -25,7 +27,8 @@ _WORDS = {
     "last": "last lastprice lasttrade lastsale 체결가 zuletzt dernier último",
     "volume": "volume vol pxvolume totalvolume 거래량 volumen",
     "shares": "shares quantity qty sharesheld numberofshares units 보유수량 수량 잔고수량 주식수 "
-    "보유주식수 position holding holdings stück",
+    "보유주식수 보유량 보유주수 주수 잔고 position holding holdings stück",
+    "side": "side longshort direction buysell 매매구분 매도수구분 매수매도 포지션구분",
     "group": "group sector gicssector industry 업종 업종명 섹터 그룹 산업 category country",
     "strike": "strike strikeprice exerciseprice 행사가 행사가격 k",
     "type": "type optiontype callput putcall cp cpflag right 콜풋 권리유형 구분 유형",
@@ -42,8 +45,8 @@ _WORDS = {
     "next_contract": "nextcontract 차월물",
     "next_expiry": "nextexpiry nextexpiration 차월물만기",
     "probability": "probability probabilities prob 확률",
-    "scenario": "scenario scenarios scenarioid scenariono scenarionumber scen label path sim "
-    "simulation trial draw sample run row rownumber obs no nr number n i idx index level0 "
+    "scenario": "scenario scenarios scenarioid scenariono scenarionumber scenarioindex scen label "
+    "path sim simulation trial draw sample run row rownumber obs no nr number n i idx index level0 "
     "시나리오 번호 순번",
 }
 _ROLES = {
@@ -61,22 +64,25 @@ _MISSING = (
 )
 MISSING = frozenset(_MISSING.split("|"))
 TOTALS = frozenset(("total", "totals", "grandtotal", "subtotal", "합계", "총계", "소계", "summe"))
-STATISTICS = TOTALS | {"sum", "mean", "average", "avg", "median", "min", "max", "std", "평균"}
+_STATISTICS = "sum mean average avg median min max minimum maximum std stdev stddev 평균 표준편차"
+STATISTICS = TOTALS.union(_STATISTICS.split())
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[].*[)\]]\s*$")
+_NUMBERING = re.compile(r"^\d\. ")  # as in "4. close"
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060"))
 
 
 @lru_cache(maxsize=4096)
 def simplify(name: str) -> str:
     """Reduce a header to lower-case letters and digits, without its unit: 'Close (USD)'."""
-    return re.sub(r"[\W_]", "", _UNIT.sub("", unicodedata.normalize("NFKC", name))).casefold()
+    name = _NUMBERING.sub("", unicodedata.normalize("NFKC", name))
+    return re.sub(r"[\W_]", "", _UNIT.sub("", name)).casefold()
 
 
 def role_of(name: str) -> str | None:
     """Return what a header means, such as ``close`` for 종가, if it is a known word."""
     if not name or name[0] in "0123456789-":  # most cells asked about are numbers
-        return None
+        return role_of(name[3:]) if name[1:3] == ". " else None
     return _ROLES.get(simplify(name), (None, 0))[0]
 
 

@@ -1,5 +1,7 @@
 """The options that every job which reads data files shares."""
 
+from collections.abc import Iterable
+from datetime import date
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
@@ -39,10 +41,20 @@ class ReadsFiles(Job):
         names = ReadsFiles.model_fields.keys() - Job.model_fields.keys()
         return {name: getattr(self, name) for name in names}
 
-    def read_prices(self, source: "Source") -> "pd.DataFrame":
-        """Read prices, leave out the days when nothing traded, and warn of what is suspect."""
+    def read_prices(
+        self,
+        source: "Source",
+        *,
+        columns: Iterable[str] | None = None,
+        as_of: date | None = None,
+        window: int | None = None,
+    ) -> "pd.DataFrame":
+        """Read all prices of the days when something traded, and warn of what is suspect.
+
+        The warnings keep to what the job uses: these ``columns``, and the last ``window`` days up
+        to ``as_of``.
+        """
         from cvarhedge import data
 
-        prices = data.trading_days(data.read_prices(source, **self.reading))
-        data.warn_of_suspects(prices)
-        return prices
+        prices = data.read_prices(source, **self.reading)
+        return data.checked_prices(prices, columns=columns, as_of=as_of, window=window)

@@ -8,7 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cvarhedge.data import inspect, price_column, price_window, trading_days, warn_of_suspects
+from cvarhedge.data import (
+    checked_prices,
+    inspect,
+    price_column,
+    price_window,
+    trading_days,
+    warn_of_suspects,
+)
 from cvarhedge.errors import DataError, DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -38,6 +45,8 @@ def found(prices):
         (slice(40, None), 0.8, []),
         (slice(40, None), 1 / 2, [("split", 40)]),
         (slice(40, None), 2 / 3, [("split", 40)]),
+        (slice(40, None), 0.64, [("jump", 40)]),
+        (slice(40, None), 1.5, [("jump", 40)]),
         (slice(40, None), 10, [("split", 40)]),
         (slice(40, None), 0.6, [("jump", 40)]),
         (slice(40, 42), 1.65, [("split", 40), ("split", 42)]),
@@ -139,3 +148,22 @@ def test_one_column():
         price_column(clean())
     with pytest.warns(DataWarning, match="Left out 2 days"):
         assert len(price_column(spoiled(slice(5, 7), np.nan), "A")) == 98
+
+
+def test_a_job_hears_only_of_the_part_that_it_uses():
+    prices = spoiled(slice(40, None), 1 / 2)
+    prices.iloc[90] = np.nan
+    day = prices.index.date
+    for used in (
+        {"columns": ["INDEX", "B"], "as_of": day[80]},
+        {"as_of": day[39]},
+        {"as_of": day[79], "window": 40},
+        {"as_of": day[0].replace(year=2000)},
+    ):
+        assert checked_prices(prices, **used).equals(prices.dropna())
+    with pytest.warns(DataWarning, match="splits: A on 2024-02-26"):
+        checked_prices(prices, columns=["A"], as_of=day[79], window=41)
+    with pytest.warns(DataWarning, match="1 day when nothing traded"):
+        checked_prices(prices, window=20)
+    with pytest.raises(DataError, match="Did you mean 'INDEX'"):
+        checked_prices(prices, columns=["INDX"])

@@ -191,3 +191,91 @@ def test_futures(saved):
     assert futures["contract"].tolist() == ["202403", "202406"]
     assert futures["expiry"].iloc[1] == pd.Timestamp("2024-06-13")
     assert futures[["price", "next_price", "spot"]].iloc[0].tolist() == [1.5, 1.75, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        PNL.T.to_csv(index_label="Instrument"),
+        PNL.stack().rename_axis(["scenario", "ticker"]).rename("pnl").to_csv(),
+        PNL.T.stack().rename_axis(["종목", "시나리오"]).rename("손익").to_csv(),
+        PNL.assign(as_of=20240115).to_csv(index=False),
+        "# BOOK PUT\n" + PNL.to_csv(sep=" ", index=False, header=False, float_format="%.18e"),
+    ],
+)
+def test_pnl_in_other_layouts(saved, text):
+    pd.testing.assert_frame_equal(data.read_pnl(saved(text)).reset_index(drop=True), PNL)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("scenario,ticker,pnl\n1,A,1.5\n1,B,2\n2,A,3\n", "scenario 2 has no value for 'B'"),
+        ("scenario,ticker,pnl\n1,A,1.5\n1,A,2\n", "line 3.*twice in one scenario"),
+        ("scenario,ticker,pnl,delta\n1,A,1.5,1\n1,B,2,1\n", "one column must hold the P&L"),
+        ("ticker,pnl\nA,1.5\nA,2\n", "listed twice, with no scenario named"),
+        ("A,prob,probability\n1.5,1,0\n2,0,1\n", "several columns may be the probabilities"),
+    ],
+)
+def test_broken_layouts_of_pnl_are_refused(saved, text, message):
+    with pytest.raises(DataError, match=message):
+        data.read_pnl(saved(text))
+
+
+def test_probabilities_under_other_names_are_not_instruments(saved):
+    chances = [0.5, 0.25, 0.25]
+    with pytest.warns(DataWarning, match="'weight', which sums to 1, as probabilities"):
+        assert data.read_pnl(PNL.assign(weight=chances))["probability"].tolist() == chances
+    in_percent = PNL.assign(**{"Probability (%)": [50, 25, 25]})
+    assert data.read_pnl(saved(in_percent.to_csv()))["probability"].tolist() == chances
+    assert "W" in data.read_pnl(PNL.assign(W=[1.5, -0.75, 0.25]))
+
+
+@pytest.mark.parametrize("label", ["Price", "VaR 95%", "CVaR", "Mean"])
+def test_a_row_of_prices_or_statistics_is_no_scenario(saved, label):
+    rows = pd.concat([PNL[:1].set_axis([label]), PNL])
+    with pytest.warns(DataWarning, match="not scenarios: line 2"):
+        np.testing.assert_array_equal(data.read_pnl(saved(rows.to_csv())), PNL)
+    assert len(data.read_pnl(saved(rows.rename({0: "Crash", 1: "Rally"}).to_csv()))) == 4
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "ticker,side,quantity\n005930,Long,1200\nNA,Short,5\n",
+        "ticker,position,quantity\n005930,LONG,1200\nNA,SHORT,-5\n",
+        "종목번호,종목명,구분,보유량\n005930,삼성,매수,1200\nNA,은행,매도,5\n",
+        "ticker,class,shares\n005930,S,1200\nNA,B,-5\n",
+    ],
+)
+def test_a_short_holding_keeps_its_sign(saved, text):
+    assert data.read_holdings(saved(text)).to_dict() == {"005930": 1200, "NA": -5}
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("ticker,term,shares\nA,Long,1\nB,Short,2\n", "'term' may mark short positions"),
+        ("ticker,side,shares\nA,Long,-1\n", "contradicts a negative quantity"),
+        ("ticker,side,shares\nA,Flat,1\n", "'Flat' is not long or short"),
+        ("ticker,position\nA,60%\nB,40%\n", "is in percent"),
+        ("ticker,holding (%)\nA,60\nB,40\n", "is in percent"),
+    ],
+)
+def test_doubtful_signs_and_units_of_holdings_are_refused(saved, text, message):
+    with pytest.raises(DataError, match=message):
+        data.read_holdings(saved(text))
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [("ticker,w\nA,0.6\nB,0.4\n", "sums to 1"), ("ticker,position\nA,$600\n", "looks like money")],
+)
+def test_weights_and_money_do_not_pass_for_shares_in_silence(saved, text, message):
+    with pytest.warns(DataWarning, match=message):
+        data.read_holdings(saved(text))
+
+
+def test_instruments_running_down_may_have_numeric_codes(saved):
+    pnl = data.read_pnl(saved("ticker,up,down\nBOOK,1.5,-2\n005930,1,-1\n7203,2,-3\n"))
+    assert pnl.loc["down"].to_dict() == {"BOOK": -2, "005930": -1, "7203": -3}

@@ -21,6 +21,7 @@ _NONE = "\x1f"  # splits nothing, for a file of one column
 _END = "\x1e"  # a last line that only an unclosed quote can swallow
 _SAMPLE_LINES, _SAMPLE_CHARACTERS, _BLOCK_BYTES = 200, 2**20, 2**24
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]+(,\d+)*(\.\d+)?([eE][-+]?\d+)?%?")
+_NUMPY_HEADER = re.compile(r"# [^\n]+\n-?\d\.\d+e[-+]\d")  # savetxt makes its header a comment
 
 
 def split(text: str, reading: Reading) -> Grid:
@@ -31,6 +32,8 @@ def split(text: str, reading: Reading) -> Grid:
         raise DataError("it holds HTML, XML or JSON, not a table. Save it as CSV or .xlsx.")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         text = text[declared.end() :]
+    if _NUMPY_HEADER.match(text):
+        text = text[2:]
     sample = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line.strip()]
     if not sample:
         raise DataError("it is empty.")

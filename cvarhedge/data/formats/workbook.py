@@ -70,7 +70,9 @@ class Workbook:
 
     def _may_hold_cells(self, sheet: str) -> bool:
         with _damage_reported():
-            return not self._xlsx or bool(re.search(_CELL, _sheet_xml(self._xlsx, sheet)))
+            if self._xlsx:
+                return bool(re.search(_CELL, _sheet_xml(self._xlsx, sheet)))
+            return self._book.get_sheet_by_name(sheet).end is not None
 
 
 @contextmanager

@@ -10,6 +10,9 @@ from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import PRICE_FIELDS, role_of
 from cvarhedge.errors import DataError
 
+_TICKER, _FIELD = r"(?P<ticker>.+?)", r"(?P<field>(?i:adj[._ ]?)?[^._ ]+)"
+_TICKER_AND_FIELD = [re.compile(f"{a}[._ ]{b}") for a, b in ((_TICKER, _FIELD), (_FIELD, _TICKER))]
+
 
 @dataclass(frozen=True)
 class Header:
@@ -79,7 +82,7 @@ def _choose(rows: list[list[str]], at: int, filled: list[int]) -> Header:
         field = fields[-1]
         repeats = field not in distinct
         for row in labelled("ticker") + (list(range(len(rows)))[::-1] if repeats else []):
-            tickers = _spread(rows[row], filled)
+            tickers = _spread(rows[row], at, filled)
             pairs = {(tickers[n], rows[field][n]) for n in filled}
             if row in fields or len(pairs) < len(filled) or not all(name for name, _ in pairs):
                 continue
@@ -95,22 +98,23 @@ def _choose(rows: list[list[str]], at: int, filled: list[int]) -> Header:
     return Header(_split_fields(rows[row], filled), [row])
 
 
-def _spread(row: list[str], filled: list[int]) -> list[str]:
-    """A ticker in a merged cell also names the columns to its right."""
-    tickers, last = [""] * len(row), ""
+def _spread(row: list[str], at: int, filled: list[int]) -> list[str]:
+    """A ticker in a merged cell, or over a column of dates, also names the columns to its right."""
+    tickers, last = [""] * len(row), "" if role_of(row[at]) else row[at]
     for n in filled:
         tickers[n] = last = row[n] or last
     return tickers
 
 
 def _split_fields(names: list[str], filled: list[int]) -> list[list[str]]:
-    """Take AAPL.Open, AAPL.Close, ... apart, where each ticker has several such fields."""
+    """Take AAPL.Close or Close_AAPL apart, where each ticker has several such fields."""
     tickers, fields = [""] * len(names), list(names)
     for n in filled:
-        parts = re.fullmatch(r"(.+?)[._ ]((?:adj[._ ]?)?[^._ ]+)", names[n], re.IGNORECASE)
-        if not parts or role_of(parts[2]) not in PRICE_FIELDS or role_of(names[n]):
+        splits = (pattern.fullmatch(names[n]) for pattern in _TICKER_AND_FIELD)
+        parts = next((p for p in splits if p and role_of(p["field"]) in PRICE_FIELDS), None)
+        if not parts or role_of(names[n]):
             return [names]
-        tickers[n], fields[n] = parts.groups()
+        tickers[n], fields[n] = parts["ticker"], parts["field"]
     has_close = any(role_of(field) == "close" for field in fields)
     several = len({fields[n] for n in filled}) > 1 and len(set(tickers)) <= len(filled)
     return [tickers, fields] if has_close and several else [names]

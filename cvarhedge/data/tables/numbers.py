@@ -22,7 +22,7 @@ _CURRENCY = (
 _POWERS = {"%": -2, "bp": -4, "K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
 _POWERS |= {"천": 3, "만": 4, "백만": 6, "억": 8, "조": 12}
 _DIGITS, _EXPONENT = r"(?:\d(?:[\d.,' ]*[\d.])?|[.,]\d+)", r"[eE][-+]?\d+"
-_BARE = rf"^[-+]?{_DIGITS}(?:{_EXPONENT})?$"
+_SYMBOLS = "$€£¥₩원 "  # the usual ones, which are trimmed far faster than a pattern finds them
 _DRESSED = (
     rf"^(?P<before>[-+(]? ?{_CURRENCY}? ?[-+(]?) ?(?P<digits>{_DIGITS})"
     rf"(?:(?P<exponent>{_EXPONENT})| ?(?P<scale>{'|'.join(_POWERS)}))?"
@@ -37,7 +37,9 @@ _NULL = pa.scalar(None, pa.string())
 def _spelling(decimal: str, thousands: str) -> str:
     grouped = [rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in (thousands, " ", "'")]
     lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    return rf"^[-+]?(?:\d*|{'|'.join(grouped)}|{lakhs})(?:[{decimal}]\d*)?(?:{_EXPONENT})?$"
+    whole, fraction = rf"(?:\d+|{'|'.join(grouped)}|{lakhs})", rf"[{decimal}]\d+"
+    point = r"|\." if decimal == "." else ""
+    return rf"^[-+]?(?:{whole}(?:{fraction}{point})?|{fraction})(?:{_EXPONENT})?$"
 
 
 _SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
@@ -149,13 +151,19 @@ def _read_plain(table: Table, texts: dict[int, pa.Array]) -> dict[int, np.ndarra
         if numbers is None and (numbers := _cast(_present(text))) is None:
             return None
         values[at] = numbers
-    if texts and not given and table.reading.facts.get("delimiter") != "comma":
+    if texts and not given and not _dots_are_decimal(table):
         proof = r"^-?0\.|\d{4}\.|\.(\d{1,2}|\d{4,})$"
         if not any(_matches(text, proof).any() for text in texts.values()):
             return None
     if texts:
         table.reading.facts["decimal"] = "."
     return values
+
+
+def _dots_are_decimal(table: Table) -> bool:
+    """Between commas, 1.012 is taken at face value unless the dates are continental."""
+    facts = table.reading.facts
+    return facts.get("delimiter") == "comma" and "day, month" not in facts.get("dates", "")
 
 
 def _cast(text: pa.Array) -> np.ndarray | None:
@@ -176,19 +184,29 @@ def _present(text: pa.Array) -> pa.Array:
 
 def _undress(text: pa.Array) -> _Written:
     cells = _present(text)
+    cells = pc.utf8_trim(cells.combine_chunks() if hasattr(cells, "chunks") else cells, _SYMBOLS)
     present = np.asarray(cells.is_valid())
-    if (present & ~_matches(cells, _BARE)).any():
-        cells = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), " +", " ")
-        for pattern, replacement in _LOOKALIKES.items():
-            cells = pc.replace_substring_regex(cells, pattern, replacement)
-        parts = pc.extract_regex(cells, _DRESSED)
-        before, digits, exponent, scale, after = (pc.struct_field(parts, n) for n in range(5))
-        signs = pc.replace_substring_regex(_joined(before, "0", after), r"[^-+()0]", "")
-        sign = _look_up(signs, {"0": "", "+0": "", "-0": "-", "0-": "-", "(0)": "-"})
-        # The scale becomes an exponent, so that 1.59% is exactly the float that 0.0159 is.
-        power = _look_up(scale, {"": ""} | {word: f"e{n}" for word, n in _POWERS.items()})
-        cells = _joined(sign, digits, exponent, power)
-    return _Written(cells, {mark: _matches(cells, _SPELLINGS[mark]) for mark in ".,"}, present)
+    fits = {mark: _matches(cells, spelling) for mark, spelling in _SPELLINGS.items()}
+    if (dressed := present & ~fits["."] & ~fits[","]).any():
+        bare = _bare(cells.filter(dressed))
+        cells = pc.replace_with_mask(cells, pa.array(dressed), bare)
+        for mark, spelling in _SPELLINGS.items():
+            fits[mark][dressed] = _matches(bare, spelling)
+    return _Written(cells, fits, present)
+
+
+def _bare(cells: pa.Array) -> pa.Array:
+    """Turn ($1,200.5) into -1,200.5, and 1.5% into 1.5e-2; what is no number becomes null."""
+    cells = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), " +", " ")
+    for pattern, replacement in _LOOKALIKES.items():
+        cells = pc.replace_substring_regex(cells, pattern, replacement)
+    parts = pc.extract_regex(cells, _DRESSED)
+    before, digits, exponent, scale, after = (pc.struct_field(parts, n) for n in range(5))
+    signs = pc.replace_substring_regex(_joined(before, "0", after), r"[^-+()0]", "")
+    sign = _look_up(signs, {"0": "", "+0": "", "-0": "-", "0-": "-", "(0)": "-"})
+    # The scale becomes an exponent, so that 1.59% is exactly the float that 0.0159 is.
+    power = _look_up(scale, {"": ""} | {word: f"e{n}" for word, n in _POWERS.items()})
+    return _joined(sign, digits, exponent, power)
 
 
 def _joined(*parts: pa.Array | str) -> pa.Array:
@@ -211,12 +229,13 @@ def _decimal_mark(table: Table, written: dict[int, _Written]) -> str:
         return proved
     if _writes_points(table, written):
         return "."
+    facts = table.reading.facts
     for at, column in written.items():
         # A dot is a decimal mark unless the file has continental habits, or 987 stands by 1.012.
         dotted = _matches(column.cells, r"\.")
-        doubt_dots = table.reading.facts.get("delimiter") != "comma" and (
-            table.reading.facts.get("delimiter") == "semicolon"
-            or "day, month" in table.reading.facts.get("dates", "")
+        doubt_dots = not _dots_are_decimal(table) and (
+            facts.get("delimiter") == "semicolon"
+            or ("day, month" in facts.get("dates", "") and facts.get("delimiter") != "comma")
             or (column.present & ~dotted).any()
         )
         table.refuse(
