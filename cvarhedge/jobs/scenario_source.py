@@ -26,19 +26,21 @@ def load_scenarios(source: str | Path | ScenariosJob, *, seed: int | None = None
         recipe = _recipe_in(source)
     else:
         saved = ScenarioSet.load(source)
-        if seed is None or seed == saved.recipe.get("seed"):
+        if seed is None:
             return saved
         recipe = _recipe_of(saved, source)
-    if seed is None or seed == recipe.seed:
+    if seed is None:
         return recipe.scenarios()
     if recipe.model == "historical" and recipe.n is None:
-        warnings.warn(
-            "A historical set holds every run of days, so another seed gives the same scenarios: "
-            "figures on it are not out of sample.",
-            DataWarning,
-            stacklevel=2,
-        )
+        _warn_not_fresh("A historical set holds every run of days, so any seed")
+    elif seed == recipe.seed:
+        _warn_not_fresh(f"Seed {seed} is the recipe's own, so it")
     return recipe.model_copy(update={"seed": seed}).scenarios()
+
+
+def _warn_not_fresh(cause: str) -> None:
+    message = f"{cause} gives the same scenarios: figures on them are not out of sample."
+    warnings.warn(message, DataWarning, stacklevel=3)
 
 
 def _recipe_in(path: str | Path) -> ScenariosJob:

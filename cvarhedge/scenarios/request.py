@@ -13,7 +13,7 @@ import pandas as pd
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.risk import Array
-from cvarhedge.volatility.series import day_text, oldest_first
+from cvarhedge.volatility.series import day_text, oldest_first, refuse_prices
 from cvarhedge.volatility.spec import check_choice, check_count
 
 _DEFAULT_COUNT = 10_000
@@ -86,9 +86,9 @@ def as_history(returns: Any) -> pd.DataFrame:
     frame = frame[frame.notna().any(axis=1).cummax()]  # diff() leaves a blank first row
     if frame.empty:
         raise DataError("There are no returns.")
-    if (levels := (frame.min() > 0) & (frame.median() > 0.5)).any():
-        names = listing(frame.columns[levels])
-        raise DataError(f"Log returns are expected, but these look like prices: {names}.")
+    if {"open", "high", "low", "close"} <= set(frame.columns):
+        raise DataError("These columns are one security's bars, not assets: pass only its close.")
+    refuse_prices(frame)
     if (wild := frame.abs().median() > 0.1).any():
         warnings.warn(
             f"The typical daily move of {listing(frame.columns[wild])} is over 10%. Scenarios "

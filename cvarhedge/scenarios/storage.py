@@ -69,6 +69,19 @@ def read(path: str | Path) -> dict[str, Any]:
         raise DataError(f"Cannot read the scenario set {path}: {cause}.") from error
 
 
+def is_saved_set(path: str | Path) -> bool:
+    """Whether a file is a saved scenario set, of whatever format version."""
+    import pyarrow as pa
+    from pyarrow import parquet
+
+    try:
+        path = Path(path).expanduser()
+        # Only a plain file is looked into: reading from a pipe would use it up.
+        return path.is_file() and _KEY in (parquet.read_schema(path).metadata or {})
+    except (OSError, RuntimeError, pa.ArrowException):
+        return False
+
+
 def _facts(metadata: dict[bytes, bytes], path: Path) -> dict[str, Any]:
     if _KEY not in metadata:
         raise DataError(f"{path} is a Parquet file, but not a scenario set saved by cvarhedge.")

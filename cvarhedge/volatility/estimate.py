@@ -60,20 +60,33 @@ def _fall_back(returns: Array, row: Array, model: Spec, outcome: int) -> None:
     _fit_average(returns, row, Spec("ewma", model.dist, model.mean, DAILY_DECAY, "sample"))
 
 
-def warn_of_fallbacks(series: pd.Series, stops: Positions, rows: Array, model: Spec) -> None:
-    """One warning for the constant windows and one for the failed fits, if there are any."""
-    name = name_of(series)
-    messages = {
-        spec.CONSTANT: f"The returns of {name} are constant {{}}: its volatility is taken as zero "
-        "until they move.",
-        spec.FAILED: f"The {model.title} fit of {name} failed {{}}: it did not converge, or its "
-        f"variance collapsed or ran away. EWMA with decay {DAILY_DECAY} is used instead.",
-    }
-    for outcome, message in messages.items():
-        if (hit := stops[rows[:, spec.OUTCOME] == outcome]).size:
+def warn_of_fits(series: pd.Series, stops: Positions, rows: Array, model: Spec) -> None:
+    """One warning each for constant windows, failed fits and unstable ones, if there are any."""
+    name, outcomes = name_of(series), rows[:, spec.OUTCOME]
+    troubles = [
+        (
+            outcomes == spec.CONSTANT,
+            f"The returns of {name} are constant",
+            "its volatility is taken as zero until they move.",
+        ),
+        (
+            outcomes == spec.FAILED,
+            f"The {model.title} fit of {name} failed",
+            "it did not converge, or its variance collapsed or ran away. "
+            f"EWMA with decay {DAILY_DECAY} is used instead.",
+        ),
+        (
+            (rows[:, spec.RECURSION] == spec.LOGARITHMIC) & (rows[:, spec.ALPHA] < 0),
+            f"The EGARCH fit of {name} has a negative alpha",
+            "large moves then lower its volatility, and forecasts can run away. "
+            "The fit is kept; gjr is the stable alternative.",
+        ),
+    ]
+    for marks, trouble, consequence in troubles:
+        if (hit := stops[marks]).size:
             which = "the window" if len(rows) == 1 else f"{hit.size} of {len(rows)} windows, first"
             where = f"in {which} ending on {day_text(series.index[hit[0] - 1])}"
-            warnings.warn(message.replace("{}", where), FitWarning, stacklevel=4)
+            warnings.warn(f"{trouble} {where}: {consequence}", FitWarning, stacklevel=4)
 
 
 def law_of(rows: Array, model: Spec) -> ErrorLaw:

@@ -12,7 +12,7 @@ from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
-from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fallbacks
+from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import NORMAL_MEAN_SIZE, run_model, standardise
 from cvarhedge.volatility.series import as_returns, name_of
@@ -48,7 +48,7 @@ def fit_volatility(
     series = series if window is None else series.iloc[-window:]
     stops = np.array([len(series)])
     rows = estimate(series.to_numpy(copy=True), stops, len(series), chosen)
-    warn_of_fallbacks(series, stops, rows, chosen)
+    warn_of_fits(series, stops, rows, chosen)
     return VolatilityFit.of(series, rows[0], len(series), chosen)
 
 

@@ -12,7 +12,7 @@ import pandas as pd
 from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
-from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fallbacks
+from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.fit import VolatilityFit
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import Positions, run_forecasts, standardise
@@ -74,7 +74,7 @@ def rolling_forecasts(
     every = len(series) if refit is None else check_count("refit", refit)
     stops, values = np.arange(first, len(series) + 1, every), series.to_numpy(copy=True)
     rows = estimate(values, stops, window, chosen)
-    warn_of_fallbacks(series, stops, rows, chosen)
+    warn_of_fits(series, stops, rows, chosen)
     means, variances = run_forecasts(values, rows, stops, window, chosen.lags)
     in_force = rows[np.arange(len(variances)) // every]
     if chosen.model == "egarch":

@@ -30,17 +30,36 @@ def as_returns(returns: Any) -> pd.Series:
             f"The return of {name_of(series)} on {day_text(series.index[bad[0]])} is "
             f"{series.iloc[bad[0]]} ({bad.size} such days). Fill or drop them first."
         )
+    refuse_prices(series.to_frame(name_of(series)))
     return series
+
+
+def refuse_prices(returns: pd.DataFrame) -> None:
+    """No series of returns, even in percent, is positive on every day and typically over 0.5."""
+    least = returns.min()
+    if (levels := (least > 0) & (returns.median() > 0.5) & (returns.max() > least)).any():
+        names = listing(returns.columns[levels])
+        raise DataError(
+            f"Log returns are expected, but these look like prices: {names}. "
+            "Pass np.log(prices).diff()."
+        )
 
 
 def oldest_first(data: Any) -> Any:
     """Sort a series or frame by date, if it has dates; a repeated date is an error."""
-    if not isinstance(data.index, pd.DatetimeIndex | pd.PeriodIndex):
+    if not _are_dates(data.index):
         return data
     if data.index.has_duplicates:
         repeated = data.index[data.index.duplicated()].unique()
         raise DataError(f"Dates repeat: {listing(map(day_text, repeated))}.")
     return data.sort_index()
+
+
+def _are_dates(labels: pd.Index) -> bool:
+    """Dates of any kind, or the ISO text that ``pandas.read_csv`` leaves of them."""
+    if labels.inferred_type == "string":
+        return bool(labels.str.match(r"\d{4}[-/.]\d\d[-/.]\d\d").all())
+    return labels.inferred_type in ("datetime64", "datetime", "date", "period")
 
 
 def name_of(series: pd.Series) -> str:

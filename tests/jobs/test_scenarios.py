@@ -104,3 +104,9 @@ def test_a_model_file_holds_a_path_or_a_recipe():
 def test_mistakes(cli, arguments, message):
     outcome = cli("scenarios", *arguments.split())
     assert outcome.code == 2 and message in outcome.err
+
+
+def test_the_recipes_own_seed_is_no_fresh_draw():
+    with pytest.warns(DataWarning, match="Seed 0 is the recipe's own"):
+        again = load_scenarios(FOLDER / "bootstrap.toml", seed=0)
+    assert again == load_scenarios(FOLDER / "bootstrap.toml")

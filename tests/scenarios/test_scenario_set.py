@@ -12,6 +12,7 @@ from scipy import stats
 from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.risk import cvar
 from cvarhedge.scenarios import ScenarioSet, Stress, simulate
+from cvarhedge.scenarios.storage import is_saved_set
 
 FRAME = pd.DataFrame({"005930": [0.1, -0.2, 0.0], "삼성": [0.0, 0.3, -1.0]}, ["up", "down", "gone"])
 
@@ -133,3 +134,14 @@ def test_the_comparison_with_history(returns):
     assert figures["portfolio"]["scenarios"]["cvar"] == pytest.approx(tail)
     with pytest.raises(DataError, match="no returns of WTI"):
         scenarios.compare(returns[["SP500"]])
+
+
+def test_a_saved_set_is_told_from_other_files(tmp_path):
+    frame = pd.DataFrame({"A": [0.1, -0.1]})
+    ScenarioSet(frame).save(tmp_path / "set")
+    frame.to_parquet(tmp_path / "table.parquet")
+    frame.to_csv(tmp_path / "table.csv")
+    (tmp_path / "empty").touch()
+    assert is_saved_set(tmp_path / "set")
+    for other in ("table.parquet", "table.csv", "empty", "absent", ".", "sample:sp500"):
+        assert not is_saved_set(tmp_path / other)

@@ -100,3 +100,9 @@ def test_bad_returns(returns):
         simulate()
     with pytest.warns(DataWarning, match="in percent"):
         simulate(100 * returns, "historical")
+
+
+def test_the_fields_of_one_security_are_not_assets():
+    bars = pd.DataFrame(0.01, range(50), ["open", "high", "low", "close", "volume"])
+    with pytest.raises(DataError, match="pass only its close"):
+        simulate(bars, "historical")

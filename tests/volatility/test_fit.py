@@ -143,3 +143,23 @@ def test_bad_returns(sp500):
     ]:
         with pytest.raises(DataError, match=message):
             fit_volatility(returns)
+
+
+@pytest.mark.parametrize("labels", [lambda days: days.date, lambda days: days.astype(str)])
+def test_newest_first_is_sorted_whatever_the_type_of_the_dates(sp500, labels):
+    returns = sp500[-300:]
+    backward = returns.set_axis(labels(returns.index))[::-1]
+    assert fit_volatility(backward, "ewma").next_sigma == fit_volatility(returns, "ewma").next_sigma
+
+
+def test_prices_are_not_taken_for_returns(sp500):
+    with pytest.raises(DataError, match="look like prices: SP500"):
+        fit_volatility(100 * np.exp(sp500.cumsum() / sp500.std() / 100))
+
+
+def test_a_negative_egarch_alpha_is_reported(market_data):
+    won = pd.read_csv(market_data / "fx_krw_bok.csv.gz", index_col=0, parse_dates=True)
+    yen = won.loc[won.index.day_of_week < 5, "KRW_per_100JPY"]["1999":"2003-04-30"]
+    with pytest.warns(FitWarning, match="KRW_per_100JPY has a negative alpha"):
+        fit = fit_volatility(np.log(yen).diff(), "egarch", mean="ar1")
+    assert fit.parameters["alpha"] < 0 and fit.fallback is None

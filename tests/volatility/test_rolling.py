@@ -115,6 +115,7 @@ def test_constant_windows_give_one_warning(sp500):
     assert (sigma.iloc[:5] == 0).all() and (sigma.iloc[5:] > 0).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*negative alpha")
 def test_an_egarch_that_runs_away_between_refits_is_replaced(sp500, monkeypatch):
     def unstable(*arguments):
         rows = estimate(*arguments)
