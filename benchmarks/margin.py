@@ -2,7 +2,11 @@
 
 No real table at hand has the 1,850 days that this takes, so the prices are simulated: GARCH with
 Student-t shocks and other parameters for each product. ``--real`` runs 106 KOSPI200 members over
-the 728 days that their file allows.
+the 733 days that their file allows.
+
+The plain loop runs on one core, and is timed on a random sample of the products' days. The
+likelihood of overlapping returns often has two peaks, and where arch stops on the lower one the
+GARCH rates differ; the last column counts the rates that agree.
 """
 
 import sys
@@ -48,7 +52,8 @@ def main():
     warnings.simplefilter("ignore")
     rng, real = np.random.default_rng(0), "--real" in sys.argv
     if real:
-        prices = ch.read_prices(MARKET_DATA / "kospi200_members.csv.gz").iloc[:, :PRODUCTS]
+        table = ch.read_prices(MARKET_DATA / "kospi200_members.csv.gz")
+        prices = table.drop(columns="KOSPI200").iloc[:, :PRODUCTS]
     else:
         prices = simulated_prices(rng)
     days = prices.index[WINDOW + 2 :][-DAYS:]
@@ -69,9 +74,14 @@ def main():
         f"{baseline / seconds:.0f}x",
         f"{gaps[:, :3].max():.0e}",
         f"{np.median(gaps[:, 3]):.0e}",
+        f"{np.mean(gaps[:, 3] < 0.01):.0%}",
     ]
-    header = ["four models", "cvarhedge, two cores (s)", f"plain loop, from {SAMPLE} days (s)"]
-    header += ["faster", "largest gap: KRX, HS, EWMA", "median gap: GARCH"]
+    header = [
+        "four models",
+        "cvarhedge, two cores (s)",
+        f"plain loop, one core, from {SAMPLE} fits (s)",
+    ]
+    header += ["faster", "largest gap: KRX, HS, EWMA", "median gap: GARCH", "GARCH within 1%"]
     report("margin-real" if real else "margin", header, [row])
 
 

@@ -17,6 +17,7 @@ from cvarhedge.risk import Array
 
 _FLOOR = 5e-5  # of the forward: about one tick, where a price says only "almost nothing"
 _FORWARD_GAP = 2e-3  # a given forward this far from the quotes' own bends the fitted density
+_SPOT_GAP, _MOST_CARRY = 0.05, 0.2  # a large dividend and a yearly rate explain no wider basis
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +56,14 @@ def filter_quotes(
 ) -> Quotes:
     """Filter a checked chain of one day and one expiry."""
     date, expiry = (chain[name].iloc[0] if name in chain else None for name in ("date", "expiry"))
-    if maturity is None:
-        if date is None or expiry is None:
-            raise DataError("Give the maturity in years, or a chain with a date and an expiry.")
-        maturity = (expiry - date).days / DAYS_A_YEAR
+    dated = None if date is None or expiry is None else (expiry - date).days / DAYS_A_YEAR
+    if (maturity := dated if maturity is None else maturity) is None:
+        raise DataError("Give the maturity in years, or a chain with a date and an expiry.")
     if spot is None and "underlying" in chain and chain["underlying"].notna().any():
         spot = float(chain["underlying"].median())
     _check_market(spot, rate, dividend, maturity, min_price)
+    if dated is not None and abs(maturity - dated) > 0.1 * dated + 3 / DAYS_A_YEAR:
+        _warn(f"The maturity is {maturity:.4g} years, but the chain's dates give {dated:.4g}.")
 
     sieve = _Sieve(chain)
     sieve.drop_unsound()
@@ -73,6 +75,11 @@ def filter_quotes(
     if spot is None:
         spot = parity.forward * parity.discount
         notes.append("No spot was given, so losses are measured from the discounted forward.")
+    elif abs(math.log(parity.forward / spot)) > _SPOT_GAP + _MOST_CARRY * maturity:
+        _warn(
+            f"The spot, {spot:.6g}, is far from the forward, {parity.forward:.6g}. Losses are "
+            "measured from the spot, so check that it is of the same day and in the same units."
+        )
     if not USUAL_DAYS[0] <= (days := round(maturity * DAYS_A_YEAR)) <= USUAL_DAYS[1]:
         usual = " to ".join(map(str, USUAL_DAYS))
         notes.append(f"Days to expiry: {days}. The method was studied on {usual}.")
@@ -179,13 +186,15 @@ def _carry(
         return quoted
     forward = spot * math.exp(-(dividend or 0.0) * maturity) / discount
     if quoted is not None and abs(quoted.forward / forward - 1) > _FORWARD_GAP:
-        warnings.warn(
+        _warn(
             f"The spot, rate and dividend give a forward of {forward:.6g}, but put-call parity "
-            f"gives {quoted.forward:.6g}. Check the dividend, or leave the rate out to use parity.",
-            DataWarning,
-            stacklevel=4,
+            f"gives {quoted.forward:.6g}. Check the dividend, or leave the rate out to use parity."
         )
     return Parity(forward, discount)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _check_market(

@@ -1,5 +1,6 @@
 """cvarhedge margin: futures margin rates, tested."""
 
+import warnings
 from datetime import date
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
@@ -20,7 +21,7 @@ class MarginJob(ReadsFiles, RunsInParallel):
 
     prices: Sources = Field(description="Prices of the underlyings, one column for each product.")
     column: list[str] | None = Field(
-        None, description="The products to take (default: the close, or else every column)."
+        None, description="The products to take (default: the spot, the close, or every column)."
     )
     beta: list[Beta] = Field([0.99], description="Two-sided confidence levels.")
     models: list[Literal["krx", "hs", "ewma", "garch"]] = Field(
@@ -58,10 +59,17 @@ class MarginJob(ReadsFiles, RunsInParallel):
 
         if self.futures and self.product_futures:
             raise DataError("Give futures or product_futures, not both.")
-        prices = data.trading_days(data.read_prices(self.prices, **self.reading))
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always")
+            prices = data.read_prices(self.prices, **self.reading)
         if has_contracts(prices):  # contract codes are no prices, so they need their own reader
+            if len(self.prices) > 1:
+                raise DataError("Give one file of contracts here, or several as product_futures.")
             prices = data.read_futures(self.prices[0], **self.reading)
         else:
+            for remark in remarks:
+                warnings.warn(remark.message, stacklevel=1)
+            prices = data.trading_days(prices)
             data.warn_of_suspects(prices.filter(self.column or prices.columns))
         options: dict[str, Any] = self.pick(
             *("column", "beta", "models", "start", "end", "update", "step", "average"),

@@ -16,7 +16,7 @@ Model = Literal["sma", "ewma", "garch", "egarch", "gjr", "hs", "fhs"]
 
 
 class VarJob(ReadsFiles, RunsInParallel):
-    """Forecast one-day VaR and CVaR, long and short, with seven models, and backtest each."""
+    """Forecast VaR and CVaR, long and short, with seven models, and backtest each."""
 
     argument: ClassVar = "prices"
 
@@ -30,6 +30,7 @@ class VarJob(ReadsFiles, RunsInParallel):
         None, description="Test one portfolio with these shares of capital; negative is short."
     )
     beta: list[Beta] = Field([0.99], description="One-sided confidence levels.")
+    horizon: int = Field(1, ge=1, description="Trading days of loss; Basel capital uses 10.")
     models: list[Model] = Field(list(get_args(Model)), description="Models to compare.")
     since: date | None = Field(None, description="First day of data to use.")
     start: date | None = Field(None, description="First day to test (default: after one window).")
@@ -45,6 +46,7 @@ class VarJob(ReadsFiles, RunsInParallel):
         0.94, description="EWMA's lambda, or 'rmse' to choose it by least RMSE."
     )
     sma_window: int = Field(60, ge=2, description="Days in the simple moving average.")
+    n: int = Field(10_000, ge=100, description="Paths of the GARCH models over several days.")
     seed: Seed = 0
 
     def run(self) -> "Result":
@@ -67,6 +69,6 @@ class VarJob(ReadsFiles, RunsInParallel):
             table = log_returns(table, together=bool(self.weights), weekdays=self.weekdays_only)
         options = self.pick(
             *("weights", "beta", "models", "start", "window", "dist", "mean", "decay"),
-            *("sma_window", "seed", "workers", "scheduler"),
+            *("sma_window", "horizon", "n", "seed", "workers", "scheduler"),
         )
         return backtest_var(table, refit=None if self.refit == "once" else self.refit, **options)

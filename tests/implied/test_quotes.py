@@ -109,3 +109,14 @@ def test_one_day_and_expiry_are_chosen_from_a_panel(chain):
 def test_bad_input(chain, market, spoil, options, message):
     with pytest.raises(ch.DataError, match=message):
         ch.fit_density(spoil(chain), **market | options)
+
+
+def test_a_spot_in_other_units_warns(chain):
+    with pytest.warns(ch.DataWarning, match="The spot, 10, is far from the forward, 100.2"):
+        ch.fit_density(chain, family="bs", spot=10.0, maturity=0.1)
+
+
+def test_a_maturity_against_the_chains_own_dates_warns(chain):
+    dated = chain.assign(date="2024-03-01", expiry="2024-03-18")
+    with pytest.warns(ch.DataWarning, match="is 17 years, but the chain's dates give 0.04658"):
+        ch.fit_density(dated, family="bs", spot=100.0, maturity=17)

@@ -51,3 +51,14 @@ def test_the_example_and_its_report(cli, tmp_path):
 def test_bad_input_exits_with_2(cli):
     outcome = cli("margin", "sample:sp500", "--exposure", 3)
     assert (outcome.code, "2, 4 or 5" in outcome.err) == (2, True)
+
+
+def test_a_file_of_real_contracts_reads_without_remarks_on_its_dates(cli, market_data):
+    contracts = market_data / "kospi200_futures_contracts.csv.gz"
+    answer = cli("margin", contracts, "--models", "hs", "--json").json
+    assert not any("expiry" in warning for warning in answer["warnings"])
+
+
+def test_a_front_month_without_contract_codes_is_tested_on_its_spot(cli, market_data):
+    front = market_data / "kospi200_futures_front_ohlc.csv.gz"
+    assert cli("margin", front, "--models", "hs", "--json").json["product"] == "spot"

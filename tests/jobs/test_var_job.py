@@ -50,3 +50,9 @@ def test_returns_give_what_prices_give(cli, tmp_path):
 def test_a_table_needs_a_choice(cli):
     outcome = cli("var", "sample:simulated-market")
     assert (outcome.code, "column or weights" in outcome.err) == (2, True)
+
+
+def test_a_ten_day_horizon(cli):
+    answer = cli("var", "sample:sp500", "--horizon", 10, "--models", "ewma", "--json").json
+    assert (answer["horizon"], answer["tests"][0]["days"]) == (10, (5030 - 750) // 10)
+    assert answer["stress"][0]["worst_from"].startswith("2008-09")

@@ -184,3 +184,20 @@ def test_normality_and_bias(prices, daily):
 def test_bad_input(prices, options, message):
     with pytest.raises(ch.DataError, match=message):
         ch.margin(prices, **options)
+
+
+def test_futures_that_begin_late_set_the_period_or_warn(prices, daily):
+    futures = pd.DataFrame({"price": prices, "contract": "A"}).iloc[700:]
+    result = ch.margin(prices, futures=futures, **QUICK)
+    assert result.rates.equals(daily.rates.loc[prices.index[701] :])
+    with pytest.warns(ch.DataWarning, match="A on 198 of 648 days"):
+        ch.margin(prices, futures=futures, start=daily.rates.index[0], **QUICK)
+
+
+def test_every_product_shows_its_next_rate_and_an_old_one_is_named(prices):
+    table = pd.DataFrame({f"P{n}": prices ** (1 + n / 10) for n in range(13)})
+    result = ch.margin(table.assign(gone=prices.iloc[:-30]), workers=1, **QUICK)
+    shown = result.tables()["next_rates"]
+    assert shown.loc["P12", "hs"] == result.comparison.loc[("P12", 0.99, "hs"), "next_rate"]
+    assert f"{shown.loc['P12', 'hs']:.2%}" in result.summary()
+    assert "an old one, for gone" in " ".join(result.summary().split())

@@ -142,5 +142,5 @@ def test_bad_input(returns, options, message):
 
 
 def test_prices_are_not_taken_for_returns(prices):
-    with pytest.raises(ch.DataError, match="not prices"):
+    with pytest.raises(ch.DataError, match="look like prices"):
         ch.backtest_var(prices)

@@ -23,7 +23,10 @@ def check_futures(futures: pd.DataFrame, product: str) -> pd.DataFrame:
     if not isinstance(futures, pd.DataFrame) or not isinstance(futures.index, pd.DatetimeIndex):
         raise DataError(f"The futures of {product} must be a DataFrame indexed by date.")
     if missing := [name for name in _LEGS[0] if name not in futures]:
-        raise DataError(f"The futures of {product} have no column {listing(missing)}.")
+        raise DataError(
+            f"The futures of {product} have no column {listing(missing)}. A move is taken within "
+            "one contract; without contract codes, leave the futures out and test on the spot."
+        )
     table = oldest_first(futures).reindex(columns=[name for leg in _LEGS for name in leg])
     contracts, prices = (list(names) for names in zip(*_LEGS, strict=True))
     codes = pd.factorize(table[contracts].to_numpy(dtype=object).ravel())[0].reshape(-1, 2)

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.errors import listing
 from cvarhedge.validation.margins.policy import CUSTOMER_MULTIPLE, Policy
 from cvarhedge.validation.margins.product import Findings
 from cvarhedge.validation.scorecard import SIGNIFICANCE
@@ -97,14 +98,21 @@ class MarginResult(Result):
         facts["Tested on"] = f"{products['moves'].sum():,} {policy.exposure}-day {kinds} moves"
         facts["Policy"] = ", ".join(self._rules())
         notes = [
-            "P-values are exact. Kupiec's test counts every move as if they did not overlap, so it "
-            "rejects too readily; the independence and joint tests use moves that do not overlap.",
+            "Kupiec's test counts every move as if none overlapped, so it rejects too readily. The "
+            "independence and joint tests use only moves that do not overlap, and are exact.",
             *(f"Left out: {name} {why}." for name, why in list(self.left_out.items())[:10]),
         ]
         if len(self.comparison.index.unique("beta")) > 1:
             notes.append(
-                f"Policies and charts are shown at {beta * 100:g}%; --tables has the rest."
+                f"Next rates, policies and charts are at {beta * 100:g}%; --tables has the rest."
             )
+        if len(products) > _CHARTED_PRODUCTS:
+            notes.append(
+                f"Charts show the first {_CHARTED_PRODUCTS} products; column picks others."
+            )
+        if products["end"].nunique() > 1:
+            early = products.index[products["end"] < products["end"].max()]
+            notes.append(f"Prices end early, so the next rate is an old one, for {listing(early)}.")
         if self._holidays:
             notes.append(
                 "The next day's rate has no holiday add-on, as later dates are unknown. Ahead of a "
@@ -140,6 +148,8 @@ class MarginResult(Result):
             tables += [shown("Normality", self.normality)]
         else:
             rejected = (self.normality["pvalue"] < SIGNIFICANCE).groupby(["returns", "span"])
+            by_model = rates["next_rate"].xs(beta, level="beta").unstack("model", sort=False)
+            tables += [Table("Next rates", by_model, ".2%", len(by_model))]
             tables += [Table("Groups", self.groups, _FORMATS, 60), shown("Rates", rates)]
             tables += [Table("Normality rejected", rejected.agg(rejected="sum", products="size"))]
             tables += [Table("Normality", self.normality, most=0)]

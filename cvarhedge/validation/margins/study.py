@@ -23,6 +23,8 @@ from cvarhedge.validation.margins.result import MarginResult
 from cvarhedge.volatility.series import day_text, oldest_first
 from cvarhedge.volatility.spec import check_choice, check_count
 
+_ENOUGH_MOVES = 0.8  # of the days; with fewer, rates and violations describe different times
+
 
 def margin(
     prices: pd.Series | pd.DataFrame,
@@ -46,7 +48,7 @@ def margin(
 ) -> MarginResult:
     """Compute margin rates from the underlying's prices, and test them from ``start`` to ``end``.
 
-    Each column is a product, unless ``column`` picks some or the table is one security's bars.
+    Each column is a product, unless ``column`` picks some or there is a ``spot`` or a ``close``.
     ``models`` are among ``krx``, ``hs``, ``ewma`` and ``garch``; the last two use ``window`` days.
     Violations are counted within one contract of ``futures`` (as from ``read_futures``, or a dict
     of such tables by product), and otherwise on the prices. Futures with a column ``spot`` may
@@ -71,17 +73,21 @@ def margin(
     contracts, group_of = _futures(futures, table), _groups(groups, table)
 
     needed = history_needed(chosen, window) + RETURN_DAYS
-    products, left_out, late = [], {}, []
+    products, left_out, late, sparse = [], {}, [], []
     for name, quoted in table.loc[:end].items():
         lived = quoted.loc[quoted.first_valid_index() : quoted.last_valid_index()]
         spot = price_column(lived.to_frame(), name) if (quoted > 0).any() else quoted.iloc[:0]
         first = max(needed, 0 if start is None else spot.index.searchsorted(start))
         if len(spot) < needed + exposure:
             left_out[name] = f"has {len(spot):,} prices where {needed + exposure:,} are needed"
-        elif not np.isfinite(moves(spot, contracts.get(name), exposure)[first:]).any():
+        elif not (known := np.isfinite(moves(spot, contracts.get(name), exposure)[first:])).any():
             kind = "futures" if name in contracts else "price"
             left_out[name] = f"has no {exposure}-day {kind} move in the period"
         else:
+            if start is None:  # or the mean rate would be of years that were never tested
+                first, known = first + known.argmax(), known[known.argmax() :]
+            if known.sum() < _ENOUGH_MOVES * (len(known) - exposure):
+                sparse.append(f"{name} on {known.sum():,} of {len(known):,} days")
             own = rules.exchange_step(group_of[name]) if step == "exchange" else policy.step
             rule = replace(policy, step=own)
             products.append(Product(name, group_of[name], spot, contracts.get(name), first, rule))
@@ -94,6 +100,12 @@ def margin(
         warnings.warn(f"Left out {len(left_out)}: {reasons}.", DataWarning, stacklevel=2)
     if late:
         message = f"The models need {needed} earlier prices, so rates begin late: {listing(late)}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    if sparse:
+        message = (
+            f"The futures give a move for {listing(sparse)}. Violations are counted on those "
+            "days, and mean rates on all; start and end can bring the two together."
+        )
         warnings.warn(message, DataWarning, stacklevel=2)
     found = map_tasks(
         study_product, products, shared=plan, workers=workers, scheduler=scheduler, label="Products"
@@ -113,7 +125,8 @@ def _products(prices: pd.Series | pd.DataFrame, column: str | Sequence[str] | No
     if prices.columns.has_duplicates:
         raise DataError(f"Columns repeat: {listing(prices.columns[prices.columns.duplicated()])}.")
     if column is None:
-        column = "close" if "close" in prices else list(prices.columns)
+        # Beside a spot, the close is a future's, and jumps at every roll.
+        column = [name for name in ("spot", "close") if name in prices][:1] or list(prices.columns)
     names = [column] if isinstance(column, str) else list(dict.fromkeys(column))
     require_columns(prices, names)
     try:

@@ -1,4 +1,4 @@
-"""One-day VaR and CVaR from several models, backtested side by side."""
+"""VaR and CVaR from several models, backtested side by side."""
 
 from cvarhedge.validation.value_at_risk.result import VarBacktest
 from cvarhedge.validation.value_at_risk.study import backtest_var

@@ -1,9 +1,10 @@
-"""Each model's VaR and CVaR for every day of a test and the day after it."""
+"""Each model's VaR and CVaR, from any day of a test or from the day after it."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cvarhedge.risk import Array
 from cvarhedge.validation.sample_laws import Sample, SmoothedSample
+from cvarhedge.validation.value_at_risk.paths import path_returns, typical_errors
 from cvarhedge.volatility import ErrorLaw, RollingForecasts, rolling_forecasts
 from cvarhedge.volatility.recursions import standardise
 
@@ -24,89 +26,123 @@ class Settings:
     """The options that all the models share."""
 
     betas: tuple[float, ...]
+    horizon: int
     refit: int | None
     dist: str
     mean: str
     decay: float | str
     sma_window: int
+    n: int
     seed: int
 
 
 @dataclass(frozen=True, eq=False)
+class Split:
+    """A series whose days from position ``first`` on are the test."""
+
+    returns: pd.Series
+    first: int
+    window: int
+
+    def periods(self, horizon: int) -> pd.Series:
+        """The test's returns over whole periods that do not overlap, by their first days."""
+        tested = self.returns.iloc[self.first :]
+        moves = summed(tested.to_numpy(), horizon)
+        return pd.Series(moves, tested.index[: len(moves)]).iloc[::horizon]
+
+
+@dataclass(frozen=True, eq=False)
 class Forecast:
-    """Arrays by day. All but ``pit`` have one more entry, for the day after the last."""
+    """Arrays with an entry for each day asked for. ``pit`` is NaN until the outcome is known."""
 
     sigma: Array
     tails: dict[tuple[float, str], Array]  # for each beta and side, rows of VaR and CVaR
     pit: Array
-    parameters: dict[str, Any]
 
 
-def forecast(
-    model: str, returns: pd.Series, first: int, window: int, settings: Settings
-) -> Forecast:
-    """Forecast each day from position ``first`` on, from the ``window`` days before it."""
-    outcomes = returns.to_numpy()[first:]
-    if model == "hs":
-        windows = sliding_window_view(returns.to_numpy()[first - window :], window)
-        tails, pit = _from_samples(iter(windows), Sample, outcomes, settings.betas)
-        return Forecast(windows.std(axis=1, ddof=1), tails, pit, {})
+def summed(returns: Array, horizon: int) -> Array:
+    """The log return over every run of ``horizon`` days."""
+    return sliding_window_view(returns, horizon).sum(axis=1)
 
-    rolled = _roll(model, returns, first, window, settings)
-    mean = np.append(rolled.mean, rolled.next_mean)
-    sigma = np.append(rolled.sigma, rolled.next_sigma)
-    if model in ("gjr", "fhs"):
-        # One day ahead, replaying every residual once is what a simulation would converge to.
-        samples = (
-            mean[day] + sigma[day] * rolled.fit_before(day).residuals.to_numpy()[-window:]
-            for day in range(len(sigma))
+
+@dataclass(frozen=True, eq=False)
+class Forecaster:
+    """One model on one series. Day 0 is the first of the test, and no day sees its own return."""
+
+    model: str
+    split: Split
+    settings: Settings
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Those in force on the last day."""
+        return {} if self.model == "hs" else self._rolled.parameters.iloc[-1].dropna().to_dict()
+
+    def forecast(self, days: np.ndarray, horizon: int) -> Forecast:
+        """Forecast the return over the ``horizon`` days that begin with each of ``days``."""
+        tested = self.split.returns.to_numpy()[self.split.first :]
+        outcomes = summed(np.append(tested, [np.nan] * horizon), horizon)[days]
+        if self.model in ("sma", "ewma") or (self.model in ("garch", "egarch") and horizon == 1):
+            return self._from_law(days, horizon, outcomes)
+        made = self._from_samples((self._sample(day, horizon) for day in days), outcomes)
+        return made if horizon > 1 or self.model == "hs" else replace(made, sigma=self._sigma[days])
+
+    @cached_property
+    def _rolled(self) -> RollingForecasts:
+        settings, window = self.settings, self.split.window
+        options: dict[str, Any] = {"refit": settings.refit}
+        if self.model == "sma":
+            window, options = settings.sma_window, {"refit": None}
+        elif self.model == "ewma":
+            options |= {"decay": settings.decay}
+        else:
+            options |= {"dist": settings.dist, "mean": settings.mean}
+        returns = self.split.returns.iloc[self.split.first - window :]
+        recursion = "garch" if self.model == "fhs" else self.model
+        return rolling_forecasts(returns, recursion, window=window, **options)
+
+    @cached_property
+    def _sigma(self) -> Array:
+        return np.append(self._rolled.sigma, self._rolled.next_sigma)
+
+    def _from_law(self, days: np.ndarray, horizon: int, outcomes: Array) -> Forecast:
+        """Exact over one day. SMA and EWMA, which have no mean, scale by the root of time."""
+        rolled, sigma = self._rolled, self._sigma[days] * np.sqrt(horizon)
+        mean = np.append(rolled.mean, rolled.next_mean)[days]
+        nu, skew = (
+            np.append(getattr(rolled.law, shape), getattr(rolled.next_law, shape))[days]
+            for shape in ("nu", "skew")
         )
-        kind = SmoothedSample if model == "gjr" else Sample
-        tails, pit = _from_samples(samples, kind, outcomes, settings.betas)
-    else:
-        tails = {
-            (beta, side): sign * mean[:, None] + sigma[:, None] * _unit_tails(rolled, beta, side)
-            for beta in settings.betas
-            for side, sign in SIDES.items()
-        }
-        pit = rolled.law.cdf(standardise(outcomes - mean[:-1], sigma[:-1]))
-    return Forecast(sigma, tails, pit, rolled.parameters.iloc[-1].dropna().to_dict())
+        law, tails = ErrorLaw(rolled.law.dist, nu, skew), {}
+        for beta in self.settings.betas:
+            for side, sign in SIDES.items():
+                feared = law if side == "long" else law.mirrored()
+                unit = -np.array([feared.quantile(1 - beta), feared.tail_mean(1 - beta)])
+                tails[beta, side] = (sign * mean + sigma * unit).T
+        return Forecast(sigma, tails, law.cdf(standardise(outcomes - mean, sigma)))
 
+    def _sample(self, day: int, horizon: int) -> Array:
+        """Equally likely returns over the ``horizon`` days from ``day``."""
+        position, window = self.split.first + day, self.split.window
+        if self.model == "hs":
+            return summed(self.split.returns.to_numpy()[position - window : position], horizon)
+        fit, sigma = self._rolled.fit_before(day), self._sigma[day]
+        filtered = self.model in ("gjr", "fhs")
+        errors = fit.residuals.to_numpy()[-window:] if filtered else typical_errors(fit.law)
+        if horizon == 1:  # replaying every residual once is what a simulation would converge to
+            return fit.next_mean + sigma * errors
+        random = np.random.default_rng([self.settings.seed, position])
+        return path_returns(fit, sigma, random.choice(errors, (horizon, self.settings.n)))
 
-def _roll(
-    model: str, returns: pd.Series, first: int, window: int, settings: Settings
-) -> RollingForecasts:
-    options: dict[str, Any] = {
-        "refit": settings.refit,
-        "dist": settings.dist,
-        "mean": settings.mean,
-    }
-    if model == "sma":
-        window, options = settings.sma_window, {"refit": None}
-    elif model == "ewma":
-        options = {"refit": settings.refit, "decay": settings.decay}
-    recursion = "garch" if model == "fhs" else model
-    return rolling_forecasts(returns.iloc[first - window :], recursion, window=window, **options)
-
-
-def _unit_tails(rolled: RollingForecasts, beta: float, side: str) -> Array:
-    def tails(law: ErrorLaw) -> Array:
-        feared = law if side == "long" else law.mirrored()
-        return -np.column_stack([feared.quantile(1 - beta), feared.tail_mean(1 - beta)])
-
-    return np.vstack([tails(rolled.law), tails(rolled.next_law)])
-
-
-def _from_samples(
-    samples: Iterator[Array], kind: type[Sample], outcomes: Array, betas: tuple[float, ...]
-) -> tuple[dict[tuple[float, str], Array], Array]:
-    """The tails, and the outcomes' probability transforms, from each day's sample of returns."""
-    tails = {(beta, side): np.empty((len(outcomes) + 1, 2)) for beta in betas for side in SIDES}
-    pit = np.empty(len(outcomes))
-    for day, sample in enumerate(samples):
-        laws = {side: kind(sign * sample) for side, sign in SIDES.items()}
-        for (beta, side), rows in tails.items():
-            rows[day] = laws[side].tail(beta)
-        if day < len(outcomes):
-            pit[day] = laws["short"].cdf(outcomes[day])  # the short's loss is the return
-    return tails, pit
+    def _from_samples(self, samples: Iterable[Array], outcomes: Array) -> Forecast:
+        kind, count = SmoothedSample if self.model == "gjr" else Sample, len(outcomes)
+        tails = {(b, side): np.empty((count, 2)) for b in self.settings.betas for side in SIDES}
+        sigma, pit = np.empty(count), np.full(count, np.nan)
+        for at, sample in enumerate(samples):
+            laws = {side: kind(sign * sample) for side, sign in SIDES.items()}
+            for (beta, side), rows in tails.items():
+                rows[at] = laws[side].tail(beta)
+            sigma[at] = sample.std(ddof=1)
+            if not np.isnan(outcomes[at]):
+                pit[at] = laws["short"].cdf(outcomes[at])  # the short's loss is the return
+        return Forecast(sigma, tails, pit)

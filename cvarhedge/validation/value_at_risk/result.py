@@ -20,9 +20,10 @@ class VarBacktest(Result):
     """VaR and CVaR forecasts, as losses in log returns, and their tests.
 
     ``verdicts`` has a plain one for each series and model. ``tests`` has a row for each beta and
-    side too, with the figures for the day after the last (``next_var``, ``next_cvar``).
+    side too, with the figures for the ``horizon`` after the last day (``next_var``, ``next_cvar``).
     ``accuracy`` measures the volatility and the whole forecast law. ``parameters`` are those in
-    force on the last day. ``forecasts`` holds each day's VaR and CVaR, ``returns`` what happened.
+    force on the last day. ``stress`` has VaR and CVaR in the worst year on record. ``forecasts``
+    holds each period's VaR and CVaR and ``returns`` what happened, both by the period's first day.
     """
 
     verdicts: pd.Series
@@ -31,17 +32,20 @@ class VarBacktest(Result):
     parameters: pd.DataFrame = field(repr=False)
     moments: pd.DataFrame = field(repr=False)
     diagnostics: pd.DataFrame = field(repr=False)
+    stress: pd.DataFrame = field(repr=False)
     forecasts: pd.DataFrame = field(repr=False)
     returns: pd.DataFrame = field(repr=False)
+    horizon: int
     window: dict[str, int]
     refit: int | None
 
     def to_dict(self) -> dict[str, Any]:
-        names = ("tests", "accuracy", "parameters", "diagnostics")
+        names = ("tests", "accuracy", "parameters", "diagnostics", "stress")
         return {
             "verdicts": {name: self.verdicts[name] for name in self.returns},
             "start": self.returns.index[0],
             "end": self.returns.index[-1],
+            "horizon": self.horizon,
             "window": self.window,
             "refit": self.refit,
             "moments": self.moments,
@@ -49,12 +53,16 @@ class VarBacktest(Result):
 
     def _view(self) -> View:
         single, days = self.returns.shape[1] == 1, self.returns.index
+        beta = self.tests.index.unique("beta")[0]
+        ahead = self.tests["next_var"].xs(beta, level="beta")
         facts = {
-            model if single else f"{name}, {model}": verdict
+            model if single else f"{name}, {model}": f"next VaR {ahead[name, model, 'long']:.2%} "
+            f"long, {ahead[name, model, 'short']:.2%} short; {verdict}"
             for (name, model), verdict in self.verdicts.items()
         }
         windows = " or ".join(f"{window:,}" for window in sorted(set(self.window.values())))
-        facts["Tested"] = f"{len(days):,} days, {number(days[0])} to {number(days[-1])}"
+        unit = "days," if self.horizon == 1 else f"periods of {self.horizon} days, opening"
+        facts["Tested"] = f"{len(days):,} {unit} {number(days[0])} to {number(days[-1])}"
         when = {None: "once", 1: "daily"}.get(self.refit, f"every {self.refit} days")
         facts["Fitted"] = f"{when}, on {windows} days"
 
@@ -83,13 +91,26 @@ class VarBacktest(Result):
             shown("Last parameters", fitted.dropna(how="all"), ".4g"),
             shown("Accuracy", self.accuracy),
             shown("Risk figures", self.tests[figures]),
+            shown(
+                "Stress: the worst year",
+                self.stress,
+                dict.fromkeys(["var", "cvar", "worst_loss"], ".2%"),
+            ),
             shown("Backtest", self.tests[["hits", "expected", *TESTS, "zone", "verdict"]]),
-            Table("Daily forecasts", self.returns.join(flat_columns(self.forecasts)), most=0),
+            Table("Forecasts", self.returns.join(flat_columns(self.forecasts)), most=0),
         ]
         subject = self.returns.columns[0] if single else f"{self.returns.shape[1]} series"
-        title = f"VaR and CVaR of {subject} at {', '.join(f'{100 * b:g}%' for b in betas)}"
-        notes = [VERDICT_NOTE, "The Basel zone and capital rest on the last 250 days of the test."]
-        return View(title, facts, tables, self._charts(betas[0]), notes)
+        levels = ", ".join(f"{100 * b:g}%" for b in betas)
+        title = f"{self.horizon}-day VaR and CVaR of {subject} at {levels}"
+        scaled = "" if self.horizon == 10 else ", scaled to ten days by the root of time"
+        notes = [
+            VERDICT_NOTE,
+            "The Basel zone counts one-day hits in the last 250 days of the test. Capital rests on "
+            f"its multiplier and the last 60 days' {self.horizon}-day VaR{scaled}.",
+        ]
+        if len(betas) > 1:
+            notes.append(f"The first lines and the charts show VaR at {100 * beta:g}%.")
+        return View(title, facts, tables, self._charts(beta), notes)
 
     def _charts(self, beta: float) -> list[Chart]:
         charts = []
@@ -99,7 +120,7 @@ class VarBacktest(Result):
             upper = self.forecasts[name, model, beta, "short", "var"].loc[returns.index]
             hits = returns[(returns < lower) | (returns > upper)]
             layers = [
-                Layer("line", "return", returns.index, returns),
+                Layer("line", f"{self.horizon}-day return", returns.index, returns),
                 Layer("points", f"{len(hits)} hits", hits.index, hits),
                 Layer("band", "VaR, long and short", returns.index, lower, upper),
             ]

@@ -1,15 +1,18 @@
-"""From a table that was read to the log returns that a backtest takes."""
+"""From a table of prices or returns to the log returns that a backtest takes."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from datetime import date
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.data import price_column, require_columns
 from cvarhedge.errors import DataError, listing
-from cvarhedge.validation.inputs import as_day
+from cvarhedge.validation.inputs import aligned, as_day
+from cvarhedge.volatility.series import as_returns, day_text
 
 
 def select(
@@ -34,3 +37,30 @@ def log_returns(prices: pd.DataFrame, *, together: bool, weekdays: bool) -> pd.D
     logs = np.log(pd.DataFrame({name: price_column(prices, name) for name in prices}))
     logs = logs.dropna() if together else logs
     return pd.DataFrame({name: series.dropna().diff() for name, series in logs.items()}).iloc[1:]
+
+
+def tested_series(returns: Any, weights: Mapping[str, float] | pd.Series | None) -> list[pd.Series]:
+    """Each column of ``returns``, or the one portfolio that ``weights`` make of them."""
+    if not isinstance(returns, pd.DataFrame):
+        series = as_returns(returns)
+        returns = series.to_frame("series" if series.name is None else series.name)
+    if returns.empty:
+        raise DataError("There are no returns.")
+    if returns.columns.has_duplicates:
+        raise DataError(
+            f"Columns repeat: {listing(returns.columns[returns.columns.duplicated()])}."
+        )
+    if weights is None:
+        return [as_returns(column) for _, column in returns.items()]
+    shares = pd.to_numeric(pd.Series(weights), errors="coerce")
+    if not (shares.index.is_unique and np.isfinite(shares).all() and shares.any()):
+        raise DataError("weights gives each asset one finite number, and not all of them zero.")
+    require_columns(returns, shares.index)
+    shares = shares[shares != 0]
+    gains = np.expm1(aligned(dict(returns[shares.index].items()))) @ shares
+    if gains.min() <= -1:
+        raise DataError(
+            f"With these weights all the capital is lost on {day_text(gains.idxmin())}. Weights "
+            "are shares of capital, such as 0.6, and returns are decimals."
+        )
+    return [np.log1p(gains).rename("portfolio")]

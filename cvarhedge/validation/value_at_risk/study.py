@@ -2,37 +2,29 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data import require_columns
-from cvarhedge.errors import DataError, listing
+from cvarhedge.data import require_memory
+from cvarhedge.errors import DataError, ThinTailWarning
 from cvarhedge.parallel import map_tasks
 from cvarhedge.validation.accuracy import forecast_errors, mean_relative_bias
-from cvarhedge.validation.inputs import aligned, as_day, choices, confidence_levels
+from cvarhedge.validation.inputs import as_day, choices, confidence_levels
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
 from cvarhedge.validation.tables import in_given_order
 from cvarhedge.validation.traffic_light import BASEL_DAYS, CAPITAL_DAYS, basel
 from cvarhedge.validation.value_at_risk.diagnostics import diagnostics, moments
-from cvarhedge.validation.value_at_risk.forecasts import MODELS, SIDES, Settings, forecast
+from cvarhedge.validation.value_at_risk.forecasts import MODELS, SIDES, Forecaster, Settings, Split
 from cvarhedge.validation.value_at_risk.result import VarBacktest
-from cvarhedge.volatility.series import as_returns, day_text
+from cvarhedge.validation.value_at_risk.returns import tested_series
+from cvarhedge.validation.value_at_risk.stress import stress
 from cvarhedge.volatility.spec import DAILY_DECAY, Spec, check_count
 
 _USUAL_WINDOW, _SHORTEST_WINDOW = 750, 50
-
-
-@dataclass(frozen=True, eq=False)
-class _Split:
-    """A series whose days from position ``first`` on are the test."""
-
-    returns: pd.Series
-    first: int
-    window: int
 
 
 def backtest_var(
@@ -40,6 +32,7 @@ def backtest_var(
     *,
     weights: Mapping[str, float] | pd.Series | None = None,
     beta: float | Sequence[float] = 0.99,
+    horizon: int = 1,
     models: Sequence[str] = MODELS,
     start: Any = None,
     end: Any = None,
@@ -49,11 +42,12 @@ def backtest_var(
     mean: str = "ar1",
     decay: float | str = DAILY_DECAY,
     sma_window: int = 60,
+    n: int = 10_000,
     seed: int = 0,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> VarBacktest:
-    """Forecast one-day VaR and CVaR, long and short, and test them from ``start`` to ``end``.
+    """Forecast VaR and CVaR, long and short, and test them from ``start`` to ``end``.
 
     ``returns`` are daily log returns. Each column of a frame is tested on its own, unless
     ``weights`` (shares of capital, restored daily) make one portfolio of them. ``models`` are among
@@ -63,23 +57,31 @@ def backtest_var(
     Models are refitted every ``refit`` days on the last ``window`` (750, or as many as there are),
     or with ``refit=None`` fitted once, by default on all that precedes ``start``. ``dist`` and
     ``mean`` apply to the GARCH fits and ``decay`` to EWMA, as in ``fit_volatility``.
+
+    A ``horizon`` of several trading days is tested on periods that do not overlap. The GARCH
+    models then simulate ``n`` paths, and SMA and EWMA scale by the root of time.
     """
     names = choices("model", models, MODELS)
     Spec.checked("garch", dist, mean, decay, None)
     settings = Settings(
         confidence_levels(beta),
+        check_count("horizon", horizon),
         None if refit is None else check_count("refit", refit),
         dist,
         mean,
         decay,
         check_count("sma_window", sma_window, 2),
+        check_count("n", n, 100),
         check_count("seed", seed, 0),
     )
-    least = sma_window if "sma" in names else 0
+    require_memory(horizon * n, f"{n:,} paths of {horizon:,} days")
+    least = max(sma_window if "sma" in names else 0, 2 * horizon)
     splits = {
         str(series.name): _split(series, start, end, window, refit, least)
-        for series in _series(returns, weights)
+        for series in tested_series(returns, weights)
     }
+    _check_horizon(splits, horizon)
+    _warn_of_thin_tails(names, min(split.window for split in splits.values()), settings)
     tasks = [(name, model) for name in splits for model in names]
     found = map_tasks(
         _test_model,
@@ -95,6 +97,7 @@ def backtest_var(
     table = in_given_order(pd.concat(tests, keys=tasks, names=levels))
     table, verdicts = with_verdicts(table.assign(mrb=_bias(forecasts)), levels)
     whole = {name: split.returns for name, split in splits.items()}
+    stressed = {name: stress(r, settings.betas, horizon) for name, r in whole.items()}
     return VarBacktest(
         verdicts,
         table,
@@ -102,39 +105,49 @@ def backtest_var(
         pd.DataFrame(parameters, verdicts.index),
         pd.DataFrame([moments(r) for r in whole.values()], pd.Index(whole, name="series")),
         pd.concat({name: diagnostics(r.to_numpy()) for name, r in whole.items()}, names=["series"]),
+        in_given_order(pd.concat(stressed, names=["series"])),
         forecasts,
-        pd.DataFrame({name: s.returns.iloc[s.first :] for name, s in splits.items()}),
+        pd.DataFrame({name: split.periods(horizon) for name, split in splits.items()}),
+        settings.horizon,
         {name: split.window for name, split in splits.items()},
         settings.refit,
     )
 
 
 def _test_model(
-    shared: tuple[dict[str, _Split], Settings], task: tuple[str, str]
+    shared: tuple[dict[str, Split], Settings], task: tuple[str, str]
 ) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any], pd.DataFrame]:
     """One model on one series: its tests, its accuracy, its last parameters and its forecasts."""
     (splits, settings), (name, model) = shared, task
-    split = splits[name]
-    made = forecast(model, split.returns, split.first, split.window, settings)
-    outcomes = split.returns.iloc[split.first :]
-    rows, daily = {}, {}
+    split, horizon = splits[name], settings.horizon
+    forecaster, outcomes = Forecaster(model, split, settings), split.periods(horizon)
+    last_year = split.periods(1).to_numpy()[-BASEL_DAYS:]
+    # Forecasts are made as each period opens and, for the capital, on each of the last days.
+    days = np.arange(len(split.returns) - split.first + 1)
+    opening, latest = days[::horizon][: len(outcomes)], days[-CAPITAL_DAYS:]
+    made = forecaster.forecast(wanted := np.union1d(opening, latest), horizon)
+    tested = np.isin(wanted, opening)
+    # Basel's zone counts one-day hits, whatever the horizon of the VaR that it multiplies.
+    daily = made if horizon == 1 else forecaster.forecast(days[-BASEL_DAYS - 1 :], 1)
+    rows, columns = {}, {}
     for (beta, side), tails in made.tails.items():
-        losses, (var, cvar) = SIDES[side] * outcomes.to_numpy(), tails[:-1].T
-        at_risk = np.maximum(tails[:, 0], 0) if len(tails) >= CAPITAL_DAYS else None
-        light = basel((losses > var)[-BASEL_DAYS:], beta, var=at_risk)
+        sign, (var, cvar) = SIDES[side], tails[tested].T
+        hits = sign * last_year > daily.tails[beta, side][-BASEL_DAYS - 1 : -1, 0]
+        at_risk = np.maximum(tails[:, 0], 0) if len(days) >= CAPITAL_DAYS else None
+        light = basel(hits, beta, var=at_risk, horizon=horizon)
         rows[beta, side] = (
             {"next_var": tails[-1, 0], "next_cvar": tails[-1, 1]}
-            | score(losses, var, cvar, beta, settings.seed)
+            | score(sign * outcomes.to_numpy(), var, cvar, beta, settings.seed)
             | {"zone": light.zone, "multiplier": light.multiplier, "capital": light.capital}
         )
-        daily[beta, side, "var"], daily[beta, side, "cvar"] = var, cvar
-    errors = forecast_errors(outcomes, sigma=made.sigma[:-1])
+        columns[beta, side, "var"], columns[beta, side, "cvar"] = var, cvar
+    errors = forecast_errors(outcomes, sigma=made.sigma[tested])
     return (
         pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["beta", "side"])),
         {"rmse": errors.rmse, "mae": errors.mae, "mape": errors.mape}
-        | score_distribution(made.pit),
-        made.parameters,
-        pd.DataFrame(daily, outcomes.index).rename_axis(columns=["beta", "side", "measure"]),
+        | score_distribution(made.pit[tested]),
+        forecaster.parameters,
+        pd.DataFrame(columns, outcomes.index).rename_axis(columns=["beta", "side", "measure"]),
     )
 
 
@@ -144,39 +157,11 @@ def _bias(forecasts: pd.DataFrame) -> pd.Series:
     return pd.concat(mean_relative_bias(models.T.dropna()) for _, models in rivals)
 
 
-def _series(returns: Any, weights: Mapping[str, float] | pd.Series | None) -> list[pd.Series]:
-    if not isinstance(returns, pd.DataFrame):
-        series = as_returns(returns)
-        returns = series.to_frame("series" if series.name is None else series.name)
-    if returns.empty:
-        raise DataError("There are no returns.")
-    if returns.columns.has_duplicates:
-        raise DataError(
-            f"Columns repeat: {listing(returns.columns[returns.columns.duplicated()])}."
-        )
-    if weights is None:
-        return [as_returns(column) for _, column in returns.items()]
-    shares = pd.to_numeric(pd.Series(weights), errors="coerce")
-    if not (shares.index.is_unique and np.isfinite(shares).all() and shares.any()):
-        raise DataError("weights gives each asset one finite number, and not all of them zero.")
-    require_columns(returns, shares.index)
-    shares = shares[shares != 0]
-    gains = np.expm1(aligned(dict(returns[shares.index].items()))) @ shares
-    if gains.min() <= -1:
-        raise DataError(
-            f"With these weights all the capital is lost on {day_text(gains.idxmin())}. Weights "
-            "are shares of capital, such as 0.6, and returns are decimals."
-        )
-    return [np.log1p(gains).rename("portfolio")]
-
-
 def _split(
     returns: pd.Series, start: Any, end: Any, window: int | None, refit: int | None, least: int
-) -> _Split:
+) -> Split:
     name, start = returns.name, as_day("start", start, returns.index)
     returns = returns.loc[: as_day("end", end, returns.index)]
-    if len(returns) > 1 and returns.min() > 0:
-        raise DataError(f"Every value of {name} is positive: pass log returns, not prices.")
     asked = None if window is None else check_count("window", window, _SHORTEST_WINDOW)
     needed = max(asked or _SHORTEST_WINDOW, least)
     if start is None:
@@ -188,4 +173,30 @@ def _split(
         raise DataError(f"No day is left to test: {name} has {len(returns)} returns, and {span}.")
     if returns.nunique() == 1:
         raise DataError(f"{name} never moves, so it has no risk to forecast.")
-    return _Split(returns, first, asked or (min(first, _USUAL_WINDOW) if refit else first))
+    return Split(returns, first, asked or (min(first, _USUAL_WINDOW) if refit else first))
+
+
+def _check_horizon(splits: dict[str, Split], horizon: int) -> None:
+    for name, split in splits.items():
+        if (left := len(split.returns) - split.first) < horizon:
+            raise DataError(f"horizon is {horizon} days, but {name} has only {left} to test.")
+        if split.window < 2 * horizon:
+            raise DataError(f"window must be at least twice the horizon; it is {split.window}.")
+
+
+def _warn_of_thin_tails(models: tuple[str, ...], window: int, settings: Settings) -> None:
+    """A sample cannot show a loss rarer than its own worst."""
+    if settings.horizon == 1:
+        sizes = dict.fromkeys(["hs", "fhs", "gjr"], window)
+    else:
+        sizes = dict.fromkeys(["garch", "egarch", "gjr", "fhs"], settings.n)
+        sizes["hs"] = window - settings.horizon + 1
+    beta = max(settings.betas)
+    thin = [f"{m} ({sizes[m]:,})" for m in models if sizes.get(m, np.inf) * (1 - beta) < 1 - 1e-9]
+    if thin:
+        warnings.warn(
+            f"A beta of {beta:g} needs {1 / (1 - beta):,.0f} outcomes to have one in the tail. "
+            f"These models have fewer, so they understate VaR and CVaR: {', '.join(thin)}.",
+            ThinTailWarning,
+            stacklevel=3,
+        )
