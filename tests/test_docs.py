@@ -1,7 +1,8 @@
 """Every command and snippet of the manual runs, in a folder made by ``cvarhedge init``.
 
-A block fenced as ``sh slow`` is only validated, unless pytest is given --slow. Commands that set
-up an environment are run by test_installation.py.
+A block fenced as ``sh slow`` is only validated, unless pytest is given --slow. One fenced as
+``sh cluster`` is validated here and run by test_parallel.py, on a cluster of its own. Commands that
+set up an environment are left to test_installation.py.
 """
 
 import os
@@ -13,13 +14,16 @@ import pytest
 
 from cvarhedge.jobs.model_file import load_job
 from tests.conftest import ROOT
+from tools import reference
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SET_UP = ("make", "python", "pip", "source", "pytest", "dask")
 
 
 def blocks(page):
-    return re.findall(r"^```(\w+)( slow)?\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M)
+    return re.findall(
+        r"^```(\w+)( slow| cluster)?\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.M
+    )
 
 
 @pytest.mark.parametrize(
@@ -29,11 +33,11 @@ def test_a_page_runs(page, cli, tmp_path, monkeypatch, request, slow):
     monkeypatch.chdir(tmp_path)
     assert cli("init", ".").code == 0
     names = {"__name__": "manual"}
-    for language, is_slow, code in blocks(page):
+    for language, mark, code in blocks(page):
         if "CVARHEDGE_MARKET_DATA" in code:
             monkeypatch.setenv("CVARHEDGE_MARKET_DATA", str(request.getfixturevalue("market_data")))
         with monkeypatch.context() as patch:
-            if is_slow and not slow:
+            if mark == " cluster" or (mark and not slow):
                 patch.setattr("cvarhedge.cli.flags.carry_out", lambda _, build, __: build())
             if language == "python":
                 exec(compile(code, page.name, "exec"), names)
@@ -52,6 +56,12 @@ def run(words, cli):
         assert words[0] == "cvarhedge"
         outcome = cli(*words[1:])
         assert outcome.code == 0, f"{shlex.join(words)}: {outcome.err}"
+
+
+@pytest.mark.parametrize("name", reference.PAGES)
+def test_the_reference_is_up_to_date(name):
+    written = (reference.DOCS / name).read_text(encoding="utf-8")
+    assert written == reference.PAGES[name](), "run python -m tools.reference"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

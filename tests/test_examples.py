@@ -1,10 +1,11 @@
-"""Every example file runs, and every job can write its report."""
+"""Every example file runs, writes its report, and keeps the JSON keys that were released."""
 
 import re
 
 import pytest
 
 from tests.conftest import ROOT
+from tools.surface import json_surface, pinned
 
 EXAMPLES = sorted(ROOT.glob("models/*.toml")) + sorted(ROOT.glob("scenarios/*.toml"))
 
@@ -18,6 +19,9 @@ def test_an_example_runs(path, cli, tmp_path, monkeypatch, request):
     assert f'job = "{found["job"]}"' in path.read_text(encoding="utf-8")
     assert "<h2>To reproduce</h2>" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert list(tmp_path.glob("tables/*.csv"))
+    promised = {key for key in pinned("json") if key.startswith(f"{path.parent.name}/{path.name} ")}
+    assert promised, "a new example: run python -m tools.surface"
+    assert promised - json_surface(path, found) == set()
 
 
 def test_the_demo_hedges_real_history_and_tracks_a_market_it_calls_simulated(cli):

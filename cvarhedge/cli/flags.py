@@ -38,11 +38,7 @@ class _Shape:
 def command_for(name: str) -> Callable[..., None]:
     """A function whose signature tells typer the arguments and flags of the job ``name``."""
     kind = job_class(name)
-    shapes = {
-        key: shape
-        for key, field in kind.model_fields.items()
-        if (shape := _shape(field.rebuild_annotation())) is not None
-    }
+    shapes = _shapes(kind)
 
     def command(arguments: list[str] | None, **flags: Any) -> None:
         operands = arguments or []
@@ -71,6 +67,16 @@ def command_for(name: str) -> Callable[..., None]:
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     command.__doc__ = getdoc(kind)
     return command
+
+
+def flag_placeholders(kind: type[Job]) -> dict[str, str]:
+    """The job's fields that can be given on the command line, and the form that each takes."""
+    return {key: shape.placeholder for key, shape in _shapes(kind).items()}
+
+
+def _shapes(kind: type[Job]) -> dict[str, _Shape]:
+    shapes = {key: _shape(field.rebuild_annotation()) for key, field in kind.model_fields.items()}
+    return {key: shape for key, shape in shapes.items() if shape is not None}
 
 
 def _job(name: str, arguments: list[str], given: dict[str, Any], shapes: dict[str, _Shape]) -> Job:
