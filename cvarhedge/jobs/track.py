@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from cvarhedge.errors import DataError
-from cvarhedge.jobs.base import Beta, Sources
-from cvarhedge.jobs.optimising import Bounds, BuildsModel, HasTerms
+from cvarhedge.jobs.optimising import BuildsModel
 from cvarhedge.jobs.scenario_source import ScenarioSource, load_scenarios
+from cvarhedge.jobs.tracking import Tracks
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result
@@ -20,19 +20,17 @@ if TYPE_CHECKING:
 _CHARTED_DAYS_AFTER = 252
 
 
-class TrackJob(BuildsModel, HasTerms):
+class TrackJob(Tracks, BuildsModel):
     """Build the portfolio that tracks an index best, under a limit on its shortfall's CVaR."""
 
-    argument = "prices"
-
-    prices: Sources = Field(description="Prices of the index and the stocks.")
-    index: str = Field(description="The index's column.")
     as_of: date | None = Field(None, description="The day of the portfolio; by default the last.")
-    window: int = Field(300, ge=1, description="Days of history to fit.")
-    beta: Beta = 0.9
-    cvar_limit: float = Field(0.001, description="Most CVaR of the shortfall; inf for no limit.")
-    bounds: Bounds | None = Field(None, description="Least and most weight of a stock.")
     holdings: dict[str, float] | None = Field(None, description="The weights held now.")
+    tie_break: float | None = Field(
+        None,
+        ge=0,
+        description="Objective given up per unit of turnover saved; by default only exact ties "
+        "go to the holdings.",
+    )
     scenarios: ScenarioSource | None = Field(
         None, description="A recipe or a saved set, in which the shortfall's CVaR is limited too."
     )
@@ -45,7 +43,7 @@ class TrackJob(BuildsModel, HasTerms):
 
     @cached_property
     def _history(self) -> Any:
-        return self.read_prices(self.prices)
+        return self.read_prices(self.prices, as_of=self.as_of, window=self.window)
 
     def build(self) -> TrackerModel:
         from cvarhedge import data, models
@@ -54,17 +52,16 @@ class TrackJob(BuildsModel, HasTerms):
         prices = data.price_window(
             self._history, as_of=self.as_of, window=self.window, required=needed
         )
-        bounds = self.bounds
+        bounds: Any = self.bounds
         if isinstance(bounds, dict):  # a stock that the window left out has been reported already
             left_out = self._history.columns.difference(prices.columns)
             bounds = {k: pair for k, pair in bounds.items() if k not in left_out or pair[0] > 0}
         return models.TrackerModel(
             prices,
             self.index,
-            bounds=bounds,
             scenarios=None if self.scenarios is None else load_scenarios(self.scenarios),
-            terms=self.terms(),
-            **self.pick("beta", "cvar_limit", "holdings", "scenario_limit"),
+            **self.model | {"bounds": bounds},
+            **self.pick("holdings", "tie_break", "scenario_limit"),
         )
 
     def run(self) -> Result:

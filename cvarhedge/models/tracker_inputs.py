@@ -19,6 +19,12 @@ FEWEST_DAYS = 10
 
 def tracker_inputs(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
     """Positive prices of the stocks and the index on the same days, oldest first."""
+    stocks, index = aligned(stocks, index)
+    return _positive(stocks), _positive(index.to_frame())[index.name]
+
+
+def aligned(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
+    """The stocks and the named index on the same days, oldest first; prices may be missing."""
     try:
         stocks = pd.DataFrame(stocks)
     except (TypeError, ValueError) as error:
@@ -46,8 +52,11 @@ def tracker_inputs(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
             f"A tracker needs a stock and at least {FEWEST_DAYS} days of history; "
             f"got {stocks.shape[1]} stocks and {len(stocks)} days."
         )
-    name = "the index" if index.name is None else index.name
-    return _positive(stocks), _positive(index.to_frame(name))[name]
+    index = index.rename("the index") if index.name is None else index
+    kinds = [*stocks.dtypes.items(), (index.name, index.dtype)]
+    if text := [name for name, kind in kinds if kind.kind not in "fiu"]:
+        raise DataError(f"Prices must be numbers, which {listing(text)} is not.")
+    return stocks, index
 
 
 def relative_prices(stocks: pd.DataFrame, index: pd.Series) -> Array:
@@ -83,8 +92,6 @@ def _in_order(prices: Any, name: str) -> Any:
 
 
 def _positive(prices: pd.DataFrame) -> pd.DataFrame:
-    if text := [name for name, kind in prices.dtypes.items() if kind.kind not in "fiu"]:
-        raise DataError(f"Prices must be numbers, which {listing(text)} is not.")
     values = prices.to_numpy(dtype=float)
     if (bad := ~(np.isfinite(values) & (values > 0))).any():
         row, column = np.argwhere(bad)[0]

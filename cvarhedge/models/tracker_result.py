@@ -13,11 +13,10 @@ from cvarhedge.models.binding import limit_tables
 from cvarhedge.models.labels import refuse_unknown
 from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
 from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.tracker_changes import TRADING_DAYS
 from cvarhedge.models.tracker_inputs import relative_growth
 from cvarhedge.risk import check_probabilities
 from cvarhedge.scenarios import ScenarioSet
-
-TRADING_DAYS = 252
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,6 +27,8 @@ class Tracker(Portfolio):
     """
 
     weights: pd.Series
+    expected_tracking_error: float | None
+    """Annual, for the days to come; only the objective "changes" with its own shrinkage has one."""
     _index: pd.Series
     _holdings: pd.Series | None
     _future: Losses | None
@@ -41,7 +42,7 @@ class Tracker(Portfolio):
     @property
     def tracking_error(self) -> float:
         """Annual, in sample: it understates what will follow."""
-        return float(np.log1p(-self.shortfall).diff().std() * np.sqrt(TRADING_DAYS))
+        return tracking_error(self._after.values)
 
     @property
     def cash(self) -> float:
@@ -78,7 +79,8 @@ class Tracker(Portfolio):
         return replace(self, _later=pd.DataFrame(paths) if len(growth) else None)
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("weights", "cash", "tracking_error", "turnover", "scenario_cvar")
+        keys = ["weights", "cash", "tracking_error", "expected_tracking_error"]
+        keys += ["turnover", "scenario_cvar"]
         span = {"start": self._index.index[0], "as_of": self._index.index[-1]}
         return {key: getattr(self, key) for key in keys} | span | super().to_dict()
 
@@ -96,6 +98,7 @@ class Tracker(Portfolio):
             f"Shortfall CVaR {self.beta * 100:g}%": f"{self.cvar:.4%}",
         }
         extras = {
+            "Expected tracking error": self.expected_tracking_error,
             "In the scenarios": self.scenario_cvar,
             "Turnover": self.turnover,
             "Cash": self.cash or None,
@@ -125,6 +128,11 @@ class Tracker(Portfolio):
         return Chart(
             "Tracker against the index", layers, y_label="value, 1 at the fit", marks=marks
         )
+
+
+def tracking_error(shortfall: Any) -> float:
+    """The annual standard deviation of the daily difference of log returns."""
+    return float(np.diff(np.log1p(-np.asarray(shortfall))).std(ddof=1) * np.sqrt(TRADING_DAYS))
 
 
 def shortfall_in(scenarios: ScenarioSet, weights: pd.Series, index: Any, beta: float) -> Losses:

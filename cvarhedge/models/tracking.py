@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal, get_args
 
 import cvxpy as cp
 import numpy as np
 
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, listing
+from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.models.losses import Losses
 from cvarhedge.models.model import Model
 from cvarhedge.models.positions import Positions
 from cvarhedge.models.terms import Term, between
+from cvarhedge.models.tracker_changes import TRADING_DAYS, mean_square
 from cvarhedge.models.tracker_inputs import relative_growth, relative_prices, tracker_inputs
 from cvarhedge.models.tracker_result import Tracker, shortfall_in
 from cvarhedge.risk import Array, check_beta, cvar
 from cvarhedge.scenarios import ScenarioSet
+
+Objective = Literal["level", "changes"]
+Limit = float | Literal["auto"] | None
+EXACT_TIES = 1e-9  # just above the solver's tolerance
+_USUAL_LIMIT: dict[str, float | None] = {"level": 0.001, "changes": None}
 
 
 class TrackerModel(Model):
@@ -27,23 +34,29 @@ class TrackerModel(Model):
     ``weights`` (in the order of the columns) and ``shortfall`` (by day) are CVXPY expressions.
     """
 
+    _most_held = 1 + 1e-6
+
     def __init__(
         self,
         stocks: Any,
         index: Any,
         *,
+        objective: Objective = "level",
         beta: float = 0.9,
-        cvar_limit: float | None = 0.001,
+        cvar_limit: Limit = "auto",
+        shrinkage: float | None = None,
         bounds: Any = None,
         holdings: Any = None,
+        tie_break: float = EXACT_TIES,
         scenarios: ScenarioSet | None = None,
         scenario_limit: float | None = None,
         terms: Sequence[Term] = (),
     ) -> None:
+        cvar_limit = limit_for(objective, cvar_limit)
         stocks, self._index = tracker_inputs(stocks, index)
         self._beta, self._scenarios = check_beta(beta), scenarios
         held = Positions(stocks.columns, "weights", bounds=bounds, widest=(0, 1), holdings=holdings)
-        _check_weights(held)
+        self._check_weights(held)
         super().__init__(held, terms)
         self.weights = held.unsorted(held.amounts)
         level = self._index.to_numpy()
@@ -57,8 +70,18 @@ class TrackerModel(Model):
             rules += self._limit_on_futures(scenarios, limit)
         elif scenario_limit is not None:
             raise DataError("scenario_limit needs scenarios.")
-        error = cp.mean(cp.abs(self.shortfall))
-        self.problem = cp.Problem(cp.Minimize(error + self._term_cost), rules)
+
+        self._forecast = None
+        if objective == "changes":
+            square = mean_square(*self._past, shrinkage)
+            error = square.objective(held.amounts, has_cash=bool(self._lots))
+            self._forecast = square if shrinkage is None else None
+        elif shrinkage is None:
+            error = cp.mean(cp.abs(self.shortfall))
+        else:
+            raise DataError('shrinkage is for the objective "changes".')
+        self._nudge = _toward_holdings(held, tie_break)
+        self.problem = cp.Problem(cp.Minimize(error + self._term_cost + self._nudge), rules)
 
     def solve(
         self,
@@ -71,9 +94,11 @@ class TrackerModel(Model):
     ) -> Tracker:
         """Solve as ``cvarhedge.solve`` does, and label the answer."""
         held, count = self._positions, len(self._positions.labels)
-        how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
+        how: dict[str, Any] = {"solver": solver, "route": route, "time_limit": time_limit}
         budget = None if self._lots else 1.0
-        solved = self._solve(self.problem, sizes=np.ones(count), budget=budget, **how, start=start)
+        solved = self._solve(
+            self.problem, sizes=np.ones(count), budget=budget, **how, options=options, start=start
+        )
         weights, future = solved.amounts, None
         relative, cash = self._past
         before = held.holdings if held.has_holdings else np.full(count, 1 / count)
@@ -83,8 +108,11 @@ class TrackerModel(Model):
                 self._scenarios, held.series(weights, ""), self._index.name, self._beta
             )
             future.warn_if_thin(count)
+        objective = solved.solution.objective - float(self._nudge.value)
+        square = None if self._forecast is None else self._forecast(weights)
         return Tracker(
-            solution=solved.solution,
+            solution=replace(solved.solution, objective=objective),
+            expected_tracking_error=None if square is None else (TRADING_DAYS * square) ** 0.5,
             contributions=held.series(
                 after.shares @ (1 - relative) * weights + 0.0, "contribution"
             ),
@@ -120,28 +148,52 @@ class TrackerModel(Model):
         risk = cvar(shortfall, self._beta, scenarios.probabilities)
         return between(risk, None, limit, "scenario shortfall CVaR")
 
+    def _check_weights(self, held: Positions) -> None:
+        if (outside := (held.lower < 0) | (held.upper > 1)).any():
+            raise DataError(
+                f"A tracker's bounds are weights from 0 to 1 (0.05 is 5%); those of "
+                f"{listing(held.labels[outside])} are not."
+            )
+        if held.holdings.min() < 0 or held.holdings.sum() > self._most_held:
+            raise DataError(
+                "A tracker's holdings are weights: none negative, and at most one in all. "
+                f"These sum to {held.holdings.sum():.6g}."
+            )
 
-def _check_weights(held: Positions) -> None:
-    if (outside := (held.lower < 0) | (held.upper > 1)).any():
+
+def limit_for(objective: Objective, cvar_limit: Limit) -> float | None:
+    """The CVaR limit that applies, or None."""
+    if objective not in (known := get_args(Objective)):
         raise DataError(
-            f"A tracker's bounds are weights from 0 to 1 (0.05 is 5%); those of "
-            f"{listing(held.labels[outside])} are not."
+            f"objective is one of {listing(known)}; got {objective!r}.{suggest(objective, known)}"
         )
-    if held.holdings.min() < 0 or held.holdings.sum() > 1 + 1e-6:
-        raise DataError(
-            "A tracker's holdings are weights: none negative, and at most one in all. "
-            f"These sum to {held.holdings.sum():.6g}."
-        )
+    if cvar_limit == "auto":
+        return _USUAL_LIMIT[objective]
+    if isinstance(cvar_limit, str):
+        raise DataError(f'cvar_limit is a number, None or "auto"; got {cvar_limit!r}.')
+    return None if cvar_limit == np.inf else cvar_limit
+
+
+def _toward_holdings(held: Positions, tie_break: float) -> cp.Expression:
+    """A price on turnover, which decides between portfolios that are otherwise as good."""
+    if not 0 <= tie_break < np.inf:
+        raise DataError(f"tie_break must be a number from 0; got {tie_break}.")
+    if not (tie_break and held.holdings.any()):
+        return cp.Constant(0.0)
+    return tie_break * cp.norm1(held.trades)
 
 
 def track(
     stocks: Any,
     index: Any,
     *,
+    objective: Objective = "level",
     beta: float = 0.9,
-    cvar_limit: float | None = 0.001,
+    cvar_limit: Limit = "auto",
+    shrinkage: float | None = None,
     bounds: Any = None,
     holdings: Any = None,
+    tie_break: float = EXACT_TIES,
     scenarios: ScenarioSet | None = None,
     scenario_limit: float | None = None,
     terms: Sequence[Term] = (),
@@ -154,20 +206,28 @@ def track(
 
     ``stocks`` holds prices, days by stocks, and every row is used: pass the window you want.
     ``index`` is its prices on the same days, or a column's name. The shortfall is the portfolio's
-    relative gap below the index; its mean size is minimised, and its CVaR is at most
-    ``cvar_limit`` (None for no limit).
+    relative gap below the index. The ``objective`` "level" minimises its mean size. "changes"
+    minimises the mean square of its daily changes, and tracks better out of sample; its second
+    moments are shrunk as the window suggests, or by the share ``shrinkage`` to their diagonal.
+    The shortfall's CVaR is at most ``cvar_limit``: None is no limit, and "auto" is 0.001 for
+    "level" and no limit for "changes".
 
-    ``bounds`` is (lower, upper), or such pairs by stock. ``holdings`` are today's weights. With
-    ``scenarios`` of the stocks and the index, the CVaR of the shortfall in them is limited too, by
-    ``scenario_limit`` or else by ``cvar_limit``. The last four are as in ``solve``.
+    ``bounds`` is (lower, upper), or such pairs by stock. ``holdings`` are today's weights. Among
+    portfolios that tie, the nearest to them is taken; ``tie_break`` is how much objective may be
+    given up for each unit of turnover saved. With ``scenarios`` of the stocks and the index, the
+    CVaR of the shortfall in them is limited too, by ``scenario_limit`` or else by ``cvar_limit``.
+    The last four are as in ``solve``.
     """
     model = TrackerModel(
         stocks,
         index,
+        objective=objective,
         beta=beta,
         cvar_limit=cvar_limit,
+        shrinkage=shrinkage,
         bounds=bounds,
         holdings=holdings,
+        tie_break=tie_break,
         scenarios=scenarios,
         scenario_limit=scenario_limit,
         terms=terms,

@@ -1,0 +1,111 @@
+"""One tracking fund, walked through time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
+from cvarhedge.backtest.tracker.dealing import Dealing
+from cvarhedge.backtest.tracker.fund_result import TrackerBacktest
+from cvarhedge.backtest.tracker.history import Day, History
+from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate, check_choice, check_count
+from cvarhedge.backtest.tracker.resuming import checkpoint_at
+from cvarhedge.backtest.tracker.walk import Routine, Schedule, walk
+from cvarhedge.engine.solution import Route
+from cvarhedge.errors import DataError
+from cvarhedge.models import Term
+from cvarhedge.models.tracking import Limit, Objective
+
+
+def backtest_tracker(
+    stocks: Any,
+    index: Any,
+    *,
+    schedule: Schedule = "weekly",
+    drift: float = 0.005,
+    cash: float = 1e6,
+    lot: Any = None,
+    min_trade: float = 0.0,
+    start: Day = None,
+    end: Day = None,
+    membership: pd.DataFrame | None = None,
+    delist_after: int = 20,
+    recovery: float = 1.0,
+    window: int = 300,
+    objective: Objective = "level",
+    beta: float = 0.9,
+    cvar_limit: Limit = "auto",
+    shrinkage: float | None = None,
+    bounds: Any = None,
+    terms: Sequence[Term] = (),
+    tie_break: float = NEAR_TIES,
+    compare_ties: bool = False,
+    on_infeasible: Literal["relax", "hold"] = "relax",
+    solver: str = "HIGHS",
+    route: Route = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+    checkpoint: str | Path | None = None,
+) -> TrackerBacktest:
+    """Run a fund that starts with ``cash``, decides at one close and trades at the next.
+
+    It decides on the first trading day of each week or month, or on the ``schedule`` "drift" when
+    it has strayed from the index by ``drift`` since its last decision. Shares are fractional unless
+    ``lot`` is given. It pays in cash the ``TransactionCost`` terms that its optimiser weighs.
+
+    ``membership`` has rows of date and ticker, each date listing all members from that day on. A
+    stock without a price is halted; after ``delist_after`` such days it is paid out at ``recovery``
+    times its last price. When the CVaR limit cannot be met, "relax" uses the smallest that can and
+    "hold" does not trade; any other conflict holds. ``events`` lists each case.
+
+    ``compare_ties`` runs the fund a second time, for its turnover with no ``tie_break``. The
+    model's settings are as in ``track``, and ``checkpoint`` as in ``study``.
+    """
+    check_choice(schedule, "schedule", get_args(Schedule))
+    check_choice(on_infeasible, "on_infeasible", ("relax", "hold"))
+    check_count(delist_after, "delist_after", 1)
+    for name, amount in (("cash", cash), ("drift", drift)):
+        if not 0 < amount < np.inf:
+            raise DataError(f"{name} must be a positive number; got {amount}.")
+    if not 0 <= recovery <= 1:
+        raise DataError(f"recovery is a share of the last price, from 0 to 1; got {recovery}.")
+    history = History(stocks, index, membership)
+    mandate = Mandate.of(
+        history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,
+        shrinkage=shrinkage, bounds=bounds, terms=terms, tie_break=tie_break,
+        solver=solver, route=route, time_limit=time_limit, options=options,
+    )  # fmt: skip
+    dealing = Dealing(history.tickers, mandate.terms, lot, min_trade)
+    rows = history.rows(window, start, end, more=3)
+    relax = on_infeasible == "relax"
+    routine = Routine(rows, float(cash), schedule, drift, relax, delist_after, recovery)
+    history.warn_of_gaps(rows, window)
+    notes = bias_notes(history, warn_of_dividends(history, rows))
+
+    def run(rules: Mandate, kept_at: str | Path | None) -> TrackerBacktest:
+        kept = checkpoint_at(kept_at, history, "backtest", rules, dealing, routine)
+        books = walk(history, rules, dealing, routine, kept).books()
+        marks = pd.Series(history.marks[rows[-1]], history.tickers)
+        return TrackerBacktest(
+            **books,
+            turnover_without_tie_break=None,
+            _last_prices=marks,
+            _mandate=rules,
+            _schedule=f"at a drift of {drift:.2%}" if schedule == "drift" else schedule,
+            _index=history.index.name,
+            _notes=notes,
+        )
+
+    result = run(mandate, checkpoint)
+    if not compare_ties:
+        return result
+    # One file holds one run, so only a folder can keep the second as well.
+    folder = checkpoint if checkpoint and Path(checkpoint).is_dir() else None
+    other = run(replace(mandate, tie_break=0.0), folder)
+    return replace(result, turnover_without_tie_break=other.turnover)

@@ -1,0 +1,210 @@
+"""This week's orders."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.backtest.tracker.dealing import Dealing
+from cvarhedge.backtest.tracker.history import Day, History, Mask
+from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate, check_choice
+from cvarhedge.backtest.tracker.orders_result import Rebalance
+from cvarhedge.backtest.tracker.planning import Plan, Position, plan_trades
+from cvarhedge.backtest.tracker.rounding import whole_orders
+from cvarhedge.data.checks import CALENDAR_GAP
+from cvarhedge.data.warning import warn
+from cvarhedge.display import number
+from cvarhedge.engine.solution import Route
+from cvarhedge.errors import CvarHedgeWarning, DataError, listing, suggest
+from cvarhedge.models import Term
+from cvarhedge.models.labels import check_amounts, per_label, refuse_unknown
+from cvarhedge.models.tracker_inputs import relative_prices
+from cvarhedge.models.tracking import Limit, Objective
+from cvarhedge.risk import Array
+
+
+def rebalance(
+    stocks: Any,
+    index: Any,
+    *,
+    holdings: Mapping[Any, float] | pd.Series | None = None,
+    cash: float = 0.0,
+    lot: Any = 1,
+    min_trade: float = 0.0,
+    do_not_trade: Iterable[Any] = (),
+    quotes: pd.Series | pd.DataFrame | None = None,
+    as_of: Day = None,
+    membership: pd.DataFrame | None = None,
+    window: int = 300,
+    objective: Objective = "level",
+    beta: float = 0.9,
+    cvar_limit: Limit = "auto",
+    shrinkage: float | None = None,
+    bounds: Any = None,
+    terms: Sequence[Term] = (),
+    tie_break: float = NEAR_TIES,
+    on_infeasible: Literal["relax", "fail"] = "relax",
+    solver: str = "HIGHS",
+    route: Route = "auto",
+    time_limit: float | None = None,
+    options: Mapping[str, Any] | None = None,
+) -> Rebalance:
+    """Turn ``holdings`` (shares by ticker) and ``cash`` into orders in whole lots.
+
+    ``cash`` includes any inflow, and is negative for a redemption that sales must pay. Orders are
+    multiples of ``lot`` (one size, or a table by ticker) worth at least ``min_trade``, priced at
+    the close of ``as_of`` (by default the last day). If ``stocks`` is adjusted for dividends, give
+    traded prices as ``quotes``, by ticker or by date and ticker. The orders never spend more than
+    there is after the ``TransactionCost`` terms, never sell what is not held, and keep within a
+    ``TurnoverLimit``, measured on the fund's value with its cash.
+
+    ``membership`` is as in ``backtest_tracker``, and the rest as in ``track``. If the CVaR limit
+    cannot be met, "relax" warns and uses the smallest that can; "fail" raises ``InfeasibleError``.
+    """
+    check_choice(on_infeasible, "on_infeasible", ("relax", "fail"))
+    history = History(stocks, index, membership)
+    mandate = Mandate.of(
+        history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,
+        shrinkage=shrinkage, bounds=bounds, terms=terms, tie_break=tie_break,
+        solver=solver, route=route, time_limit=time_limit, options=options,
+    )  # fmt: skip
+    dealing = Dealing(history.tickers, mandate.terms, 1 if lot is None else lot, min_trade)
+    row = _row(history, as_of, window)
+    position = _position(history, row, holdings, cash, do_not_trade, quotes)
+    history.warn_of_gaps(range(row, row + 1), window)
+
+    relax = on_infeasible == "relax"
+    plan = plan_trades(history, mandate, dealing, position, relax=relax)
+    orders = whole_orders(history, mandate, dealing, position, plan)
+    trades = orders * position.prices
+    left = dealing.cash_after(position.cash, trades)
+    for message in _cautions(history, mandate, position, plan):
+        warnings.warn(message, CvarHedgeWarning, stacklevel=2)
+
+    other = None
+    if tie_break and position.shares.any() and plan.fit and not plan.fit.model.is_integer:
+        indifferent = replace(mandate, tie_break=0.0)
+        other = plan_trades(history, indifferent, dealing, position, relax=relax).trades
+    portfolios = {
+        "before": (position.held, max(position.cash, 0.0)),
+        "planned": (position.held + plan.trades, plan.idle),
+        "after": (position.held + trades, left),
+    }
+    book = {"held": position.shares, "order": orders, "price": position.prices}
+    book |= {"cost": dealing.costs(trades), "planned": plan.trades}
+    after = (position.held + trades)[plan.modelled]
+    return Rebalance(
+        cash=left,
+        value=position.value,
+        relaxed_limit=plan.fit.relaxed if plan.fit else None,
+        missed_limits=tuple(plan.fit.model.missed(after / plan.budget) if plan.fit else ()),
+        solution=plan.fit.tracker.solution if plan.fit else None,
+        shortfall=_shortfalls(history, window, position.row, portfolios),
+        _book=pd.DataFrame(book, history.tickers.rename("ticker")),
+        _traded_without_tie_break=None if other is None else float(np.abs(other).sum()),
+        _is_requoted=bool((position.prices != history.marks[row])[position.free].any()),
+        _mandate=mandate,
+        _index=history.index.name,
+    )
+
+
+def _row(history: History, as_of: Day, window: int) -> int:
+    count = history.days_up_to(as_of, "as_of")
+    if count < window:
+        raise DataError(
+            f"window is {window:,} days, but there are {count:,} days of prices up to "
+            f"{number(as_of or history.dates[-1])}."
+        )
+    last = history.dates[count - 1]
+    if as_of is not None and (pd.Timestamp(as_of).date() - last.date()).days > CALENDAR_GAP:
+        warn(f"as_of is {as_of}, but the last prices are of {number(last)}.")
+    return count - 1
+
+
+def _position(
+    history: History,
+    row: int,
+    holdings: Any,
+    cash: float,
+    do_not_trade: Iterable[Any],
+    quotes: pd.Series | pd.DataFrame | None,
+) -> Position:
+    tickers, day = history.tickers, number(history.dates[row])
+    if not isinstance(holdings, Mapping | pd.Series | None):
+        raise DataError("holdings must be shares by ticker: a dict or a Series.")
+    given = pd.Series(holdings, dtype=object)
+    given = given[given != 0]
+    if unknown := [name for name in given.index if name not in tickers]:
+        raise DataError(
+            f"There are no prices for {listing(unknown, 100)}, which the fund holds."
+            f"{suggest(unknown[0], tickers)}"
+        )
+    shares = check_amounts(per_label(given, tickers, "holdings", 0.0), tickers, "holdings", 0.0)
+    barred = [do_not_trade] if isinstance(do_not_trade, str) else list(do_not_trade)
+    refuse_unknown(barred, tickers, "do_not_trade")
+    frozen = tickers.isin(barred)
+
+    prices, priced = history.marks[row], history.traded[row]
+    if quotes is not None:
+        prices, quoted = _quoted(quotes, history, row)
+        priced = priced & quoted
+    if (unpriced := (shares > 0) & ~priced & ~(frozen & (prices > 0))).any():
+        raise DataError(
+            f"There is no price on {day} for {listing(tickers[unpriced], 100)}, which the fund "
+            "holds. A halted stock under do_not_trade is kept, and valued at its last price."
+        )
+    if not np.isfinite(cash):
+        raise DataError(f"cash must be a finite amount of money; got {cash}.")
+    if not shares.any() and not cash:
+        raise DataError("The fund is empty: give holdings, cash or both.")
+    return Position(row, shares, prices, float(cash), priced & ~frozen)
+
+
+def _quoted(quotes: Any, history: History, row: int) -> tuple[Array, Mask]:
+    """Each stock's latest quote, and whether it is of the day itself."""
+    day = history.dates[row]
+    table = quotes if isinstance(quotes, pd.DataFrame) else pd.Series(quotes).to_frame(day).T
+    try:
+        table = table.sort_index().loc[:day].reindex(columns=history.tickers).astype(float)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"quotes must be prices by ticker, or by date and ticker: {error}"
+        ) from error
+    table = table.where(np.isfinite(table) & (table > 0)).reindex(table.index.union([day]))
+    return table.ffill().iloc[-1].fillna(0.0).to_numpy(), table.iloc[-1].notna().to_numpy()
+
+
+def _cautions(history: History, mandate: Mandate, position: Position, plan: Plan) -> Iterable[str]:
+    if plan.fit and plan.fit.relaxed is not None:
+        yield (
+            f"The CVaR limit of {mandate.cvar_limit:g} cannot be met; it was relaxed to the "
+            f"smallest that can, {plan.fit.relaxed:.6g}."
+        )
+    if plan.idle:
+        yield f"The turnover limit leaves {plan.idle:,.2f} of the cash uninvested."
+    short = ~history.complete(position.row, mandate.window) & (position.held + plan.trades > 0)
+    if short.any():
+        yield (
+            f"Kept without a full window of prices, and taken to move with the index: "
+            f"{listing(history.tickers[short], 100)}."
+        )
+
+
+def _shortfalls(
+    history: History, window: int, row: int, portfolios: Mapping[str, tuple[Array, float]]
+) -> pd.DataFrame:
+    """Each portfolio's shortfall over the window, from its money in each stock and its cash."""
+    known = history.complete(row, window)
+    stocks, index = history.window(row, window, known)
+    gaps, cash_gap = 1 - relative_prices(stocks, index), 1 - index.iloc[-1] / index
+    return pd.DataFrame(
+        {
+            name: (gaps @ held[known] + cash_gap * cash) / (held.sum() + cash or np.nan)
+            for name, (held, cash) in portfolios.items()
+        }
+    )

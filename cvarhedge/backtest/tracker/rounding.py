@@ -1,0 +1,150 @@
+"""From planned trades to orders in whole lots that the fund can pay for.
+
+Rounding each order toward zero would leave cash idle, and rounding to the nearest would overspend.
+So the orders start toward zero, give way until the cash suffices, and then move one at a time
+while that brings the portfolio closer to the plan, as measured by the tracking risk between them.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from cvarhedge.backtest.tracker.dealing import Dealing
+from cvarhedge.backtest.tracker.history import History, Mask
+from cvarhedge.backtest.tracker.mandate import Mandate
+from cvarhedge.backtest.tracker.planning import Plan, Position
+from cvarhedge.errors import InfeasibleError
+from cvarhedge.models.tracker_changes import factor_model
+from cvarhedge.models.tracker_inputs import relative_prices
+from cvarhedge.risk import Array
+
+_MOVES_PER_STOCK = 5
+_WHOLE = 1e-6  # of a lot: so that dividing money by a price does not lose one
+_STEPS_TO_PAY = 4  # a shortage is spread over at least so many orders
+
+
+def whole_orders(
+    history: History, mandate: Mandate, dealing: Dealing, position: Position, plan: Plan
+) -> Array:
+    """Signed shares by stock, within the cash, the holdings, the turnover and the minimum trade."""
+    search = _Search(dealing, position, plan, *_risk(history, mandate, position, plan))
+    search.start()
+    search.pay()
+    search.refine(mandate.lower, mandate.upper)
+    return search.lots * search.shares_in_a_lot + 0.0
+
+
+def _risk(
+    history: History, mandate: Mandate, position: Position, plan: Plan
+) -> tuple[Array, Array]:
+    """Factors and own variances of moving money from cash into each stock."""
+    stocks, index = history.window(position.row, mandate.window, plan.modelled)
+    paths = np.c_[relative_prices(stocks, index), index.iloc[-1] / index.to_numpy()]
+    loadings, variances = factor_model(paths)
+    factors = np.zeros((len(loadings), len(plan.trades)))
+    own = np.full(len(plan.trades), np.median(variances))
+    factors[:, plan.modelled], own[plan.modelled] = loadings[:, :-1], variances[:-1]
+    cash = np.full(len(own), np.sqrt(variances[-1]))
+    return np.vstack([factors - loadings[:, -1:], cash]), own + np.finfo(float).eps
+
+
+class _Search:
+    """``lots`` holds the signed number of lots in each order."""
+
+    def __init__(
+        self, dealing: Dealing, position: Position, plan: Plan, factors: Array, own: Array
+    ) -> None:
+        assert dealing.lots is not None
+        self._dealing, self._position, self._plan = dealing, position, plan
+        self.shares_in_a_lot = dealing.lots
+        self._factors, self._own = factors, own
+        self._curvature = (factors**2).sum(axis=0) + own
+        self._unit = dealing.lots * np.where(position.free, position.prices, 1.0)
+        self._fewest = np.maximum(np.ceil(dealing.min_trade / self._unit), 1.0)
+        self._floor = -np.floor(position.shares / dealing.lots) * position.free
+        self.lots = np.zeros(len(own))
+
+    def start(self) -> None:
+        trades = self._plan.trades
+        share = min(self._dealing.affordable(self._position.cash, trades), 1.0)
+        trades = np.where(trades > 0, share * trades, trades)
+        trades *= min(1.0, self._plan.allowance / (np.abs(trades).sum() or 1.0))
+        for slack in (_WHOLE, -_WHOLE):
+            lots = np.maximum(np.trunc(trades / self._unit + slack * np.sign(trades)), self._floor)
+            self.lots = np.where(np.abs(lots) < self._fewest, 0.0, lots)
+            if self._room() >= 0:
+                return
+
+    def pay(self) -> None:
+        """Buy less or sell more, where it hurts least, until the cash is not negative."""
+        while (shortage := -self._cash()) > 0:
+            lots = self.lots - np.maximum(np.floor(shortage / _STEPS_TO_PAY / self._unit), 1.0)
+            buying = np.where(lots < self._fewest, 0.0, lots)
+            selling = np.maximum(np.minimum(lots, -self._fewest), self._floor)
+            lots = np.where(self.lots > 0, buying, selling)
+            possible = (lots < self.lots) & self._is_allowed(lots)
+            if not possible.any():
+                raise InfeasibleError(
+                    f"The orders fall {shortage:,.2f} short of the redemption: whole lots, the "
+                    "minimum trade or the turnover limit allow no further sale."
+                )
+            planned = possible & (self._plan.trades != 0)  # rather than open one more order
+            raised = np.clip(-self._extra_bill(lots), np.finfo(float).eps * shortage, shortage)
+            harm = np.where(planned if planned.any() else possible, self._harm(lots), np.inf)
+            best = np.argmin(harm / raised)
+            self.lots[best] = lots[best]
+
+    def refine(self, lower: Array, upper: Array) -> None:
+        """No order changes side, crosses a bound, or brings back a stock that is sold out."""
+        trades, held, value = self._plan.trades, self._position.held, self._position.value
+        sold_out = trades == -held
+        low = np.maximum(np.ceil((lower * value - held) / self._unit), self._floor)
+        low = np.minimum(np.where(trades < 0, low, np.maximum(low, 0.0)), self.lots)
+        high = np.floor((upper * value - held) / self._unit)
+        high = np.maximum(np.where(trades > 0, high, np.minimum(high, 0.0)), self.lots)
+        movable = (trades != 0) & ~sold_out
+
+        for _ in range(_MOVES_PER_STOCK * int(movable.sum())):
+            reach = self._room() / self._unit
+            paid_for = self._cash() / (self._unit * (1 + self._dealing.buy))
+            step = np.clip(
+                np.round(-self._slope() / self._curvature / self._unit),
+                np.where(trades < 0, -np.floor(reach), -np.inf),
+                np.floor(np.minimum(paid_for, np.where(trades > 0, reach, np.inf))),
+            )
+            lots = np.clip(self.lots + step, low, high)
+            small = np.abs(lots) < self._fewest
+            lots[small] = (np.round(lots / self._fewest) * self._fewest)[small]
+            possible = movable & (low <= lots) & (lots <= high) & self._is_allowed(lots)
+            harm = np.where(
+                possible & (self._extra_bill(lots) <= self._cash()), self._harm(lots), 0
+            )
+            if harm[best := harm.argmin()] >= 0:
+                return
+            before, self.lots[best] = self.lots[best], lots[best]
+            if self._cash() < 0 or self._room() < 0:  # by the last digit of a sum
+                self.lots[best], movable[best] = before, False
+
+    def _cash(self) -> float:
+        return self._dealing.cash_after(self._position.cash, self.lots * self._unit)
+
+    def _room(self) -> float:
+        return float(self._plan.allowance - np.abs(self.lots * self._unit).sum())
+
+    def _slope(self) -> Array:
+        away = self.lots * self._unit - self._plan.trades
+        return self._factors @ away @ self._factors + self._own * away
+
+    # The three below judge each entry of ``lots`` as the only change.
+
+    def _harm(self, lots: Array) -> Array:
+        move = (lots - self.lots) * self._unit
+        return move * (2 * self._slope() + self._curvature * move)
+
+    def _extra_bill(self, lots: Array) -> Array:
+        new, old = lots * self._unit, self.lots * self._unit
+        return new - old + self._dealing.costs(new) - self._dealing.costs(old)
+
+    def _is_allowed(self, lots: Array) -> Mask:
+        more = (np.abs(lots) - np.abs(self.lots)) * self._unit
+        return ((lots == 0) | (np.abs(lots) >= self._fewest)) & (more <= self._room())

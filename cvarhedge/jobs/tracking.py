@@ -1,0 +1,124 @@
+"""What the jobs about a tracker share."""
+
+from __future__ import annotations
+
+import os
+from contextlib import suppress
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from cvarhedge.jobs.base import Beta, Job, Source, Sources
+from cvarhedge.jobs.optimising import Bounds, HasTerms, Solves
+
+if TYPE_CHECKING:
+    from cvarhedge.models import Term
+
+_BASIS_POINT = 1e-4
+
+
+class Tracks(HasTerms):
+    """A job that fits trackers."""
+
+    argument = "prices"
+
+    prices: Sources = Field(description="Prices of the index and the stocks.")
+    index: str = Field(description="The index's column.")
+    objective: Literal["level", "changes"] = Field(
+        "level",
+        description="Least mean gap to the index, or least mean square of its daily changes, "
+        "which tracks better out of sample.",
+    )
+    window: int = Field(300, ge=1, description="Days of history to fit.")
+    beta: Beta = 0.9
+    cvar_limit: float | None = Field(
+        None,
+        description="Most CVaR of the shortfall; inf for no limit. By default 0.001 for level, "
+        "and no limit for changes.",
+    )
+    shrinkage: float | None = Field(
+        None,
+        ge=0,
+        le=1,
+        description="For changes: the share by which the second moments move to their diagonal. "
+        "By default the window decides how to shrink.",
+    )
+    bounds: Bounds | None = Field(None, description="Least and most weight of a stock.")
+
+    @property
+    def model(self) -> dict[str, Any]:
+        """The model's settings, as keywords for the library."""
+        names = ("objective", "beta", "cvar_limit", "shrinkage", "bounds")
+        return self.pick(*names) | {"terms": self.terms()}
+
+
+class TracksMembers(Tracks, Solves):
+    """A job whose stocks may come and go."""
+
+    whole_lots: ClassVar[None] = None  # type: ignore[misc]  # a fund's lots are in shares
+
+    membership: Source | None = Field(
+        None, description="The index's members: rows of date and ticker, a full list per date."
+    )
+
+    @property
+    def mandate(self) -> dict[str, Any]:
+        """The settings that a study, a backtest and a rebalance all take."""
+        from cvarhedge import data
+
+        members = self.membership and data.read_membership(
+            self.membership, **self.pick("date_order")
+        )
+        return self.model | self.solving | {"window": self.window, "membership": members}
+
+
+class Trades(TracksMembers):
+    """A job that turns weights into orders."""
+
+    cost_bps: float = Field(0.0, ge=0, description="Commission on every trade, in basis points.")
+    spread_bps: float = Field(
+        0.0, ge=0, description="The bid-ask spread in basis points; a trade pays half of it."
+    )
+    sell_tax_bps: float = Field(0.0, ge=0, description="Tax on sales, in basis points.")
+    min_trade: float = Field(0.0, ge=0, description="The smallest order, in money.")
+    tie_break: float | None = Field(
+        None,
+        ge=0,
+        description="Objective given up per unit of turnover saved; by default 0.0001, 0 for none.",
+    )
+
+    def terms(self) -> list[Term]:
+        from cvarhedge.models import TransactionCost
+
+        commission, tax = self.cost_bps * _BASIS_POINT, self.sell_tax_bps * _BASIS_POINT
+        both = commission + self.spread_bps / 2 * _BASIS_POINT
+        return super().terms() + ([TransactionCost(both, both + tax)] if both or tax else [])
+
+
+class RunsThroughTime(Job):
+    """A long job, which resumes after an interrupt."""
+
+    start: date | None = Field(None, description="The first fit; by default the first possible.")
+    end: date | None = Field(None, description="The last day of prices to use.")
+    checkpoint: Path | None = Field(
+        None,
+        description="Where finished work is kept until the run ends, so that the same command "
+        "resumes it; by default in the user's cache folder.",
+    )
+
+    @property
+    def period(self) -> dict[str, Any]:
+        """The span and the checkpoint, as keywords for the library."""
+        return self.pick("start", "end") | {"checkpoint": self.checkpoint or _cache_folder()}
+
+
+def _cache_folder() -> Path | None:
+    """None where there is nowhere to write: the run is worth more than its checkpoint."""
+    with suppress(OSError, RuntimeError):
+        root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        folder = Path(root or Path.home() / ".cache") / "cvarhedge"
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        return folder if os.access(folder, os.W_OK) else None
+    return None

@@ -1,0 +1,79 @@
+"""The objective "changes": the mean square of the daily changes of the relative value."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from cvarhedge.errors import DataError
+from cvarhedge.models.tracker_posterior import likely_weights
+from cvarhedge.risk import Array
+
+TRADING_DAYS = 252
+# The objective is the annual variance over twice 1%. So where the tracking error is 1%, a basis
+# point of it weighs as much as a basis point of the fund paid in costs.
+_IN_COST_UNITS = TRADING_DAYS / (2 * 0.01)
+_LEAST_OWN_SHARE = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class MeanSquare:
+    """``floor + |factors @ d|² + own @ d²`` a day, where ``d`` is the weights less ``centre``.
+
+    The arrays have an entry for each stock, and a last one for cash.
+    """
+
+    factors: Array
+    own: Array
+    centre: Array
+    floor: float = 0.0
+
+    def __call__(self, weights: Array) -> float:
+        away = np.r_[weights, 1 - weights.sum()] - self.centre
+        return float(self.floor + np.sum((self.factors @ away) ** 2) + self.own @ away**2)
+
+    def objective(self, weights: cp.Expression, *, has_cash: bool) -> cp.Expression:
+        used = slice(None if has_cash else -1)
+        held = cp.hstack([weights, 1 - cp.sum(weights)]) if has_cash else weights
+        away = held - self.centre[used]
+        total = cp.Constant(_IN_COST_UNITS * self.floor)
+        if self.factors.any():
+            total += cp.sum_squares(np.sqrt(_IN_COST_UNITS) * self.factors[:, used] @ away)
+        if self.own.any():
+            total += cp.sum_squares(cp.multiply(np.sqrt(_IN_COST_UNITS * self.own[used]), away))
+        return total
+
+
+def mean_square(relative: Array, cash: Array, shrinkage: float | None) -> MeanSquare:
+    """From the prices of the stocks and of cash relative to the index, by day.
+
+    A ``shrinkage`` from 0 to 1 moves the sample second moments that far to their diagonal. With
+    None they are replaced by a factor model, centred on the index's likely weights.
+    """
+    paths = np.c_[relative, cash]
+    changes = np.diff(paths, axis=0)
+    if shrinkage is None:
+        weights, floor = likely_weights(changes[:, :-1])
+        return MeanSquare(*factor_model(paths), np.r_[weights, 0.0], floor)
+    if not 0 <= shrinkage <= 1:
+        raise DataError(f"shrinkage is a share from 0 to 1; got {shrinkage}.")
+    factors = changes * np.sqrt((1 - shrinkage) / len(changes))
+    return MeanSquare(factors, shrinkage * np.mean(changes**2, axis=0), np.zeros(paths.shape[1]))
+
+
+def factor_model(paths: Array) -> tuple[Array, Array]:
+    """Factors and own variances of the paths' daily returns: second moments without the noise.
+
+    The factors are the principal components larger than chance gives (Marchenko and Pastur's edge).
+    """
+    returns = paths[1:] / paths[:-1] - 1
+    days, count = returns.shape
+    sizes = np.sqrt(np.mean(returns**2, axis=0))
+    standard = returns / np.where(sizes > 0, sizes, 1.0) / np.sqrt(days)
+    _, strengths, directions = np.linalg.svd(standard, full_matrices=False)
+    kept = strengths > 1 + np.sqrt(count / days)
+    loadings = strengths[kept, None] * directions[kept]
+    own = np.maximum(1 - np.sum(loadings**2, axis=0), _LEAST_OWN_SHARE)
+    return loadings * sizes, own * sizes**2
