@@ -17,7 +17,7 @@ from cvarhedge.risk import Array
 
 _FLOOR = 5e-5  # of the forward: about one tick, where a price says only "almost nothing"
 _FORWARD_GAP = 2e-3  # a given forward this far from the quotes' own bends the fitted density
-_SPOT_GAP, _MOST_CARRY = 0.05, 0.2  # a large dividend and a yearly rate explain no wider basis
+_SPOT_GAP, _MOST_CARRY = 0.1, 0.2  # the widest basis of a panic, and the most a year can add
 
 
 @dataclass(frozen=True, eq=False)

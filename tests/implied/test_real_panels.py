@@ -56,6 +56,14 @@ def test_no_other_search_does_better(market_data, name, stride):
     assert not beaten
 
 
+@pytest.mark.filterwarnings("error")
+def test_the_widest_real_basis_is_not_taken_for_a_wrong_spot(market_data):
+    panel = check_chain(pd.read_csv(market_data / "options_50etf_panel.csv.gz"))
+    panic = panel[panel["date"].between("2015-08-25", "2015-09-10")]
+    chains = panic[panic["expiry"] == "2015-09-23"].groupby("date")
+    assert min(q.forward / q.spot for q in (filter_quotes(chain) for _, chain in chains)) < 0.92
+
+
 def test_the_crash_day_keeps_its_forward_and_its_tail(market_data):
     panel = pd.read_csv(market_data / "options_spx_2018_panel.csv.gz")
     calm, crash = (ch.fit_density(panel, family="gev", as_of=day) for day in ("2018-01-16", CRASH))

@@ -5,6 +5,7 @@ from arch import arch_model
 from scipy import stats
 
 import cvarhedge as ch
+from cvarhedge.validation.value_at_risk.paths import path_returns
 
 ONCE = {"start": "2018-01-01", "refit": None, "dist": "t", "beta": 0.975, "workers": 1}
 
@@ -96,6 +97,18 @@ def test_ten_day_var_of_normal_returns_is_the_known_one():
     result = ch.backtest_var(noise, horizon=10, models=["garch", "fhs"], **options)
     known = 0.01 * np.sqrt(10) * stats.norm.ppf(0.99)
     assert result.tests["mean_var"].tolist() == pytest.approx([known] * 4, rel=0.08)
+
+
+def test_a_freak_residual_does_not_blow_up_the_paths(returns):
+    fit = ch.fit_volatility(returns, "ewma")
+    errors = np.array([[5000.0], [1.0]])
+    assert path_returns(fit, 0.01, errors) == pytest.approx([0.2 + 0.01 * np.sqrt(0.94 + 24)])
+
+
+def test_series_on_different_calendars_count_their_own_periods(returns):
+    frame = pd.DataFrame({"A": returns, "B": returns.iloc[3:]})
+    result = ch.backtest_var(frame, horizon=10, window=500, models="ewma", workers=1)
+    assert "40 periods of 10 days" in result.summary()
 
 
 def test_a_tail_beyond_the_sample_warns(returns):

@@ -172,7 +172,7 @@ class MarginResult(Result):
                 broke = move[move.abs() > rate]
                 layers = [
                     Layer("line", f"{self._policy.exposure}-day move", move.index, move),
-                    Layer("points", f"{len(broke)} violations", broke.index, broke),
+                    Layer("points", f"violations: {len(broke)}", broke.index, broke),
                     Layer("band", "margin", rate.index, -rate, rate),
                 ]
                 charts.append(Chart(f"{name}: {model} at {beta * 100:g}%", layers, percent="y"))

@@ -10,6 +10,7 @@ from cvarhedge.risk import Array
 from cvarhedge.volatility import ErrorLaw, VolatilityFit
 
 _SLICES = 20_000
+_LARGEST_ERROR = 20  # the first move after a suspension can be thousands of sigmas
 _RUNAWAY = 100  # times the usual variance: EGARCH feeds on itself, and has no mean under t errors
 
 
@@ -18,7 +19,7 @@ def path_returns(fit: VolatilityFit, sigma: float, errors: Array) -> Array:
     mu, phi, omega, beta = fit.parameters.reindex(["mu", "phi", "omega", "beta"], fill_value=0.0)
     mean, variance, total = fit.next_mean, sigma**2, np.zeros(errors.shape[1])
     ceiling = _RUNAWAY * max(variance, fit.returns.var())
-    for error in errors:
+    for error in errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR):
         move = mean + np.sqrt(variance) * error
         total += move
         mean = mu + phi * move

@@ -61,8 +61,9 @@ class VarBacktest(Result):
             for (name, model), verdict in self.verdicts.items()
         }
         windows = " or ".join(f"{window:,}" for window in sorted(set(self.window.values())))
+        count = self.returns.count().max()  # series may keep different calendars
         unit = "days," if self.horizon == 1 else f"periods of {self.horizon} days, opening"
-        facts["Tested"] = f"{len(days):,} {unit} {number(days[0])} to {number(days[-1])}"
+        facts["Tested"] = f"{count:,} {unit} {number(days[0])} to {number(days[-1])}"
         when = {None: "once", 1: "daily"}.get(self.refit, f"every {self.refit} days")
         facts["Fitted"] = f"{when}, on {windows} days"
 
@@ -121,7 +122,7 @@ class VarBacktest(Result):
             hits = returns[(returns < lower) | (returns > upper)]
             layers = [
                 Layer("line", f"{self.horizon}-day return", returns.index, returns),
-                Layer("points", f"{len(hits)} hits", hits.index, hits),
+                Layer("points", f"hits: {len(hits)}", hits.index, hits),
                 Layer("band", "VaR, long and short", returns.index, lower, upper),
             ]
             charts.append(Chart(f"{name}: {model} at {beta * 100:g}%", layers, percent="y"))

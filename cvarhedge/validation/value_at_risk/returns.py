@@ -33,7 +33,7 @@ def select(
 def log_returns(prices: pd.DataFrame, *, together: bool, weekdays: bool) -> pd.DataFrame:
     """Returns between the days on which every column has a price, or else each column's own."""
     if weekdays:
-        prices = prices[prices.index.dayofweek < 5]
+        prices = prices[prices.index.day_of_week < 5]
     logs = np.log(pd.DataFrame({name: price_column(prices, name) for name in prices}))
     logs = logs.dropna() if together else logs
     return pd.DataFrame({name: series.dropna().diff() for name, series in logs.items()}).iloc[1:]
