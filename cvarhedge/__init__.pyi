@@ -4,6 +4,7 @@ from .backtest.tracker import backtest_tracker as backtest_tracker
 from .backtest.tracker import rebalance as rebalance
 from .backtest.tracker import study as study
 from .data import inspect as inspect
+from .data import price_window as price_window
 from .data import read_chain as read_chain
 from .data import read_futures as read_futures
 from .data import read_groups as read_groups

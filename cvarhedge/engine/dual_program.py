@@ -108,7 +108,7 @@ class DualProgram:
 
         codes, news = None, len(self._keys)
         if memory is not None:
-            known, basic = (np.isin(self._keys, part) for part in memory)
+            known, basic = (_among(self._keys, part) for part in memory)
             codes, news = np.r_[status, row_status], int((~known).sum())
             resting = np.where(np.isinf(lower), AT_UPPER, AT_LOWER)
             codes = np.where(basic, BASIC, np.where(known & (codes == BASIC), resting, codes))
@@ -133,23 +133,26 @@ class DualProgram:
         status, basic = highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             return None
-        return self._keys, self._keys[np.where(basic >= 0, basic, self._width - 1 - basic)]
+        places = np.where(basic >= 0, basic, self._width - 1 - basic)
+        return np.sort(self._keys), np.sort(self._keys[places])
 
     def _add_rows(self, keys: Keys, *lower_upper_status: ArrayLike) -> Indices:
-        self._rows.append(
-            (keys, *(np.broadcast_to(part, len(keys)) for part in lower_upper_status))
-        )
+        self._rows.append((keys, *(np.full(len(keys), part) for part in lower_upper_status)))
         self._height += len(keys)
         return np.arange(self._height - len(keys), self._height)
 
     def _add_columns(self, properties: tuple, entries: tuple[np.ndarray, ...]) -> None:
         count = len(properties[0])
-        self._columns.append((*(np.broadcast_to(part, count) for part in properties), *entries))
+        self._columns.append((*(np.full(count, part) for part in properties), *entries))
         self._width += count
 
 
 def _keys(kind: int, tail: int, numbers: Indices) -> Keys:
     return ((8 * tail + kind) << _KEY_BITS) + numbers.astype(np.int64)
+
+
+def _among(keys: Keys, in_order: Keys) -> np.ndarray:
+    return in_order.take(np.searchsorted(in_order, keys), mode="clip") == keys
 
 
 def _side(positive: np.ndarray, upper: Array) -> np.ndarray:

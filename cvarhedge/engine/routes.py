@@ -13,6 +13,7 @@ from cvarhedge.engine.checking import ACCURATE, worst_violation
 from cvarhedge.engine.continuous import solve_continuous
 from cvarhedge.engine.integer import solve_integer
 from cvarhedge.engine.primal import run_cvxpy
+from cvarhedge.engine.restart import Restart
 from cvarhedge.engine.scaling import scale
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.solution import Route
@@ -20,18 +21,6 @@ from cvarhedge.errors import DataError, SolverError
 
 _TO_CLARABEL = "Solved by Clarabel, as HiGHS is used for linear and integer problems only."
 _TINY_OBJECTIVE = 1e-4  # in natural units; below this a relative gap would measure rounding
-
-
-@dataclass(frozen=True)
-class Restart:
-    """What one solve leaves for the next."""
-
-    point: np.ndarray
-    memory: Any
-    canonical: Canonical | None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Restart, (self.point, self.memory, None)  # a result must not carry its problem along
 
 
 @dataclass(frozen=True)
@@ -92,8 +81,8 @@ def _reduced(
         if solver == "HIGHS" and not form.is_linear:
             solver, notes = "CLARABEL", [*notes, _TO_CLARABEL]
         guess, memory = None, None
-        if restart and len(restart.point) == len(form.cost):
-            guess, memory = restart.point / units.variables, restart.memory
+        if restart and (near := restart.guess(canonical)) is not None:
+            guess, memory = near / units.variables, restart.memory
         answer = solve_continuous(form, settings, primal=not is_dual, guess=guess, memory=memory)
 
     outcome = Outcome(answer.status, "dual" if is_dual else "primal", solver, notes=tuple(notes))
@@ -108,7 +97,7 @@ def _reduced(
     )
     gap = max(value - answer.bound, 0.0) / max(abs(value), _TINY_OBJECTIVE)
     violation, violated = worst_violation(problem)
-    restart = Restart(point, answer.memory, canonical if canonical.is_reusable else None)
+    restart = Restart.after(restart, canonical, point, answer.memory)
     return replace(outcome, gap=gap, violation=violation, violated=violated, restart=restart)
 
 

@@ -58,7 +58,9 @@ class StatesHedge(BuildsModel, HasTerms):
         holdings = self.holdings
         return models.HedgeModel(
             self.read_outcomes(self.scenarios or self.pnl),
-            holdings=data.read_holdings(holdings) if isinstance(holdings, str) else holdings,
+            holdings=data.read_holdings(holdings, **self.side_reading)
+            if isinstance(holdings, str)
+            else holdings,
             terms=self.terms(),
             **self.pick("book", "instruments", "beta", "cost", "cost_share", "bounds"),
             **self.pick("budget", "target", "values"),
@@ -67,8 +69,9 @@ class StatesHedge(BuildsModel, HasTerms):
     def read_outcomes(self, source: Any) -> Any:
         """A table of P&L, or the scenario set that a recipe or a saved file stands for."""
         from cvarhedge import data
+        from cvarhedge.scenarios.storage import is_saved_set
 
-        if self.scenarios is not None:
+        if self.scenarios is not None or is_saved_set(source):
             return load_scenarios(source)
         return data.read_pnl(source, **self.reading)
 

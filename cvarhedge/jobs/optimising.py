@@ -87,7 +87,11 @@ class HasTerms(ReadsFiles):
         if (self.groups is None) != (self.group_bounds is None):
             raise DataError("groups and group_bounds go together: give both.")
         if self.groups is not None:
-            groups = data.read_groups(self.groups) if isinstance(self.groups, str) else self.groups
+            groups = (
+                data.read_groups(self.groups, **self.side_reading)
+                if isinstance(self.groups, str)
+                else self.groups
+            )
             terms.append(models.GroupBounds(groups, self.group_bounds))
         return terms
 

@@ -41,6 +41,11 @@ class ReadsFiles(Job):
         names = ReadsFiles.model_fields.keys() - Job.model_fields.keys()
         return {name: getattr(self, name) for name in names}
 
+    @property
+    def side_reading(self) -> dict[str, Any]:
+        """For a job's other files, such as holdings: the options that settle an ambiguity."""
+        return self.pick("date_order", "decimal", "encoding")
+
     def read_prices(
         self,
         source: "Source",

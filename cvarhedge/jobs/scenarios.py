@@ -57,7 +57,9 @@ class ScenariosJob(ReadsFiles):
     argument: ClassVar = "prices"
     output_suffix: ClassVar = ".parquet"
 
-    prices: Sources | None = Field(None, description="Daily prices, a column per asset.")
+    prices: Sources | None = Field(
+        None, description="Daily prices, a column per asset; or a saved set to show."
+    )
     columns: list[str] | None = Field(
         None, min_length=1, description="The assets (default: every column; of bars, the close)."
     )
@@ -105,8 +107,12 @@ class ScenariosJob(ReadsFiles):
         return self
 
     def run(self) -> "Result":
+        from cvarhedge.scenarios import ScenarioSet
+        from cvarhedge.scenarios.storage import is_saved_set
         from cvarhedge.scenarios.summary import Comparison
 
+        if self.prices and is_saved_set(self.prices[0]):
+            return Comparison(ScenarioSet.load(self.prices[0]), None, self.beta)
         returns = self._returns()
         scenarios = self._generate(returns)
         recent = None if returns is None else returns.iloc[-(self.window or len(returns)) :]
@@ -132,10 +138,11 @@ class ScenariosJob(ReadsFiles):
 
         from cvarhedge import data
 
-        prices = self.read_prices(self.prices)
+        days = self.window and self.window + 1
+        used = None if any(item.start for item in self.stress) else days
+        prices = self.read_prices(self.prices, columns=self.columns, as_of=self.as_of, window=used)
         columns = self.columns or (["close"] if "close" in prices else list(prices))
         data.require_columns(prices, columns)
-        days = self.window and self.window + 1
         recent = data.price_window(
             prices[columns], as_of=self.as_of, window=days, required=self.columns or ()
         )

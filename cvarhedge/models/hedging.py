@@ -131,7 +131,7 @@ class HedgeModel(Model):
         has_before = inputs.book is not None or held.holdings.any()
         return Hedge(
             solution=solved.solution,
-            contributions=(-(after.shares @ inputs.matrix) * positions + 0.0).rename(
+            contributions=(-after.tail_mean_of(inputs.matrix) * positions + 0.0).rename(
                 "contribution"
             ),
             limits=solved.limits,

@@ -47,6 +47,12 @@ class Losses:
         """Each scenario's share of the tail."""
         return tail_weights(self.values, self.beta, self.probabilities)
 
+    def tail_mean_of(self, matrix: Array) -> Array:
+        """The mean of each column over the tail's scenarios."""
+        shares = self.shares
+        tail = np.flatnonzero(shares)
+        return shares @ matrix if len(tail) > len(shares) / 8 else shares[tail] @ matrix[tail]
+
     @property
     def standard_error(self) -> float:
         """Of the CVaR, taking the scenarios as independent draws."""

@@ -25,6 +25,7 @@ from cvarhedge.risk import Array
 
 # Beside the largest position: the simplex method leaves rounding, other methods their tolerance.
 _DUST = {"dual": 1e-11, "primal": 1e-8, "direct": 1e-8}
+_ROUNDING = 1e-14
 _SHORTLIST_SHARE = 0.5
 
 
@@ -106,6 +107,8 @@ class Model:
         amounts = positions.cleaned(dust, budget)
         for lots in self._lots:
             amounts = lots.rounded(amounts, positions)
+        changed = (np.abs(amounts - positions.amounts.value) * sizes).max() > _ROUNDING * largest
         positions.amounts.value = amounts
-        objective, seconds = float(problem.objective.value), time.monotonic() - began
+        objective = float(problem.objective.value) if changed else solution.objective
+        seconds = time.monotonic() - began
         return Solved(amounts, replace(solution, objective=objective, seconds=seconds), limits)

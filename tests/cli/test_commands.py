@@ -105,6 +105,20 @@ def test_labels_stay_text_in_the_terminal(cli, tmp_path):
     assert "\x1b" not in out
 
 
+def test_a_recipe_is_saved_and_the_saved_set_can_be_shown_and_hedged(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert cli("scenarios", ROOT / "scenarios" / "implied.toml").code == 0
+    assert "risk-neutral" in cli("scenarios", "implied.parquet").out
+    assert cli("hedge", "implied.parquet", "--budget", 1, "--json").json["risk_neutral"]
+
+
+def test_reading_options_reach_the_holdings(cli, tmp_path):
+    (tmp_path / "held.csv").write_text('ticker,shares\nPUT_90,"1,200"\n')
+    flags = ("--holdings", tmp_path / "held.csv", "--turnover-limit", 0, "--json")
+    assert cli("hedge", *PNL, *flags).code == 2
+    assert cli("hedge", *PNL, *flags, "--decimal", ".").json["positions"]["PUT_90"] == 1200
+
+
 def test_solvers_are_tabulated(cli):
     flags = ("--solvers", "HIGHS,CLARABEL,SCS", "--json")
     runs = pd.DataFrame(cli("solvers", ROOT / "models" / "hedge.toml", *flags).json["runs"])
