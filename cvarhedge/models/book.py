@@ -93,15 +93,16 @@ class BookModel(HedgeModel):
         """
         pnl, values = self._revalued.pnl, self._revalued.values
         sizes = np.max([pnl.max(), -pnl.min(), 1e-3 * values.abs()], axis=0)
-        sizes = np.where(sizes > 0, sizes, sizes.max() or 1.0)
-        return super()._solve(problem, **how | {"sizes": self._positions.sorted(sizes)})
+        how["sizes"] = self._positions.sorted(np.where(sizes > 0, sizes, sizes.max() or 1.0))
+        return super()._solve(problem, **how)
 
     def solve(self, **how: Any) -> BookHedge:  # type: ignore[override]
         """Solve as ``HedgeModel`` does, and add the values and exposures."""
         found = super().solve(**how)
         fields = {name: getattr(found, name) for name in found.__dataclass_fields__}
+        fields["_risk_neutral"] = self._revalued.risk_neutral
         return BookHedge(
-            **fields | {"_risk_neutral": self._revalued.risk_neutral},
+            **fields,
             values=self._revalued.values,
             book_values=self._revalued.book_values,
             _desk=self._desk,

@@ -147,6 +147,16 @@ def test_endings(levels, ending, paid):
     assert found.final["note"].iloc[0] == pytest.approx(note["value"] - paid)
 
 
+@pytest.mark.parametrize(
+    ("terms", "ending"),
+    [({"monitoring": "maturity"}, "never knocked in"), ({"knock_in": None}, "loss")],
+)
+def test_a_dip_does_not_matter_without_a_daily_barrier(terms, ending):
+    note = replace(NOTE, issue="2024-01-01", **terms)
+    found = ch.replay(note, path([1.0, 0.9] + [0.96] * 41), volatility=0.2)
+    assert found.notes[["ending", "knocked_in"]].iloc[0].tolist() == [ending, False]
+
+
 def test_a_rate_by_date_finances_each_day():
     index = path([1.0] * 43)
     rate = pd.Series([0.0, 0.05], index.index[[0, 10]])
