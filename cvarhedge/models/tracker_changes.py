@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvarhedge.errors import DataError
+from cvarhedge.models.positions import Positions
 from cvarhedge.models.tracker_posterior import likely_weights
 from cvarhedge.risk import Array
 
@@ -34,16 +35,45 @@ class MeanSquare:
         away = np.r_[weights, 1 - weights.sum()] - self.centre
         return float(self.floor + np.sum((self.factors @ away) ** 2) + self.own @ away**2)
 
-    def objective(self, weights: cp.Expression, *, has_cash: bool) -> cp.Expression:
-        used = slice(None if has_cash else -1)
-        held = cp.hstack([weights, 1 - cp.sum(weights)]) if has_cash else weights
-        away = held - self.centre[used]
-        total = cp.Constant(_IN_COST_UNITS * self.floor)
-        if self.factors.any():
-            total += cp.sum_squares(np.sqrt(_IN_COST_UNITS) * self.factors[:, used] @ away)
-        if self.own.any():
-            total += cp.sum_squares(cp.multiply(np.sqrt(_IN_COST_UNITS * self.own[used]), away))
-        return total
+    def objective(
+        self, held: Positions, *, has_cash: bool, most_names: int | None
+    ) -> tuple[cp.Expression, list[cp.Constraint]]:
+        """In the units of costs, with the constraints that define it."""
+        weights, count = held.amounts, len(held.labels)
+        factors, own = np.sqrt(_IN_COST_UNITS) * self.factors, _IN_COST_UNITS * self.own
+        own, own_of_cash, centre = own[:count], own[count], self.centre[:count]
+        total, rules = cp.Constant(_IN_COST_UNITS * self.floor), []
+        exposures = factors[:, :count] @ (weights - centre) if len(factors) else 0.0
+        if has_cash:
+            cash = 1 - cp.sum(weights)
+            exposures += factors[:, count] * cash
+            total += own_of_cash * cp.square(cash)
+        if factors.any():
+            total += cp.sum_squares(exposures)
+        if own.any() and most_names is not None and most_names < count:
+            squares, rules = _squares_of_few(held, most_names)
+            total += own @ (squares - 2 * cp.multiply(centre, weights) + centre**2)
+        elif own.any():
+            total += cp.sum_squares(cp.multiply(np.sqrt(own), weights - centre))
+        return total, rules
+
+
+def _squares_of_few(held: Positions, most: int) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The squared weights, as w²/u where u is one for a stock that is held (the perspective).
+
+    The optimum is the same as with w². But a search that tries holding a tenth of a name now pays
+    tenfold for it, so its bound is close, where otherwise it would be that of holding every stock.
+    """
+    assert held.sides is not None
+    squares, presence = (cp.Variable(len(held.labels), name=n) for n in ("squares", "presence"))
+    arms = cp.vstack([2 * most * held.amounts, squares - presence])  # a usual weight is 1 / most
+    rules = [
+        cp.SOC(squares + presence, arms, axis=0),
+        presence <= held.sides[0],
+        # This follows from the line above; it guides the search for a first choice of names.
+        cp.NonNeg(cp.hstack([1 - presence, most - cp.sum(presence)])),
+    ]
+    return squares / most**2, [rule.set_label(f"at most {most} names") for rule in rules]
 
 
 def mean_square(relative: Array, cash: Array, shrinkage: float | None) -> MeanSquare:

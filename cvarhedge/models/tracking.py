@@ -12,6 +12,7 @@ import numpy as np
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.models.discrete_terms import MaxNames
 from cvarhedge.models.losses import Losses
 from cvarhedge.models.model import Model
 from cvarhedge.models.positions import Positions
@@ -74,7 +75,9 @@ class TrackerModel(Model):
         self._forecast = None
         if objective == "changes":
             square = mean_square(*self._past, shrinkage)
-            error = square.objective(held.amounts, has_cash=bool(self._lots))
+            most = min((t.count for t in self._terms if isinstance(t, MaxNames)), default=None)
+            error, definitions = square.objective(held, has_cash=bool(self._lots), most_names=most)
+            rules += definitions
             self._forecast = square if shrinkage is None else None
         elif shrinkage is None:
             error = cp.mean(cp.abs(self.shortfall))
