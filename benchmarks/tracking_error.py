@@ -33,7 +33,7 @@ def three_markets() -> Markets:
 
 
 def other_markets() -> Markets:
-    """Data on which no choice of method was made."""
+    """Data on which no setting was chosen."""
     yield "S&P 500 without dividends", read("sp500_members_close")
     generator = np.random.default_rng(0)
     for (name, prices), count in zip(three_markets(), (100, 100, 30), strict=True):
@@ -115,5 +115,6 @@ PARTS = {
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ch.DataWarning)
+    warnings.filterwarnings("ignore", "The covariance matrix is not positive")  # skfolio's
     for part in [name for name in sys.argv if name in PARTS] or list(PARTS)[:-1]:
         PARTS[part]()

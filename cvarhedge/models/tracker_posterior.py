@@ -64,7 +64,9 @@ def likely_weights(changes: Array) -> tuple[Array, float]:
         rest = np.maximum(1 / variance - precision, 1e-8), mean / variance - pull
         logs, mass = _with_true_prior(*rest, centre, spread)
         first, scatter = _moments(np.exp(logs), mass)
-        matched = np.maximum(1 / scatter - rest[0], _LEAST_PRECISION / (first**2 + scatter))
+        # No stand-in is centred below zero: two stocks that move as one would push each other apart.
+        matched = np.maximum(1 / scatter, rest[1] / first) - rest[0]
+        matched = np.maximum(matched, _LEAST_PRECISION / (first**2 + scatter))
         precision += _DAMPING * (matched - precision)
         pull += _DAMPING * (first * (matched + rest[0]) - rest[1] - pull)
         centre, spread = _refitted_prior(*_moments(logs, mass), wildness)

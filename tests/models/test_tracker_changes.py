@@ -68,6 +68,13 @@ def test_very_few_stocks_and_one_that_never_moves(count):
     assert weights.min() >= 0
 
 
+def test_two_share_classes_that_move_as_one_do_not_upset_the_weights(market_data):
+    prices = ch.read_prices(market_data / "sp500_members_close.csv.gz")[:300]
+    tracker = ch.track(prices, "SP500", objective="changes")
+    assert tracker.weights.max() < 0.05
+    assert tracker.expected_tracking_error < 0.01
+
+
 def test_the_quadrature_matches_a_fine_one():
     precision, pull = np.array([1e-8, 4.0, 400.0, 50.0]), np.array([0, -6.0, 800.0, 5.0])
     precision, pull = np.tile(precision, 25), np.tile(pull, 25)

@@ -134,7 +134,7 @@ def test_an_infeasible_week_is_relaxed_or_held_and_listed():
     assert list(relaxed.events.event) == ["relaxed"] * 4
     with pytest.raises(ch.InfeasibleError, match="never bought.*smallest limit"):
         run(cvar_limit=-0.5, schedule="monthly", on_infeasible="hold")
-    index = INDEX.mask(DAYS > DAYS[70], INDEX * 0.7)  # no stock follows it down
+    index = INDEX.mask(DAYS[70] < DAYS, INDEX * 0.7)  # no stock follows it down
     held = run(index=index, on_infeasible="hold", start=DAYS[60], end=DAYS[80])
     assert held.events.event.to_dict() == {DAYS[73]: "held", DAYS[78]: "held"}
     assert held.trades.index[-1] < DAYS[73]
