@@ -83,7 +83,7 @@ def _job(name: str, arguments: list[str], given: dict[str, Any], shapes: dict[st
     argument = job_class(name).argument
     if _is_model_file(arguments):
         found, values = read_model_file(arguments[0])
-        if found == name:
+        if found in (name, *job_class(name).also_takes):
             typed_here = {k: _from_here(v) if shapes[k].is_path else v for k, v in given.items()}
             return build_job(name, values | typed_here, origin=Path(arguments[0]))
         if argument != "model_file":

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cvarhedge.engine.canonical import Canonical, IrreducibleError
+from cvarhedge.engine.checking import dense
 from cvarhedge.engine.continuous import solve_continuous
 from cvarhedge.engine.form import Form, selector
 from cvarhedge.engine.scaling import scale
@@ -18,10 +19,11 @@ from cvarhedge.errors import SolverError, UnboundedError, listing
 _DUST = 1e-7
 
 
-def explain_unbounded(problem: cp.Problem) -> UnboundedError:
-    """The error to raise. It names entries of variables as ``name[index]``."""
+def explain_unbounded(problem: cp.Problem) -> UnboundedError | None:
+    """The error to raise, naming entries as ``name[index]``; None if there is no such direction."""
     try:
-        direction = _direction(problem)
+        if (direction := _direction(problem)) is None:
+            return None
     except (IrreducibleError, SolverError):
         direction = {}
     moves = listing(f"{name} {amount:+.4g}" for name, amount in direction.items())
@@ -31,10 +33,12 @@ def explain_unbounded(problem: cp.Problem) -> UnboundedError:
     )
 
 
-def _direction(problem: cp.Problem) -> dict[str, float]:
+def _direction(problem: cp.Problem) -> dict[str, float] | None:
     canonical = Canonical(problem)
     form, units = scale(canonical.form)
     answer = solve_continuous(_recession(form), Settings())
+    if answer.status == "infeasible" and not form.exponential:  # a logarithm rises along no ray
+        return None
     if answer.status != "optimal" or answer.point is None:
         return {}
     ray = answer.point[: len(form.cost)]
@@ -43,7 +47,7 @@ def _direction(problem: cp.Problem) -> dict[str, float]:
     moves = {
         variable.name() + (f"[{', '.join(map(str, at))}]" if at else ""): float(amount)
         for variable in problem.variables()
-        for at, amount in np.ndenumerate(np.asarray(values[variable.id]))
+        for at, amount in np.ndenumerate(dense(values[variable.id]))
         if amount
     }
     largest = max(map(abs, moves.values()), default=1.0)

@@ -20,9 +20,11 @@ def worst_violation(problem: cp.Problem) -> tuple[float, str]:
     """The largest relative violation at the variables' values, and what is violated."""
     found: list[tuple[float, Any]] = [(0.0, "")]
     for variable in problem.variables():
-        if variable.value is None or not np.isfinite(variable.value).all():
+        if variable.value is None or not np.isfinite(dense(variable.value)).all():
             return np.inf, f"the variable {variable.name()}"
-        off = np.abs(variable.project(variable.value) - variable.value).max(initial=0.0)
+        off = np.abs(dense(variable.project(variable.value)) - dense(variable.value)).max(
+            initial=0.0
+        )
         found.append((off / _magnitude(variable), f"the domain of {variable.name()}"))
     for constraint in problem.constraints:
         off = float(np.max(constraint.violation(), initial=0.0))
@@ -31,6 +33,11 @@ def worst_violation(problem: cp.Problem) -> tuple[float, str]:
         found.append((off, constraint))
     worst, culprit = max(found, key=lambda entry: entry[0])
     return float(worst), culprit if isinstance(culprit, str) else describe(culprit, problem)
+
+
+def dense(value: Any) -> np.ndarray:
+    """A value as an array; that of a diagonal variable is sparse."""
+    return value.toarray() if sparse.issparse(value) else np.asarray(value)
 
 
 def describe(constraint: cp.Constraint, problem: cp.Problem) -> str:

@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
+from cvarhedge.engine.canonical import is_discrete
 from cvarhedge.engine.checking import describe
 from cvarhedge.engine.lifting import as_tail
 from cvarhedge.engine.routes import attempt
@@ -51,18 +52,30 @@ def explain_infeasible(problem: cp.Problem) -> InfeasibleError:
             )
 
     conflict = _conflict([], sorted(constraints, key=is_cvar_limit), tried=True)
-    lines = []
-    for place, constraint in enumerate(conflict):
-        move = _least_loosening(constraint, conflict) if place < _MOST_REMEDIES else None
-        remedy = "" if move is None else f" (would have to move by {_rounded_up(move)})"
-        lines.append(f"\n  - {describe(constraint, problem)}{remedy}")
+    remedies: dict[str, str] = {}
+    for constraint in conflict:
+        name = describe(constraint, problem)
+        if not remedies.get(name):
+            remedies[name] = (
+                _remedy(constraint, conflict, problem) if len(remedies) < _MOST_REMEDIES else ""
+            )
+    lines = [f"\n  - {name}{remedy}" for name, remedy in remedies.items()]
     has_domain = any(v.num_attributes for constraint in conflict for v in constraint.variables())
     return InfeasibleError(
         "The problem is infeasible. These cannot all hold"
-        f"{' within the bounds and integrality of the variables' if has_domain else ''}, "
-        f"and moving any one of them ends this conflict:{''.join(lines)}",
-        conflicts=list(dict.fromkeys(describe(constraint, problem) for constraint in conflict)),
+        f"{' within the bounds and integrality of the variables' * has_domain}:{''.join(lines)}",
+        conflicts=list(remedies),
     )
+
+
+def _remedy(constraint: cp.Constraint, conflict: list[cp.Constraint], problem: cp.Problem) -> str:
+    if constraint.size > 1 and any(map(is_discrete, constraint.variables())):
+        return ""  # it only ties positions to their switches
+    if (move := _least_loosening(constraint, problem.constraints)) is not None:
+        return f" (moving it by {_rounded_up(move)} would be enough)"
+    if (move := _least_loosening(constraint, conflict)) is not None:
+        return f" (would have to move by at least {_rounded_up(move)}, and others too)"
+    return ""
 
 
 def _conflict(

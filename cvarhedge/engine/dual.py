@@ -15,7 +15,6 @@ from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.soft_rows import SoftRows
 from cvarhedge.engine.split import Split
 from cvarhedge.engine.tail import Tail
-from cvarhedge.errors import SolverError
 from cvarhedge.risk import Array
 
 _OPTIONS = {
@@ -101,6 +100,8 @@ class DualRelaxation:
                 return self._optimum(dual, splits, rows)
             if status == Status.kInfeasible:
                 return Answer("unbounded", self._ray())
+            if status != Status.kUnbounded:
+                return Answer("undecided")
             # Infeasible with some variables held at rest: release those that could help.
             _, found, ray = self._highs.getPrimalRay()
             helpful = found and self._release(
@@ -118,11 +119,9 @@ class DualRelaxation:
             highs.setOptionValue("time_limit", highs.getRunTime() + self._settings.seconds_left)
             highs.run()
             status = highs.getModelStatus()
-            if status == Status.kModelEmpty:
-                break
             if status in (Status.kOptimal, Status.kInfeasible, Status.kUnbounded, *STOPPED):
-                return status
-        raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}.")
+                break
+        return status
 
     def _optimum(self, dual: DualProgram, splits: list[Split], rows: np.ndarray) -> Answer:
         program, solution = self._program, self._highs.getSolution()

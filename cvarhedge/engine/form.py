@@ -78,7 +78,7 @@ class Answer:
     ``partial`` is optimal over the variables tried so far; ``stopped`` ran into a limit.
     """
 
-    status: Literal["optimal", "partial", "stopped", "infeasible", "unbounded"]
+    status: Literal["optimal", "partial", "stopped", "infeasible", "unbounded", "undecided"]
     point: Array | None = None
     duals: Array | None = None
     bound: float = -np.inf

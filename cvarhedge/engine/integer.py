@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from cvarhedge.engine.calibration import breaks_far_rows, without_far_rows
 from cvarhedge.engine.continuous import solve_continuous
 from cvarhedge.engine.form import Answer, Form, selector
 from cvarhedge.engine.highs import STOPPED, Status, load_form, new_highs
@@ -24,15 +25,18 @@ from cvarhedge.risk import Array
 _SEARCH_SHARE = 0.7  # of the time left, so that a later search can use better tangents
 _GRACE_SECONDS = 5.0
 _SPREAD = 3.0
+_ROUNDED_AWAY = (
+    "The solver's answer is infeasible once its integers are rounded. Very wide bounds on "
+    "positions that an integer switches on can cause this: narrow them."
+)
 _OUR_STOPS = (Status.kTimeLimit, Status.kInterrupt)
 
 
-def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
-    """``hint`` may hold a value for every integer variable, as a first candidate."""
+def solve_integer(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Answer:
+    """``relaxed`` is the continuous optimum. ``hint`` may hold a value for every integer variable, as a first candidate."""
     on_highs = settings.solver == "HIGHS"
     if on_highs and form.exponential:
         raise SolverError("Integer problems with exponential cones need a solver such as MOSEK.")
-    relaxed = solve_continuous(form, _helper(settings))
     if relaxed.status != "optimal":
         return replace(relaxed, point=None)
     assert relaxed.point is not None
@@ -68,9 +72,7 @@ def solve_integer(form: Form, settings: Settings, hint: Array) -> Answer:
                 best = _best(form, best, candidate)
         if found.status == "optimal" and not learnt:
             if best is None:
-                raise SolverError(
-                    "The solver's answer is infeasible once its integers are rounded."
-                )
+                raise SolverError(_ROUNDED_AWAY)
             break
         # A limit of the user's own, on nodes for one, would stop the next search in the same place.
         stuck = found.status == "stopped" and not learnt and found.memory not in _OUR_STOPS
@@ -135,19 +137,33 @@ def _best(form: Form, *points: Array | None) -> Array | None:
 
 def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
     """The exact optimum with the integers held at those of ``z``, if there is one."""
-    whole, picked = np.round(z[form.integers]), selector(form.integers, len(form.cost))
-    held = form.extended(np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole])
+    whole, held = np.round(z[form.integers]), np.zeros(len(form.cost))
+    held[form.integers] = whole
+    # They leave the rows, which are then rescaled: x <= 1e9 * b must give exactly zero at b = 0.
+    rest = sparse.csr_array(form.matrix * ~np.isin(np.arange(len(held)), form.integers))
+    rest.eliminate_zeros()
+    sizes = np.sqrt(rest.power(2).sum(axis=1))
+    sizes[(sizes == 0) | (np.arange(len(sizes)) >= form.linear_rows)] = 1.0
+    matrix, rhs = sparse.csr_array(rest / sizes[:, None]), (form.rhs - form.matrix @ held) / sizes
+    picked = selector(form.integers, len(held))
+    fixed = replace(form, matrix=matrix, rhs=rhs).extended(
+        np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole]
+    )
     try:
-        answer = solve_continuous(held, _helper(settings))
+        answer = solve_continuous(without_far_rows(fixed), for_continuous_steps(settings))
     except SolverError:
         return None
-    if answer.status != "optimal" or answer.point is None:
+    if (
+        answer.status != "optimal"
+        or answer.point is None
+        or breaks_far_rows(fixed, answer.point).any()
+    ):
         return None
     answer.point[form.integers] = whole
     return answer.point
 
 
-def _helper(settings: Settings) -> Settings:
+def for_continuous_steps(settings: Settings) -> Settings:
     """Continuous steps may overrun a little: they are short, and turn a search into an answer."""
     return Settings(deadline=max(settings.deadline, time.monotonic() + _GRACE_SECONDS))
 

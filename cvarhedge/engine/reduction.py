@@ -10,7 +10,7 @@ import numpy as np
 from cvarhedge.engine.form import Answer, Form
 from cvarhedge.engine.split import Split
 from cvarhedge.engine.tail import Tail
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, SolverError
 from cvarhedge.risk import Array
 
 EXACT = 1e-11
@@ -39,7 +39,10 @@ def reduce(form: Form, relaxation: Relaxation, guess: Array | None = None) -> An
     """Solve ``form`` exactly, through relaxations of it."""
     if guess is None:
         guess = _guess(form, relaxation)
-    return _repair(form, relaxation, first_splits(form, relaxation, guess), exactly=True)
+    answer = _repair(form, relaxation, first_splits(form, relaxation, guess), exactly=True)
+    if answer.status == "undecided":
+        raise SolverError("The solver found neither an optimum nor a proof that there is none.")
+    return answer
 
 
 def first_splits(
@@ -115,7 +118,7 @@ def _repair(form: Form, relaxation: Relaxation, splits: list[Split], *, exactly:
             return answer
         if answer.status == "stopped":
             return Answer("stopped", best, bound=bound)
-        if answer.status == "unbounded":
+        if answer.status in ("unbounded", "undecided"):
             mended = [_against_ray(split, answer.point) for split in splits]
             if are_same(mended, splits):
                 return answer
@@ -148,11 +151,9 @@ def _against_ray(split: Split, ray: Array | None) -> Split:
         return split
     if split.is_absent:
         return Split.whole(split.tail)
-    if ray is None:  # any losses will do to divide the scenarios further
-        losses = np.random.default_rng(len(split.band)).random(len(split.tail))
-    else:
-        losses = split.tail.losses(ray / np.abs(ray).max(), along_ray=True)
-    verdict = split.judge(losses)
+    if ray is None:
+        return split.doubled()
+    verdict = split.judge(split.tail.losses(ray / np.abs(ray).max(), along_ray=True))
     return split.mended(verdict.strays) if verdict.error > EXACT else split
 
 

@@ -8,18 +8,27 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.engine.calibration import calibrate
 from cvarhedge.engine.canonical import Canonical, IrreducibleError
 from cvarhedge.engine.checking import ACCURATE, worst_violation
 from cvarhedge.engine.continuous import solve_continuous
-from cvarhedge.engine.integer import solve_integer
+from cvarhedge.engine.form import Answer, Form
+from cvarhedge.engine.integer import for_continuous_steps, solve_integer
+from cvarhedge.engine.lifting import as_tail
 from cvarhedge.engine.primal import run_cvxpy
 from cvarhedge.engine.restart import Restart
-from cvarhedge.engine.scaling import scale
+from cvarhedge.engine.scaling import Units
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, SolverError
 
-_TO_CLARABEL = "Solved by Clarabel, as HiGHS is used for linear and integer problems only."
+_UNLIFTED = "its losses are not a constant matrix times a few affine terms"
+UNSCALED_DOUBT = (
+    "The direct route does not rescale, and losses of this size can defeat a solver's tolerances: "
+    "the gap is unknown."
+)
+_SAFE_UNSCALED = 1e-4, 1e7
+_ROUNDING = 1e-12
 _TINY_OBJECTIVE = 1e-4  # in natural units; below this a relative gap would measure rounding
 
 
@@ -66,26 +75,38 @@ def _reduced(
         canonical.refresh()
     else:
         canonical = Canonical(problem)
-    unlifted = "its losses are not a constant matrix times a few affine terms"
-    if canonical.unlifted and not canonical.form.tails:
-        raise IrreducibleError(unlifted)
-    notes = [f"A CVaR term was not reduced: {unlifted}."] if canonical.unlifted else []
-    form, units = scale(canonical.form)
-    solver, is_integer = settings.solver, bool(len(form.integers))
-    is_dual = solver == "HIGHS" and form.is_linear and not is_integer and route != "primal"
+    is_linear, is_integer = canonical.form.is_linear, bool(len(canonical.form.integers))
+    is_whole = canonical.unlifted and not canonical.form.tails
+    is_dual = (
+        settings.solver == "HIGHS"
+        and is_linear
+        and not (is_integer or is_whole or route == "primal")
+    )
     if route == "dual" and not is_dual:
         raise DataError("The dual route is for continuous linear problems on HiGHS.")
-    if is_integer:
-        answer = solve_integer(form, settings, canonical.hint)
-    else:
-        if solver == "HIGHS" and not form.is_linear:
-            solver, notes = "CLARABEL", [*notes, _TO_CLARABEL]
-        guess, memory = None, None
-        if restart and (near := restart.guess(canonical)) is not None:
-            guess, memory = near / units.variables, restart.memory
-        answer = solve_continuous(form, settings, primal=not is_dual, guess=guess, memory=memory)
+    notes = []
+    if canonical.unlifted:
+        notes += [f"{'Given to CVXPY whole' if is_whole else 'A CVaR term is whole'}: {_UNLIFTED}."]
+    if settings.solver == "HIGHS" and not (is_linear or is_integer):
+        settings, notes = settings.on("CLARABEL"), [*notes, _to_clarabel(settings)]
 
-    outcome = Outcome(answer.status, "dual" if is_dual else "primal", solver, notes=tuple(notes))
+    def continuous(form: Form, units: Units) -> Answer:
+        if is_integer:
+            return solve_continuous(form, for_continuous_steps(settings))
+        near = restart.guess(canonical) if restart else None
+        guess, memory = (
+            (None, None)
+            if restart is None or near is None
+            else (near / units.variables, restart.memory)
+        )
+        return solve_continuous(form, settings, primal=not is_dual, guess=guess, memory=memory)
+
+    found = calibrate(canonical.form, continuous)
+    units, answer = found.units, found.answer
+    if is_integer:
+        answer = solve_integer(found.form, settings, answer, canonical.hint)
+    taken = "dual" if is_dual else "direct" if is_whole else "primal"
+    outcome = Outcome(answer.status, taken, settings.solver, notes=tuple(notes))
     if answer.point is None or answer.status == "unbounded":
         return outcome
     point = answer.point * units.variables
@@ -104,7 +125,7 @@ def _reduced(
 def _direct(problem: cp.Problem, settings: Settings) -> Outcome:
     notes: tuple[str, ...] = ()
     if settings.solver == "HIGHS" and not problem.is_lp() and not problem.is_mixed_integer():
-        settings, notes = settings.on("CLARABEL"), (_TO_CLARABEL,)
+        settings, notes = settings.on("CLARABEL"), (_to_clarabel(settings),)
     for variable in problem.variables():
         variable.value = None  # CVXPY's sum_largest trips over old values when k is fractional
     outcome = Outcome(run_cvxpy(problem, settings), "direct", settings.solver, notes=notes)
@@ -115,4 +136,20 @@ def _direct(problem: cp.Problem, settings: Settings) -> Outcome:
     gap = stated if problem.is_mixed_integer() and np.isfinite(stated) else None
     if gap is None:
         gap = 0.0 if outcome.status == "optimal" else np.inf
+    if outcome.status == "optimal" and any(
+        map(_has_extreme_losses, [problem.objective, *problem.constraints])
+    ):
+        gap, doubt = np.nan, (UNSCALED_DOUBT,)
+        outcome = replace(outcome, notes=notes + doubt)
     return replace(outcome, gap=gap, violation=violation, violated=violated)
+
+
+def _has_extreme_losses(node: Any) -> bool:
+    size = np.abs(node.args[0].value).max() if as_tail(node) else 1.0
+    low, high = _SAFE_UNSCALED
+    return size > high or _ROUNDING < size < low or any(map(_has_extreme_losses, node.args))
+
+
+def _to_clarabel(settings: Settings) -> str:
+    unused = " The options for HiGHS were not used." if settings.options else ""
+    return f"Solved by Clarabel, as HiGHS is used for linear and integer problems only.{unused}"

@@ -19,6 +19,8 @@ from cvarhedge.risk import Array
 # A riskless instrument must not get a unit so large that its bounds vanish beside it.
 _SMALLEST_COLUMN = 1e-3
 _MOST_SEEDS = 4
+_NOISE = 1e-15
+_NEGLIGIBLE = 1e-8
 
 
 @dataclass(frozen=True)
@@ -30,9 +32,12 @@ class Units:
     objective: float
 
 
-def scale(form: Form) -> tuple[Form, Units]:
-    """The form in its natural units, and those units."""
-    variables = _variable_units(form)
+def scale(form: Form, stretch: float = 1.0, emphasis: float | None = None) -> tuple[Form, Units]:
+    """The form in its natural units, and those units.
+
+    ``stretch`` multiplies the variables' units, and ``emphasis`` the objective's.
+    """
+    variables = _variable_units(form) * stretch
     variables[form.integers] = 1.0
     matrix, row = form.matrix, row_of_entries(form.matrix)
     entries = matrix.data * variables[matrix.indices]
@@ -45,6 +50,7 @@ def scale(form: Form) -> tuple[Form, Units]:
     if quadratic is not None:
         quadratic = sparse.csr_array(quadratic * variables * variables[:, None])
     objective = max(np.abs(cost).max(), 0.0 if quadratic is None else quadratic.max()) or 1.0
+    objective *= emphasis or 1.0
     scaled = replace(
         form,
         cost=cost / objective,
@@ -79,12 +85,23 @@ def _variable_units(form: Form) -> Array:
         if not (loose := ~settled[column]).any():
             break
         if not (units > 0)[~settled].any():
-            units[column[row == np.bincount(row[loose]).argmax()]] = 1.0
+            _seed(units, row[loose], column[loose], entry[loose])
         row_units = _spread(units, row[loose], column[loose], entry[loose], len(group))
         reached = (units > 0) & ~settled
         units[reached] *= _magnitude(form, row_units[group])
         settled |= reached
     return np.where(settled, units, 1.0)
+
+
+def _seed(units: Array, row: Indices, column: Indices, entry: Array) -> None:
+    """With no tail to start from, the rows that hold most of the entries stand in for one."""
+    length = np.bincount(row)[row]
+    usual = length >= np.median(length) / 2
+    counts = np.bincount(column[usual], minlength=len(units))
+    logs = np.bincount(column[usual], np.log(np.abs(entry[usual])), len(units))
+    sizes = np.where(counts > 0, np.exp(logs / np.maximum(counts, 1)), 0.0)
+    real = sizes > _NOISE * sizes.max()
+    units[real] = 1 / sizes[real]
 
 
 def _spread(units: Array, row: Indices, column: Indices, entry: Array, height: int) -> Array:
@@ -105,15 +122,13 @@ def _magnitude(form: Form, row_units: Array) -> float:
     sizes = np.abs(form.rhs[known]) / rows[known]
     forcing = ((form.rhs < 0) | (np.arange(len(rows)) < form.equalities))[known]
     spreads = [
-        np.std(tail.offset) / unit
-        for tail, unit in zip(form.tails, tails, strict=True)
-        if unit and np.ptp(tail.offset)
+        t.spread / unit for t, unit in zip(form.tails, tails, strict=True) if unit and t.spread
     ]
-    signs = [max(found) for found in (sizes[forcing], spreads) if len(found)]
-    if signs:
-        return float(np.exp(np.mean(np.log(signs))))
+    signs = np.array([max(found) for found in (sizes[forcing], spreads) if len(found)])
+    if len(signs):
+        return float(np.exp(np.log(signs[signs > _NEGLIGIBLE * signs.max()]).mean()))
     # Only limits give a size then, and the tightest of them is the one that binds.
-    return float(np.sqrt(sizes.min() * np.median(sizes))) if len(sizes) else 1.0
+    return float(sizes.min()) if len(sizes) else 1.0
 
 
 def _typical(group: Indices, values: Array, count: int) -> Array:

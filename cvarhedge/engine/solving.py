@@ -13,7 +13,7 @@ from cvxpy.reductions.solution import failure_solution
 from cvarhedge.engine.arbitrage import explain_unbounded
 from cvarhedge.engine.checking import ACCEPTABLE, ACCURATE
 from cvarhedge.engine.conflicts import explain_infeasible, is_infeasible
-from cvarhedge.engine.routes import Outcome, attempt
+from cvarhedge.engine.routes import UNSCALED_DOUBT, Outcome, attempt
 from cvarhedge.engine.settings import Settings, check_solver
 from cvarhedge.engine.solution import Route, Solution
 from cvarhedge.errors import CvarHedgeError, DataError, SolverError, SolverWarning, suggest
@@ -61,15 +61,16 @@ def solve(
         status = "feasible"
         gap = f"{outcome.gap:.2g}" if outcome.gap < float("inf") else "unknown"
         notes += (f"Stopped by a limit: feasible, but not proved optimal (relative gap {gap}).",)
-    elif outcome.violation > ACCURATE or (
-        outcome.gap > ACCURATE and not problem.is_mixed_integer()
+    elif outcome.violation > ACCURATE or outcome.gap > max(
+        ACCURATE, 2 * options.get("mip_rel_gap", 0)
     ):
         status = "inaccurate"
+        cause = " Very wide bounds can cause this." if problem.is_mixed_integer() else ""
         notes += (
-            f"{outcome.solver} stopped at loose tolerances: the gap is {outcome.gap:.1g} and the "
-            f"worst violation {outcome.violation:.1g}.",
+            f"{outcome.solver}'s tolerances were too loose for this problem: the gap is "
+            f"{outcome.gap:.1g} and the worst violation {outcome.violation:.1g}.{cause}",
         )
-    if status != "optimal":
+    if status != "optimal" or UNSCALED_DOUBT in notes:
         warnings.warn(notes[-1], SolverWarning, stacklevel=2)
     return Solution(
         objective=float(problem.value),
@@ -93,19 +94,31 @@ def check_problem(problem: cp.Problem) -> None:
             raise DataError(f"The parameter {parameter.name()} has no value.")
     if not problem.is_dcp():
         raise DataError(
-            "The problem is not convex by CVXPY's rules: a CVaR can be minimised or limited from "
-            "above, but not maximised or limited from below."
+            "The problem is not convex by CVXPY's rules (DCP). A convex term, such as a CVaR, can be "
+            "minimised or limited from above, but not maximised or limited from below."
         )
+    if not problem.variables():
+        raise DataError("The problem has no variables.")
+
+
+def _without_optimum(problem: cp.Problem, outcome: Outcome) -> tuple[str | None, CvarHedgeError]:
+    """Solvers confuse "infeasible" with "unbounded", and on unscaled numbers may invent either."""
+    is_proved = outcome.status == "infeasible" and outcome.route != "direct"
+    if is_proved or is_infeasible(problem.constraints):
+        return cp.INFEASIBLE, explain_infeasible(problem)
+    if (error := explain_unbounded(problem)) is not None:
+        return cp.UNBOUNDED, error
+    advice = " The direct route does not rescale: try the default." * (outcome.route == "direct")
+    return None, SolverError(
+        f"{outcome.solver} wrongly found the problem {outcome.status}.{advice}"
+    )
 
 
 def _failure(problem: cp.Problem, outcome: Outcome) -> CvarHedgeError | None:
     """The error that the outcome calls for. The variables are then left without values."""
     error: CvarHedgeError
-    # A solver that reports "unbounded" often has not looked for a feasible point.
-    if outcome.status == "unbounded" and not is_infeasible(problem.constraints):
-        status, error = cp.UNBOUNDED, explain_unbounded(problem)
-    elif outcome.status in ("infeasible", "unbounded"):
-        status, error = cp.INFEASIBLE, explain_infeasible(problem)
+    if outcome.status in ("infeasible", "unbounded"):
+        status, error = _without_optimum(problem, outcome)
     elif outcome.status == "stopped" and not outcome.violation <= ACCURATE:
         message = "reached its time or iteration limit before it found a feasible point."
         status, error = None, SolverError(f"{outcome.solver} {message}")

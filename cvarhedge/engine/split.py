@@ -129,6 +129,11 @@ class Split:
         near = Split.around(self.tail, losses, self.width // 2).band
         return self._including(np.setdiff1d(near, self.band))
 
+    def doubled(self) -> Split:
+        """With as many scenarios again made explicit, drawn at random."""
+        outside = np.setdiff1d(np.arange(len(self.tail)), self.band)
+        return self._including(np.random.default_rng(0).permutation(outside)[: len(self.band)])
+
     def _including(self, strays: Indices) -> Split:
         rows, leaving = self.tail.rows(strays), np.isin(strays, self.above)
         return Split(

@@ -119,6 +119,11 @@ class Tail:
         picked = np.sort(np.random.default_rng(0).choice(len(self), count, replace=False))
         return np.sqrt(np.mean(self.rows(picked) ** 2, axis=0))
 
+    @cached_property
+    def spread(self) -> float:
+        """How much the losses vary with all the variables at zero."""
+        return float(np.std(self.offset)) if np.ptp(self.offset) else 0.0
+
     def sample(self, count: int) -> Tail:
         """About ``count`` scenarios, drawn at random so that no order in the set can bias them.
 
@@ -148,4 +153,7 @@ class Tail:
         """The same condition on ``z / units``."""
         loss_unit = units[self.epigraph]
         blocks = tuple(block.rescaled(units[self.columns] / loss_unit) for block in self.blocks)
-        return replace(self, offset=self.offset / loss_unit, blocks=blocks)
+        scaled = replace(self, offset=self.offset / loss_unit, blocks=blocks)
+        sizes = self.column_sizes * units[self.columns] / loss_unit
+        vars(scaled).update(column_sizes=sizes, spread=self.spread / loss_unit)  # known already
+        return scaled

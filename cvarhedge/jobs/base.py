@@ -88,6 +88,9 @@ class Job(Spec):
     argument: ClassVar[str | None] = None
     """The field that the command takes as its argument. A model file may always stand there."""
 
+    also_takes: ClassVar[tuple[str, ...]] = ()
+    """Other jobs whose model files this command accepts."""
+
     output_suffix: ClassVar[str | None] = None
     """If set, running a model file writes ``--output`` even unasked, named after that file."""
 

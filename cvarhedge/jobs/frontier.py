@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 class FrontierJob(StatesHedge):
     """Trace the least CVaR for each mean P&L; with --costs, for each management cost."""
 
+    also_takes = ("hedge",)
+
     points: int = Field(20, ge=2, description="Points from the least CVaR to the highest mean.")
     targets: list[float] | None = Field(None, description="The means to use in place of those.")
     costs: list[float] | None = Field(None, description="Trace these management costs instead.")

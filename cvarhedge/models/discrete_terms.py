@@ -29,6 +29,9 @@ class MaxNames(Term):
         rules = [*links, cp.sum(long + short) <= self.count]
         return [rule.set_label(f"at most {self.count} names") for rule in rules]
 
+    def is_met(self, amounts: Array, positions: Positions) -> bool:
+        return bool(np.count_nonzero(amounts) <= self.count)
+
 
 @dataclass(frozen=True, eq=False)
 class MinPosition(Term):
@@ -48,6 +51,9 @@ class MinPosition(Term):
             amounts <= cp.multiply(np.maximum(positions.upper, 0), long) - cp.multiply(size, short),
         ]
         return [rule.set_label("minimum position") for rule in rules]
+
+    def is_met(self, amounts: Array, positions: Positions) -> bool:
+        return bool(((amounts == 0) | (abs(amounts) >= (1 - 1e-6) * self.sizes(positions))).all())
 
 
 @dataclass(frozen=True, eq=False)

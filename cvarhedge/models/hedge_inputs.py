@@ -48,6 +48,7 @@ def hedge_inputs(pnl: Any, book: Any, probabilities: Any, instruments: Any) -> H
         book = book.squeeze("columns") if isinstance(book, pd.DataFrame) else book
         book = _checked(_by_scenario(book, frame.index, "book").to_frame("book"))[:, 0]
 
+    instruments = [instruments] if isinstance(instruments, str) else instruments
     if instruments is None:
         in_book = [] if exposures is None else exposures.index
         instruments = frame.columns.difference([*in_book, _PROBABILITY], sort=False)

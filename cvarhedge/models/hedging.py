@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import re
+import time
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import cvxpy as cp
@@ -61,8 +63,8 @@ class HedgeModel(Model):
         super().__init__(held, terms)
         self._rates = held.per_label(cost, "cost", default=0.0, least=0.0)
         for name, amount in (("budget", budget), ("target", target), ("cost_share", cost_share)):
-            if amount is not None and not np.isfinite(amount):
-                raise DataError(f"{name} must be a finite number; got {amount}.")
+            if amount is not None and not (isinstance(amount, Real) and np.isfinite(amount)):
+                raise DataError(f"{name} must be a finite number; got {amount!r}.")
         if cost_share is not None and (cost_share < 0 or self._rates.any()):
             raise DataError("cost_share is a share from zero up, and stands in place of cost.")
 
@@ -79,6 +81,7 @@ class HedgeModel(Model):
             self._rules.append((self._mean == target).set_label(f"target {target:g}"))
         self._cost_free = risk
         self.problem = cp.Problem(self._objective(self._rates), self._rules)
+        self._own_objective = self.problem.objective
 
     def solve(
         self,
@@ -101,21 +104,27 @@ class HedgeModel(Model):
             return cp.Minimize(self._cost_free)
         return cp.Minimize(self._cost_free + rates @ cp.abs(self._positions.amounts))
 
+    def _with_cost(self, rates: Array | cp.Parameter) -> cp.Problem:
+        if self.problem.objective is not self._own_objective:
+            raise DataError("The cost cannot be varied under an objective of your own: give cost.")
+        return cp.Problem(self._objective(rates), self.problem.constraints)
+
     def _settle_cost(self, how: dict[str, Any]) -> None:
-        """Under ``cost_share``, the cost follows from a first solve without any."""
+        """Under ``cost_share``, the cost follows from a first solve, which uses up some time."""
         if self._cost_share:
-            rules, nothing = self.problem.constraints, np.zeros_like(self._rates)
-            free = self._solve_as(
-                cp.Problem(self._objective(nothing), rules), nothing, **how, start=None
-            )
+            nothing, limit = np.zeros_like(self._rates), how["time_limit"]
+            first, began = how | {"time_limit": limit and limit / 2}, time.monotonic()
+            free = self._solve_as(self._with_cost(nothing), nothing, **first, start=None)
+            how["time_limit"] = limit and max(limit - (time.monotonic() - began), limit / 2)
             self._rates = nothing + self._cost_share * abs(free.cvar)
-            self.problem = cp.Problem(self._objective(self._rates), rules)
+            self.problem = self._with_cost(self._rates)
+            self._own_objective = self.problem.objective
 
     def _solve_as(self, problem: cp.Problem, rates: Array, **how: Any) -> Hedge:
         inputs, held = self._inputs, self._positions
         sizes = np.abs(inputs.matrix[:: max(len(inputs.matrix) // _PROBE_ROWS, 1)]).max(axis=0)
-        sizes = np.where(sizes > 1e-6 * sizes.max(), sizes, sizes.max() or 1.0)
-        book = np.zeros(1) if inputs.book is None else inputs.book
+        sizes = np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
+        book = np.zeros(len(inputs.matrix)) if inputs.book is None else inputs.book
         try:
             solved = self._solve(
                 problem, sizes=held.sorted(sizes), scale=np.ptp(book), budget=self._budget, **how

@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.engine import Solution, solve
+from cvarhedge.engine.checking import worst_violation
 from cvarhedge.engine.solution import Route
 from cvarhedge.engine.solving import INTEGER_TIME_LIMIT
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, SolverError
 from cvarhedge.models.binding import binding_limits
-from cvarhedge.models.discrete_terms import WholeLots
+from cvarhedge.models.discrete_terms import MaxNames, MinPosition, WholeLots
 from cvarhedge.models.labels import refuse_unknown
 from cvarhedge.models.positions import Positions
 from cvarhedge.models.shortlist import suggest_names
@@ -25,7 +26,8 @@ from cvarhedge.risk import Array
 
 # Beside the largest position: the simplex method leaves rounding, other methods their tolerance.
 _DUST = {"dual": 1e-11, "primal": 1e-8, "direct": 1e-8}
-_ROUNDING = 1e-14
+_ROUNDING = 1e-13
+_HARMLESS = 1e-7
 _SHORTLIST_SHARE = 0.5
 
 
@@ -46,7 +48,7 @@ class Model:
     def __init__(self, positions: Positions, terms: Sequence[Term]) -> None:
         self._positions, self._terms = (
             positions,
-            [terms] if isinstance(terms, Term) else list(terms),
+            [terms] if isinstance(terms, Term) else list(terms or ()),
         )
         if strangers := [term for term in self._terms if not isinstance(term, Term)]:
             raise DataError(
@@ -102,13 +104,37 @@ class Model:
             problem, solver, route=route, time_limit=time_limit, options=options, start=start
         )
         limits = binding_limits(problem, self._entry_labels)
-        largest = max(np.abs(positions.amounts.value * sizes).max(), scale)
-        dust = _DUST[solution.route] * largest / sizes
-        amounts = positions.cleaned(dust, budget)
-        for lots in self._lots:
-            amounts = lots.rounded(amounts, positions)
-        changed = (np.abs(amounts - positions.amounts.value) * sizes).max() > _ROUNDING * largest
-        positions.amounts.value = amounts
-        objective = float(problem.objective.value) if changed else solution.objective
+        amounts, objective = self._cleaned(problem, solution, sizes, scale, budget)
+        for term in self._terms:
+            if isinstance(term, MaxNames | MinPosition) and not term.is_met(amounts, positions):
+                raise SolverError(
+                    f"The solver's answer breaks {type(term).__name__}, as its tolerance is lost "
+                    "beside bounds this wide: narrow them."
+                )
         seconds = time.monotonic() - began
         return Solved(amounts, replace(solution, objective=objective, seconds=seconds), limits)
+
+    def _cleaned(
+        self,
+        problem: cp.Problem,
+        solution: Solution,
+        sizes: Array,
+        scale: float,
+        budget: float | None,
+    ) -> tuple[Array, float]:
+        """Amounts without dust, and their objective. What the answer needs is not dust."""
+        positions, solved = self._positions, self._positions.amounts.value
+        largest = max(np.abs(solved * sizes).max(), scale)
+        harmless = _HARMLESS * max(abs(solution.objective), scale or largest / 100)
+        for dust in _DUST[solution.route] * np.array([1, 1e-3, 1e-6, 0]):
+            amounts = positions.cleaned(solved, dust * largest / sizes, budget)
+            for lots in self._lots:
+                amounts = lots.rounded(amounts, positions)
+            positions.amounts.value = amounts
+            if np.allclose(amounts, solved, rtol=_ROUNDING, atol=0):
+                return amounts, solution.objective
+            objective = float(problem.objective.value)
+            holds = worst_violation(problem)[0] <= max(2 * solution.violation, _HARMLESS)
+            if holds and abs(objective - solution.objective) <= harmless:
+                break
+        return amounts, objective

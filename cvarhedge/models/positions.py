@@ -99,9 +99,9 @@ class Positions:
         floor = cp.multiply(np.minimum(self.lower, 0), short)
         return long, short, [*links, self.amounts >= floor, long + short <= 1]
 
-    def cleaned(self, dust: Array, budget: float | None) -> Array:
+    def cleaned(self, solved: Array, dust: Array, budget: float | None) -> Array:
         """The solved amounts without rounding dust, within bounds, and spending ``budget``."""
-        amounts = np.clip(self.amounts.value, self.lower, self.upper)
+        amounts = np.clip(solved, self.lower, self.upper)
         settled = np.zeros(len(amounts), bool)
         for level in (self.holdings, self.lower, self.upper, np.zeros(len(amounts))):
             near = (np.abs(amounts - level) <= dust) & (self.lower <= level) & (level <= self.upper)

@@ -110,7 +110,7 @@ def frontier(
         "time_limit": time_limit,
         "options": options,
     }
-    model._settle_cost(how)
+    model._settle_cost(dict(how))
     objective, rules, hedges = model.problem.objective, model.problem.constraints, []
     if any(str(rule.label).startswith("target ") for rule in rules):
         raise DataError("A frontier varies the target: build the model without one.")
@@ -145,7 +145,7 @@ def cost_path(
     how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
     values = _checked(costs, "costs")
     rates = cp.Parameter(len(model._rates), nonneg=True, name="cost")
-    problem, hedges = cp.Problem(model._objective(rates), model.problem.constraints), list[Hedge]()
+    problem, hedges = model._with_cost(rates), list[Hedge]()
     for cost in values:
         rates.value = model._positions.per_label(cost, "cost", least=0.0)
         hedges.append(_next(model, problem, rates.value, hedges, how))

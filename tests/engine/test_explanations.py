@@ -23,8 +23,8 @@ def test_three_assets_capped_at_30_percent(options):
     with pytest.raises(ch.InfeasibleError) as raised:
         ch.solve(problem, **options)
     assert set(raised.value.conflicts) == {"fully invested", "cap"}
-    assert "fully invested (would have to move by 0.1)" in str(raised.value)
-    assert "cap (would have to move by 0.0333334)" in str(raised.value)
+    assert "fully invested (moving it by 0.1 would be enough)" in str(raised.value)
+    assert "cap (moving it by 0.0333334 would be enough)" in str(raised.value)
     assert raised.value.smallest_limit is None
     assert (problem.status, w.value) == ("infeasible", None)
 

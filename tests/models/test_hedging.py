@@ -138,3 +138,30 @@ def test_a_fresh_set_needs_its_book():
 def test_bad_input(changes, cause):
     with pytest.raises(ch.DataError, match=cause):
         ch.hedge(**{"pnl": PNL, "book": BOOK, **changes})
+
+
+def test_with_no_book_and_no_budget_nothing_is_held():
+    hedge = ch.hedge(PNL)
+    assert (hedge.cvar, hedge.positions.abs().sum()) == (0, 0)
+    assert "0 of 6" in hedge.summary()
+
+
+@pytest.mark.parametrize("solver", ["HIGHS", "CLARABEL"])
+def test_small_positions_beside_much_cash_are_not_dust(solver):
+    hedge = ch.hedge(PNL.assign(cash=0.0), BOOK, budget=1e9, solver=solver)
+    expected = ch.hedge(PNL, BOOK)
+    assert hedge.cvar == pytest.approx(expected.cvar, rel=1e-6)
+    assert hedge.positions.drop("cash").to_dict() == pytest.approx(
+        expected.positions.to_dict(), abs=1e-3
+    )
+
+
+def test_an_objective_of_ones_own_is_kept_or_refused():
+    def own(**options):
+        model = ch.HedgeModel(PNL, BOOK, **options)
+        model.problem = cp.Problem(cp.Minimize(cp.sum_squares(model.positions - 1)))
+        return model.solve()
+
+    assert own().positions.to_numpy() == pytest.approx(1, abs=1e-6)
+    with pytest.raises(ch.DataError, match="objective of your own"):
+        own(cost_share=0.01)

@@ -102,3 +102,11 @@ def test_a_short_search_for_few_names_beats_keeping_the_largest():
 def test_counting_names_needs_bounds():
     with pytest.raises(ch.DataError, match="needs finite bounds"):
         ch.hedge(PNL, BOOK, terms=[ch.MaxNames(2)])
+
+
+def test_very_wide_bounds_do_not_let_extra_names_in():
+    with pytest.warns(ch.SolverWarning, match="wide bounds"):
+        hedge = ch.hedge(PNL, BOOK, beta=0.8, bounds=(-1e9, 1e9), terms=[ch.MaxNames(1)])
+    assert ((hedge.positions != 0).sum(), hedge.status) == (1, "inaccurate")
+    with pytest.raises(ch.SolverError, match="narrow them"):
+        ch.hedge(PNL, BOOK, beta=0.8, bounds=(-1e9, 1e9), terms=[ch.MaxNames(1)], route="direct")

@@ -103,7 +103,9 @@ def test_an_impossible_limit_states_the_smallest_possible():
 def test_a_sector_floor_against_a_turnover_limit():
     groups = pd.Series(["tech"] * 3 + ["rest"] * 9, STOCKS.columns)
     terms = [ch.GroupBounds(groups, {"tech": (0.5, 1)}), ch.TurnoverLimit(0.1)]
-    with pytest.raises(ch.InfeasibleError, match=r"at least 0.5 \(would have to move by") as raised:
+    with pytest.raises(
+        ch.InfeasibleError, match=r"at least 0.5 \(moving it by 0.2 would be enough"
+    ) as raised:
         ch.track(STOCKS, INDEX, holdings=1 / 12, terms=terms)
     assert {"group tech at least 0.5", "turnover at most 0.1"} <= set(raised.value.conflicts)
     assert len(raised.value.conflicts) <= 3
