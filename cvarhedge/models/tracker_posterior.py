@@ -64,7 +64,7 @@ def likely_weights(changes: Array) -> tuple[Array, float]:
         rest = np.maximum(1 / variance - precision, 1e-8), mean / variance - pull
         logs, mass = _with_true_prior(*rest, centre, spread)
         first, scatter = _moments(np.exp(logs), mass)
-        # No stand-in is centred below zero: two stocks that move as one would push each other apart.
+        # No stand-in is centred below zero, or twin share classes would push each other apart.
         matched = np.maximum(1 / scatter, rest[1] / first) - rest[0]
         matched = np.maximum(matched, _LEAST_PRECISION / (first**2 + scatter))
         precision += _DAMPING * (matched - precision)

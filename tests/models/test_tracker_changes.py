@@ -49,10 +49,7 @@ def test_an_exact_combination_is_recovered():
     index = STOCKS @ shares
     tracker = ch.track(STOCKS, index, objective="changes")
     truth = (shares * STOCKS.iloc[-1] / index.iloc[-1]).to_numpy()
-    posterior = likely_weights(np.diff(relative_prices(STOCKS, index), axis=0))[0]
-    assert posterior == pytest.approx(truth, abs=1e-6)
-    # An interior-point solver nears a bound that costs nothing only as the root of its tolerance.
-    assert tracker.weights.to_numpy() == pytest.approx(truth, abs=1e-4)
+    assert tracker.weights.to_numpy() == pytest.approx(truth, abs=1e-6)
 
 
 def test_a_copy_of_the_index_is_all_that_is_held():

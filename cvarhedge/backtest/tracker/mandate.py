@@ -34,15 +34,20 @@ class FundModel(TrackerModel):
         return bool(self.problem.is_mixed_integer())
 
     def missed(self, weights: Array) -> list[str]:
-        """The names of the continuous limits that these weights break."""
-        self._positions.amounts.value = self._positions.sorted(weights)
-        return [
+        """The names of the limits that these weights break."""
+        held = self._positions
+        held.amounts.value = held.sorted(weights)
+        if held.sides is not None:
+            held.sides[0].value = (held.amounts.value > 0).astype(float)
+        known = {held.amounts.id, *(side.id for side in held.sides or () if side is not None)}
+        broken = [
             rule.label
             for rule in self.problem.constraints
             if isinstance(rule, Inequality)
-            and [variable.id for variable in rule.variables()] == [self._positions.amounts.id]
+            and all(variable.id in known for variable in rule.variables())
             and np.max(rule.violation()) > _MISSED
         ]
+        return list(dict.fromkeys(broken))
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ import joblib
 
 from cvarhedge.backtest.tracker.history import History
 from cvarhedge.checkpoint import Checkpoint
+from cvarhedge.errors import DataError
 
 
 def checkpoint_at(path: str | Path | None, history: History, *settings: Any) -> Checkpoint | None:
@@ -20,4 +21,11 @@ def checkpoint_at(path: str | Path | None, history: History, *settings: Any) -> 
     prices = history.index.to_numpy(), history.marks, history.traded, history.members
     fingerprint = joblib.hash((version("cvarhedge"), labels, prices, settings))
     path = Path(path).expanduser()
-    return Checkpoint(path / f"{fingerprint}.jsonl" if path.is_dir() else path, fingerprint)
+    if not path.is_dir():
+        return Checkpoint(path, fingerprint)
+    own = Checkpoint(path / f"{fingerprint}.jsonl", fingerprint)
+    try:
+        own.load()
+    except DataError:  # two such runs at once can garble it, and by its name it is no user's file
+        own.discard()
+    return own

@@ -125,6 +125,12 @@ def test_a_recent_listing_is_kept_and_counts_as_a_name():
     assert (result.holdings[NAMES[1]], len(result.holdings)) == (300, 3)
 
 
+def test_a_limit_that_rounding_misses_is_named():
+    result = rebalance(lot=10, terms=[ch.MaxNames(1)], cvar_limit=None)  # odd shares stay
+    assert len(result.holdings) > 1
+    assert result.missed_limits == ("at most 1 names",)
+
+
 def test_a_held_ticker_without_a_price_is_named():
     with pytest.raises(ch.DataError, match="no prices for GONE"):
         rebalance(holdings={"GONE": 5, "SOLD": 0})

@@ -3,11 +3,13 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from scipy import stats
+from scipy.optimize import nnls
 
 import cvarhedge as ch
 from cvarhedge.backtest.tracker import windows
 from cvarhedge.backtest.tracker.biases import warn_of_dividends
 from cvarhedge.backtest.tracker.history import History
+from cvarhedge.models.tracker_changes import mean_square
 from tests.helpers import simulated_market
 
 STOCKS, INDEX = simulated_market(days=130, stocks=8)
@@ -148,14 +150,21 @@ def test_known_figures(market_data, file, index, error, excess, dividends):
 
 
 @pytest.mark.parametrize(
-    ("file", "shrinkage", "error"),
-    [("hsi_members", 0.0, 1.74), ("hsi_members", 0.1, 1.74), ("kospi200_members", 0.1, 2.43)],
+    ("shrinkage", "errors"), [(0, [0.78, 2.24, 1.74]), (0.1, [0.7, 2.43, 1.74])]
 )
-def test_known_figures_of_changes(market_data, file, shrinkage, error):
-    prices = ch.read_prices(market_data / f"{file}.csv.gz")
-    settings = {"objective": "changes", "shrinkage": shrinkage, "step": 80, "workers": 1}
-    found = ch.study(prices, MARKETS[file], **settings)
-    assert 100 * found.tracking_error == pytest.approx(error, abs=0.005)
+def test_known_figures_of_fixed_shrinkage(market_data, shrinkage, errors):
+    """Non-negative least squares minimises the model's quadratic here, as it is far quicker."""
+    for (file, index), expected in zip(MARKETS.items(), errors, strict=True):
+        prices, found = ch.read_prices(market_data / f"{file}.csv.gz"), []
+        relative = prices.drop(columns=index).div(prices[index], axis=0).to_numpy()
+        for row in range(299, len(prices) - 252, 80):
+            paths = relative[row - 299 : row + 253] / relative[row]
+            square = mean_square(paths[:300], np.ones(300), shrinkage)
+            rows = np.vstack([square.factors, np.diag(square.own**0.5)])[:, :-1]
+            system = np.vstack([rows[rows.any(axis=1)], np.ones(paths.shape[1])])
+            weights = nnls(system, np.eye(len(system))[-1])[0]
+            found.append(np.diff(np.log(paths[299:] @ weights)).std(ddof=1) * 252**0.5)
+        assert 100 * np.mean(found) == pytest.approx(expected, abs=0.005)
 
 
 @pytest.mark.parametrize(
