@@ -55,7 +55,11 @@ def calibrate(form: Form, solve: Callable[[Form, Units], Answer]) -> Calibrated:
             stretch *= further
         elif (broken := far & breaks_far_rows(whole, z)).any():
             stretch *= whole.rhs[broken].min()
-        elif good is None and not _fits(size := _size_of_point(scaled, z)):
+        elif objective is None and not _fits(size := _size_of_point(scaled, z)):
+            if (
+                good is not None
+            ):  # it shrinks with its units, so it is the solver's noise about zero
+                return good if size < 1 else found
             good, stretch = found, stretch * size
         elif objective is None and not _fits(size := _size_of_objective(scaled, z)):
             good, objective = found, size

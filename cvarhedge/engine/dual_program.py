@@ -134,6 +134,8 @@ class DualProgram:
 
     def remember(self, highs: highspy.Highs) -> tuple[Keys, Keys] | None:
         """The keys of everything in the program, and of what is basic."""
+        if not highs.getNumNz():  # HiGHS then never builds a basis, and crashes if asked for it
+            return None
         status, basic = highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             return None

@@ -33,7 +33,7 @@ _OUR_STOPS = (Status.kTimeLimit, Status.kInterrupt)
 
 
 def solve_integer(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Answer:
-    """``relaxed`` is the continuous optimum. ``hint`` may hold a value for every integer variable, as a first candidate."""
+    """``relaxed`` is the continuous optimum; ``hint`` may hold values of the integers to try."""
     on_highs = settings.solver == "HIGHS"
     if on_highs and form.exponential:
         raise SolverError("Integer problems with exponential cones need a solver such as MOSEK.")

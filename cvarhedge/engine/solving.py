@@ -94,8 +94,8 @@ def check_problem(problem: cp.Problem) -> None:
             raise DataError(f"The parameter {parameter.name()} has no value.")
     if not problem.is_dcp():
         raise DataError(
-            "The problem is not convex by CVXPY's rules (DCP). A convex term, such as a CVaR, can be "
-            "minimised or limited from above, but not maximised or limited from below."
+            "The problem is not convex by CVXPY's rules (DCP). A convex term, such as CVaR, "
+            "can be minimised or limited from above, but not maximised or limited from below."
         )
     if not problem.variables():
         raise DataError("The problem has no variables.")

@@ -47,11 +47,11 @@ def mirrored(path: Path) -> Path:
 
 def _locate(text: str, info: ValidationInfo) -> str:
     """Expand ``~`` and ``${NAME:-default}``; a model file's paths start from its own folder."""
-    if text.startswith("sample:"):
-        return text
     text = re.sub(
         r"\$\{(\w+)(?::-([^}]*))?\}", lambda m: os.environ.get(m[1]) or m[2] or m[0], text
     )
+    if text.startswith("sample:"):
+        return text
     path = (info.context or {}).get("folder", Path()) / Path(text).expanduser()
     path = mirrored(path)
     note_input(path)

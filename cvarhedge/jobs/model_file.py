@@ -121,8 +121,15 @@ def _keys_at(annotation: Any, path: tuple[Any, ...]) -> Iterator[str]:
         inner = [] if nested is None else _after(fields[nested].annotation, path, nested)
         yield from inner or fields
     else:
-        for part in get_args(annotation):
+        parts = get_args(annotation)
+        for part in [part for part in parts if _is_tagged(part, path)] or parts:
             yield from _keys_at(part, path)
+
+
+def _is_tagged(annotation: Any, path: tuple[Any, ...]) -> bool:
+    """Whether this is the member of a union that the table's ``kind`` has chosen."""
+    kind = getattr(annotation, "model_fields", {}).get("kind")
+    return kind is not None and any(tag in path for tag in get_args(kind.annotation))
 
 
 def _after(annotation: Any, path: tuple[Any, ...], step: Any) -> list[str]:

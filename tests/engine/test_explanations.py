@@ -81,3 +81,12 @@ def test_bad_problems_are_refused():
         ch.solve(cp.Problem(cp.Minimize(ch.cvar(R @ w, 0.9)), [w >= cp.Parameter(name="level")]))
     with pytest.raises(ch.DataError, match="NaN"):
         ch.solve(cp.Problem(cp.Minimize(ch.cvar(spoilt @ w, 0.9)), [cp.sum(w) == 1]))
+
+
+def test_constraints_that_hold_no_variable_in_effect():
+    x = cp.Variable(3)
+    risk = cp.Minimize(ch.cvar(-R @ x, 0.9) - 100 * cp.sum(x))
+    with pytest.raises(ch.UnboundedError):
+        ch.solve(cp.Problem(risk, [np.zeros(3) @ x <= 1]))
+    with pytest.raises(ch.InfeasibleError, match="constraint 1"):
+        ch.solve(cp.Problem(risk, [np.zeros(3) @ x >= 1]))

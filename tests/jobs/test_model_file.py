@@ -42,3 +42,11 @@ def test_paths_start_from_the_model_file(tmp_path, monkeypatch):
     (tmp_path / "m.toml").write_text(HEAD.replace('"sample:simulated-market"', paths))
     expected = [str(tmp_path / name) for name in ("a.csv", "rates/b.csv", "other/c.csv")]
     assert load_job(tmp_path / "m.toml").prices == expected
+
+
+def test_the_nearest_key_is_one_of_the_instruments_own_kind(tmp_path):
+    (tmp_path / "m.toml").write_text(
+        'version = 1\njob = "book"\n[[hedges]]\nkind = "bond"\nexpiri = 1'
+    )
+    with pytest.raises(ch.DataError, match=r"'hedges\[1\].expiri'. Did you mean 'expiry'"):
+        load_job(tmp_path / "m.toml")
