@@ -1,6 +1,7 @@
 """Numbers as people write them. One decimal mark, found from the evidence, holds for a table."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
@@ -197,7 +198,9 @@ def _undress(text: pa.Array) -> _Written:
 
 def _bare(cells: pa.Array) -> pa.Array:
     """Turn ($1,200.5) into -1,200.5, and 1.5% into 1.5e-2; what is no number becomes null."""
-    cells = pc.replace_substring_regex(pc.utf8_normalize(cells, "NFKC"), " +", " ")
+    if not pc.all(pc.string_is_ascii(cells)).as_py():  # pyarrow before 26 takes Hangul apart
+        cells = pa.array([unicodedata.normalize("NFKC", cell) for cell in cells.to_pylist()])
+    cells = pc.replace_substring_regex(cells, " +", " ")
     for pattern, replacement in _LOOKALIKES.items():
         cells = pc.replace_substring_regex(cells, pattern, replacement)
     parts = pc.extract_regex(cells, _DRESSED)
