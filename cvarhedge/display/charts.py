@@ -63,6 +63,7 @@ def _style() -> Any:
 
 
 def _draw_chart(axes: Axes, chart: Chart) -> None:
+    axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
     legend: list[tuple[Any, str]] = []
     for place, layer in enumerate(chart.layers):
         colour = _COLOURS[place % len(_COLOURS)]
@@ -73,12 +74,15 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         dashes = _DASHES[place % len(_DASHES)]
         legend.append((rule(at, color="#333333", linewidth=1, linestyle=dashes), label))
     axes.set_title(printable(chart.title), loc="left", fontweight="bold")
-    axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         if name in chart.log:
             axes.set(**{f"{name}scale": "log"})
             axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_formatter(ticker.NullFormatter())
+        elif isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
+            largest = np.abs(axis.get_view_interval()).max()
+            if largest >= 1e4:
+                axis.set_major_formatter(ticker.EngFormatter(sep=""))
         if name in chart.percent:
             axis.set_major_formatter(ticker.FuncFormatter(lambda v, _: f"{round(100 * v, 9):g}%"))
         if isinstance(locator := axis.get_major_locator(), dates.AutoDateLocator):
@@ -87,14 +91,26 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
         axes.legend(*zip(*named, strict=True), fontsize=8, framealpha=0.85, edgecolor="none")
 
 
+def _bins(histograms: list[Layer], chart: Chart) -> tuple[np.ndarray, bool]:
+    """Edges that all the histograms share, and whether they leave out a long, thin tail."""
+    pooled = np.concatenate([np.asarray(layer.x, dtype=float) for layer in histograms])
+    pooled = pooled[np.isfinite(pooled)]
+    shown = np.r_[np.quantile(pooled, [0.005, 0.995]), list(chart.marks.values())]
+    margin = 0.15 * np.ptp(shown)
+    low, high = max(pooled.min(), shown.min() - margin), min(pooled.max(), shown.max() + margin)
+    is_cut = bool(0 < high - low < 0.7 * np.ptp(pooled))
+    count = int(np.clip(2 * np.sqrt(len(pooled) / len(histograms)), 10, 90))
+    return np.histogram_bin_edges(pooled, count, (low, high) if is_cut else None), is_cut
+
+
 def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Any:
     x, y = np.asarray(layer.x), None if layer.y is None else np.asarray(layer.y, dtype=float)
     alike = [other for other in chart.layers if other.kind == layer.kind]
     if layer.kind == "histogram":
-        pooled = np.concatenate([np.asarray(other.x, dtype=float) for other in alike])
-        bins = int(np.clip(2 * np.sqrt(len(x)), 10, 90))
-        edges = np.histogram_bin_edges(pooled[np.isfinite(pooled)], bins)
-        shares, _ = np.histogram(x, edges, weights=y)
+        edges, is_cut = _bins(alike, chart)
+        shares, _ = np.histogram(np.clip(x, edges[0], edges[-1]), edges, weights=y)
+        if is_cut:
+            axes.set_xlabel(f"{printable(chart.x_label)} (the end bars hold the extremes)")
         return axes.stairs(shares / shares.sum(), edges, fill=True, color=colour, alpha=0.55)
     assert y is not None
     if layer.kind == "band":

@@ -14,8 +14,8 @@ from cvxpy.atoms.affine.promote import Promote
 from cvxpy.atoms.affine.unary_operators import NegExpression
 from scipy import sparse
 
-from cvarhedge.cvar_term import CVaR
 from cvarhedge.risk import Array
+from cvarhedge.risk.term import CVaR
 
 _LARGE_MAXIMUM = 200  # cp.max of more entries than this is a tail of one scenario
 _MOST_HIDDEN_VARIABLES = 2000
