@@ -15,7 +15,9 @@ from cvarhedge.instruments import checks
 from cvarhedge.instruments.market import Market, square_root
 from cvarhedge.risk import Array, check_probabilities
 
-_BRIDGES = 2048  # scenarios take turns with these, so paths cost no memory per scenario
+# Scenarios take turns with these, so paths cost no memory per scenario. The count is prime because
+# Sobol points a power of two apart are nearly equal, and would all get the same bridge.
+_BRIDGES = 2039
 
 
 class Moves:
@@ -68,8 +70,10 @@ class Moves:
             self._logs[underlying] = np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
         if day == self.days:
             return self._logs[underlying]
-        wander = np.resize(self.bridges(underlying)[day], len(self))
-        return day / self.days * self._logs[underlying] + wander
+        wander = self.bridges(underlying)[day]
+        logs = np.tile(wander, -(-len(self) // len(wander)))[: len(self)]
+        logs += day / self.days * self._logs[underlying]
+        return logs
 
     def bridges(self, underlying: Hashable) -> Array:
         """By day from 0: the log price's distance from the straight line to its end.
@@ -107,15 +111,21 @@ class Moves:
     @cached_property
     def _bridges(self) -> Array:
         """Brownian bridges with the scenarios' own covariance: underlying by day by bridge."""
-        # Ten thousand or so equally likely scenarios tell a covariance as well as all of them.
-        every = max(len(self) // 10_000, 1) if self.probabilities is None else 1
-        ends = np.array([self.log_growth(name, self.days)[::every] for name in self._followed])
-        np.maximum(ends, np.log(0.01), out=ends)  # a default is a jump, not daily noise
-        daily = np.atleast_2d(np.cov(ends, ddof=0, aweights=self.probabilities)) / self.days
-        shape = len(ends), self.days, min(len(self), _BRIDGES)
-        steps = np.tensordot(square_root(daily), self._generator("path").standard_normal(shape), 1)
-        walks = np.cumsum(steps - steps.mean(axis=1, keepdims=True), axis=1)
-        return np.concatenate([np.zeros_like(walks[:, :1]), walks], axis=1)
+        ends = np.empty((len(self._followed), len(self)))
+        for name, row in zip(self._followed, ends, strict=True):
+            # A default is a jump, not daily noise.
+            np.maximum(self.log_growth(name, self.days), np.log(0.01), out=row)
+        ends -= np.average(ends, axis=1, weights=self.probabilities, keepdims=True)
+        if self.probabilities is not None:
+            ends *= np.sqrt(self.probabilities * len(self))
+        daily = ends @ ends.T / len(self) / self.days
+        shape = self.days, len(ends), min(len(self), _BRIDGES)
+        steps = square_root(daily) @ self._generator("path").standard_normal(shape)
+        steps -= steps.mean(axis=0)
+        walks = np.zeros((len(ends), self.days + 1, shape[2]))
+        for day in range(1, self.days):  # whole rows at a time, which cumsum does not take
+            np.add(walks[:, day - 1], steps[day - 1], out=walks[:, day])
+        return walks
 
     def _generator(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, crc32(purpose.encode())])

@@ -159,7 +159,7 @@ def test_degenerate_markets_go_to_monte_carlo():
     twins = ch.Market(volatility=[0.2, 0.2], dividend=0.04, rate=0.015, correlation=1.0)
     assert ch.price(ONE, twins, n=2**14).value == pytest.approx(0.98409, abs=1e-3)
     with pytest.warns(ch.FitWarning, match="correlation"):
-        ch.price(replace(ONE, age=2.9), twins, method="grid")
+        ch.price(replace(ONE, age=2.9), replace(twins, spot=1.0), method="grid")
 
 
 def test_the_standard_error_is_the_spread_across_seeds():
@@ -245,3 +245,16 @@ def test_impossible_terms_name_their_field(field, terms):
 def test_impossible_requests_name_their_field(field, market, options):
     with pytest.raises(ch.DataError, match=field):
         ch.price(ONE, market, **options)
+
+
+@pytest.mark.parametrize("terms", [{"observations": [126, 252]}, {"knocked_in": "no"}])
+def test_terms_in_the_wrong_form_are_refused(terms):
+    usual = {"observations": [0.5, 1.0], "strikes": 0.9, "coupon": 0.08, "knock_in": 0.6}
+    with pytest.raises(ch.DataError, match=next(iter(terms))):
+        ch.Autocallable(**usual | terms)
+
+
+def test_a_note_in_mid_life_warns_without_a_spot():
+    note = ch.Autocallable(observations=[0.5, 1.0], strikes=0.9, coupon=0.08, age=0.7)
+    with pytest.warns(ch.DataWarning, match="no spot"):
+        ch.price(note, ch.Market(volatility=0.2))

@@ -80,9 +80,26 @@ def test_discounted_values_are_martingales_across_expiries_and_observations(days
     ]
     found = ch.revalue(held, MARKET, risk_neutral(days), horizon=days)
     excess = found.mean - found.values * np.expm1(RATE * days / 252)
-    # Scenarios share 2,048 bridges, which is what bounds the precision here.
-    assert (excess.abs() < 3 * found.pnl.std() / np.sqrt(2048)).all()
+    # Scenarios share 2,039 bridges, which is what bounds the precision here.
+    assert (excess.abs() < 3 * found.pnl.std() / np.sqrt(2039)).all()
     assert excess["new"] == pytest.approx(0, abs=1.5e-3)
+
+
+@pytest.mark.parametrize("n", [2**15, 40_000, 160_000])
+def test_paths_between_sobol_scenarios_have_the_scenarios_variance(n):
+    from scipy.stats import norm, qmc
+
+    normals = norm.ppf(qmc.Sobol(1, seed=0).random(2**18)[:n, 0])
+    returns = pd.DataFrame({"X": np.expm1(0.05 * normals)})
+    pnl = ch.revalue(ch.Future("X", expiry=2 / 252), MARKET, returns, horizon=10).pnl
+    assert pnl.std().item() == pytest.approx(100 * 0.05 * np.sqrt(2 / 10), rel=0.04)
+
+
+def test_paths_follow_the_likely_scenarios():
+    returns = pd.DataFrame({"X": np.expm1(np.tile([-0.01, 0.01, -0.3, 0.3], 1000))})
+    calm = ch.ScenarioSet(returns, probabilities=np.tile([5e-4, 5e-4, 0, 0], 1000), horizon=10)
+    pnl = ch.revalue(ch.Future("X", expiry=2 / 252), MARKET, calm).pnl[calm.probabilities > 0]
+    assert pnl.std().item() == pytest.approx(100 * 0.01 * np.sqrt(2 / 10), rel=0.06)
 
 
 def test_options_that_expire_inside_the_horizon_share_one_path():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import warnings
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -11,7 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError, listing
+from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.instrument import Instrument
 from cvarhedge.instruments.market import Market
@@ -20,6 +21,7 @@ from cvarhedge.instruments.notes.state import NoteState, Period
 from cvarhedge.risk import Array
 
 _HIGHEST_LEVEL = 3.0  # beyond it, a strike is a percentage and a level is a price
+_LONGEST_LIFE = 50.0  # years; beyond it, observations were given in days or months
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,6 +59,8 @@ class Autocallable(Instrument):
         checks.annual(checks.not_negative(self.coupon, "coupon"), "coupon")
         checks.positive(self.notional, "notional")
         checks.choice(self.monitoring, "monitoring", ("daily", "maturity"))
+        if not isinstance(self.knocked_in, int | np.bool_):
+            raise DataError(f"knocked_in must be True or False; got {self.knocked_in!r}.")
         if self.knocked_in and (self.knock_in is None or self.monitoring != "daily"):
             raise DataError("knocked_in needs a knock_in barrier that is monitored daily.")
         names = [self.underlyings] if isinstance(self.underlyings, str) else list(self.underlyings)
@@ -76,6 +80,8 @@ class Autocallable(Instrument):
         for earlier, later in pairwise(times):
             if later <= earlier:
                 raise DataError(f"observations must ascend, but {later} follows {earlier}.")
+        if isinstance(times[-1], float) and times[-1] > _LONGEST_LIFE:
+            raise DataError(f"observations are years since issue, or dates; got {times[-1]:g}.")
         issue = None if self.issue is None else checks.date(self.issue, "issue")
         if isinstance(times[0], datetime.date):
             if issue is None:
@@ -178,6 +184,12 @@ class Autocallable(Instrument):
         if not periods:
             field = "age" if self.issue is None else "as_of"
             raise DataError(f"{field} is not before the last observation: the note has matured.")
+        if age and market.spot is None:
+            warnings.warn(
+                "The note is in mid-life and the market has no spot, so every level is taken as 1.",
+                DataWarning,
+                stacklevel=5,
+            )
         return tuple(periods)
 
     def _value(self, market: Market) -> float:

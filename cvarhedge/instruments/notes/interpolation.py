@@ -42,17 +42,18 @@ def _horner(coefficients: Array, column: int, x: float) -> float:
 
 
 @njit(cache=True, fastmath=True)
-def on_line(values: Array, places: Array, weights: Array) -> Array:
-    """Values along one axis, written over ``places``. Each cell's polynomial is formed once."""
+def on_line(values: Array, logs: Array, start: float, spacing: float, weights: Array) -> Array:
+    """Values at log levels along one axis. Each cell's polynomial is formed once."""
     cells = np.zeros((POINTS, len(values) - POINTS + 1))
     for power in range(POINTS):
         for node in range(POINTS):
             for first in range(cells.shape[1]):
                 cells[power, first] += weights[power, node] * values[first + node]
-    for point in range(len(places)):
-        first, within = _locate(places[point], len(values))
-        places[point] = _horner(cells, uint64(first), within)
-    return places
+    out, density = np.empty(len(logs)), 1 / spacing
+    for point in range(len(logs)):
+        first, within = _locate((logs[point] - start) * density, len(values))
+        out[point] = _horner(cells, uint64(first), within)
+    return out
 
 
 @njit(cache=True, fastmath=True)

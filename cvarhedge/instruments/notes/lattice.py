@@ -65,12 +65,13 @@ class Lattice:
     def look_up(self, values: Array, logs: Array, orders: Sequence[int] = ()) -> Array:
         """Interpolate at ``logs`` (axes by points), or differentiate ``orders`` times by axis."""
         orders = tuple(orders) or (0,) * len(self.shape)
-        places = np.subtract(logs, self.start[:, None], order="C")
-        places *= 1 / self.spacing[:, None]
         weights = interpolation.basis(orders)
         if len(self.shape) == 1:
-            found = interpolation.on_line(values.ravel(), places[0], weights[0])
+            line = np.ascontiguousarray(logs[0]), self.start[0], self.spacing[0]
+            found = interpolation.on_line(values.ravel(), *line, weights[0])
         else:
+            places = np.subtract(logs, self.start[:, None], order="C")
+            places *= 1 / self.spacing[:, None]
             found = interpolation.in_box(values.ravel(), self.box, places, weights)
         return found / np.prod(self.spacing ** np.array(orders)) if any(orders) else found
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -27,21 +28,14 @@ def value_at_horizon(state: NoteState, moves: Moves) -> Array:
     """Per 1 of notional: the note's value at the horizon, or what it paid, with interest."""
     names, start, days = state.underlyings, np.log(state.levels), state.days
     _require_matching_columns(state, moves)
-
-    def logs_at(day: int) -> Array:
-        logs = np.empty((len(names), len(moves)))
-        for name, today, row in zip(names, start, logs, strict=True):
-            np.add(today, moves.log_growth(name, day), out=row)
-        return logs
-
     last_day = min(moves.days, int(days[-1]))
-    logs, knocked_in = logs_at(last_day), np.zeros(len(moves), dtype=bool)
+    logs, knocked_in = np.empty((len(names), len(moves))), np.zeros(len(moves), dtype=bool)
+    for name, today, row in zip(names, start, logs, strict=True):
+        np.add(today, moves.log_growth(name, last_day), out=row)
     if state.watched:
         for name, distance in zip(names, np.log(state.barrier or 0.0) - start, strict=True):
-            knocked_in |= moves.log_growth(name, last_day) < distance
-            if last_day > 1:
-                slopes = moves.log_growth(name, moves.days) / moves.days
-                _mark_dips(knocked_in, slopes, moves.bridges(name)[:last_day], distance)
+            ends, bridges = moves.log_growth(name, moves.days), moves.bridges(name)
+            _mark_dips(knocked_in, ends, bridges, last_day, distance)
     if last_day < days[-1]:
         values = _shocked_values(state.after(last_day), logs, knocked_in, moves)
     else:
@@ -49,20 +43,25 @@ def value_at_horizon(state: NoteState, moves: Moves) -> Array:
         protected = ~knocked_in & (worst >= (state.barrier or np.inf))
         values = np.where(protected, state.payouts[-1], worst) * interest(moves, state.times[-1])
     for place in np.flatnonzero(days <= last_day)[::-1]:  # the earliest redemption prevails
-        redeemed = logs_at(int(days[place])).min(axis=0) >= np.log(state.periods[place].strike)
-        values[redeemed] = state.payouts[place] * interest(moves, state.times[place])
+        strike, day = np.log(state.periods[place].strike), int(days[place])
+        reached = (
+            moves.log_growth(n, day) >= strike - x for n, x in zip(names, start, strict=True)
+        )
+        paid = state.payouts[place] * interest(moves, state.times[place])
+        np.putmask(values, reduce(np.logical_and, reached), paid)
     return values
 
 
 @njit(cache=True)
-def _mark_dips(knocked_in: Any, slopes: Array, bridges: Array, barrier: float) -> None:
+def _mark_dips(knocked_in: Any, ends: Array, bridges: Array, last_day: int, barrier: float) -> None:
     """Mark the scenarios with a close under the barrier on the way, as ``Moves`` draws them."""
-    days, turns = bridges.shape
-    for first in range(0, len(slopes), turns):
-        marks, lines = knocked_in[first : first + turns], slopes[first : first + turns]
-        for day in range(1, days):
+    horizon, turns = len(bridges) - 1, bridges.shape[1]
+    for first in range(0, len(ends), turns):
+        marks, lines = knocked_in[first : first + turns], ends[first : first + turns]
+        for day in range(1, last_day + 1):
+            share, wander = day / horizon, bridges[day]
             for turn in range(len(lines)):
-                marks[turn] |= day * lines[turn] + bridges[day, turn] < barrier
+                marks[turn] |= share * lines[turn] + wander[turn] < barrier
 
 
 def values_at(state: NoteState, logs: Array, knocked_in: Any) -> Array:
@@ -76,8 +75,7 @@ def values_at(state: NoteState, logs: Array, knocked_in: Any) -> Array:
 
 def _shocked_values(state: NoteState, logs: Array, knocked_in: Any, moves: Moves) -> Array:
     """Each volatility's shock adds its own effect, interpolated between a few more surfaces."""
-    calm = values_at(state, logs, knocked_in)
-    values = calm.copy()
+    values = calm = values_at(state, logs, knocked_in)
     for place, name in enumerate(state.underlyings):
         shocked = state.volatility[place] * np.atleast_1d(moves.volatility_factor(name))
         if (shocked == state.volatility[place]).all():
@@ -87,7 +85,7 @@ def _shocked_values(state: NoteState, logs: Array, knocked_in: Any, moves: Moves
         middle, half = (wanted.max() + wanted.min()) / 2, np.ptp(wanted) / 2
         count = 1 if half < 1e-9 else 3 + int(np.ceil(3 * half))
         nodes = middle + half * np.polynomial.chebyshev.chebpts1(count)
-        values -= calm
+        values = values - calm
         for node in nodes:
             others = nodes[nodes != node][:, None]
             weight = np.prod((wanted - others) / (node - others), axis=0)

@@ -169,7 +169,7 @@ class NotePrice(Result):
         steps = Layer("steps", "probability", returns.index.to_numpy(), returns.cumsum().to_numpy())
         return [
             payoff_chart(self._state),
-            Chart("Distribution of returns", [bars], "return on the notional", percent="x"),
+            Chart("Distribution of returns", [bars], "return on the notional", percent="xy"),
             Chart("Probability of this return or less", [steps], "return", percent="xy"),
             *delta_chart(self._state),
         ]
