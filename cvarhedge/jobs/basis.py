@@ -42,7 +42,9 @@ class BasisJob(ReadsFiles):
 
         futures = data.read_futures(self.futures, **self.reading)
         if self.spot is not None:
-            spot = self.read_prices(self.spot)
+            spot = self.read_prices(
+                self.spot, columns=None if self.column is None else [self.column], as_of=self.end
+            )
             spot = spot if self.column is None else data.price_column(spot, self.column)
         elif "spot" in futures:
             spot = futures["spot"].dropna()

@@ -145,12 +145,9 @@ class BookJob(BuildsModel, ReadsFiles):
 
         if (spec := self.tracker) is None:
             return None
-        prices = data.price_window(
-            self.read_prices(spec.prices),
-            as_of=spec.as_of or self.market.as_of,
-            window=spec.window,
-            required=[spec.index],
-        )
+        used: dict[str, Any] = {"as_of": spec.as_of or self.market.as_of, "window": spec.window}
+        prices = self.read_prices(spec.prices, **used)
+        prices = data.price_window(prices, required=[spec.index], **used)
         fitting = spec.pick("beta", "cvar_limit", "bounds")
         return FirstStage(prices, spec.index, spec.tracking_error, solver=self.solver, **fitting)
 

@@ -1,7 +1,7 @@
 """cvarhedge replay: hedges of an autocallable note, backtested."""
 
 from datetime import date
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
 
@@ -37,7 +37,9 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
     membership: Source | None = Field(None, description="Members by date, to limit the tracker to.")
     adjusted: bool = Field(True, description="The stocks' prices include their dividends.")
     rate: float = Field(0.0, description="The interest rate.")
-    rates: Source | None = Field(None, description="A file of the rate by date, in its place.")
+    rates: Source | None = Field(
+        None, description="In its place, a file of one decimal rate by date."
+    )
     dividend: float = Field(0.0, description="The index's dividend yield.")
     model: Literal["historical", "ewma", "garch"] = Field(
         "historical", description="The volatility that notes are valued with."
@@ -60,7 +62,7 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
     beta: Beta = 0.95
     cost: float = Field(1e-4, ge=0, description="Two-stage: management cost per unit held.")
     volatility_response: bool = Field(
-        True, description="Two-stage: let volatility respond to the index in its scenarios."
+        True, description="Two-stage: value each scenario at the volatility forecast after it."
     )
     lookback: int = Field(300, ge=60, description="Days behind the tracker and the scenarios.")
     refit: int = Field(63, ge=1, description="Trading days between fits of the tracker.")
@@ -70,17 +72,21 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
         from cvarhedge import data
         from cvarhedge.backtest.notes import replay
 
-        note, prices = self.note(), self.read_prices(self.prices)
-        if self.index is None and "close" not in prices and prices.shape[1] > 1:
+        note, options = self.note(), self.pick(*_PASSED_ON)
+        # The stocks are used, and so checked, only where a strategy holds the tracker.
+        tracks = self.strategies is None or bool(set(self.strategies) - {"futures", "index"})
+        used = [self.index] if self.index is not None and not tracks else None
+        prices = self.read_prices(self.prices, columns=used)
+        has_stocks = "close" not in prices and prices.shape[1] > 1
+        if self.index is None and has_stocks:
             raise DataError(f"index is required: name its column among {listing(prices.columns)}.")
         index = data.price_column(prices, self.index)
-        options: dict[str, Any] = self.pick(*_PASSED_ON)
-        if "close" not in prices and prices.shape[1] > 1:
+        if has_stocks:
             options["stocks"] = prices.drop(columns=index.name)
         if self.futures:
-            options["futures"] = data.read_futures(self.futures)
+            options["futures"] = data.read_futures(self.futures, **self.side_reading)
         if self.membership:
-            options["membership"] = data.read_membership(self.membership)
+            options["membership"] = data.read_membership(self.membership, **self.side_reading)
         if self.rates:
-            options["rate"] = data.read_returns(self.rates).squeeze("columns")
+            options["rate"] = data.read_returns(self.rates, **self.side_reading)
         return replay(note, index, **options)

@@ -33,3 +33,13 @@ def test_bars_alone_are_hedged_with_the_index(cli, tmp_path):
 def test_several_columns_need_the_index_named(cli):
     outcome = cli("replay", "sample:us-markets", *NOTE)
     assert (outcome.code, "index is required" in outcome.err) == (2, True)
+
+
+def test_the_date_order_reaches_the_file_of_rates(cli, tmp_path):
+    (rates := tmp_path / "rates.csv").write_text("date,rate\n01/02/2012,0.01\n03/01/2013,0.2\n")
+    once = "replay", "sample:sp500", *NOTE, "--issue", "2013-01-02", "--rates", rates, "--json"
+    from_january, from_march = (
+        cli(*once, "--date-order", order).json["strategies"]["index"]["carry"]
+        for order in ("dmy", "mdy")
+    )
+    assert from_january > from_march

@@ -12,13 +12,14 @@ from cvarhedge.backtest.notes.forecasts import YEAR
 from cvarhedge.backtest.notes.fund import tracker_fund
 from cvarhedge.backtest.notes.futures import held_contract
 from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
+from cvarhedge.backtest.notes.inputs import by_date, rates
 from cvarhedge.backtest.notes.strategies import Policy
 from cvarhedge.display import number
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
 
 _FEWEST_SCENARIOS = 126
-_RESPONSE = ["sigma", "alpha", "gamma", "persistence"]
+_RESPONSE = ["sigma", "omega", "alpha", "gamma", "persistence"]
 
 
 class Assembly:
@@ -26,7 +27,7 @@ class Assembly:
 
     def __init__(self, index: pd.Series, rate: float | pd.Series, dividend: float) -> None:
         self._index, self._dividend = index, dividend
-        self._table = pd.DataFrame({"index": index.pct_change(), "rate": _rates(rate, index.index)})
+        self._table = pd.DataFrame({"index": index.pct_change(), "rate": rates(rate, index.index)})
         # What a note needs on its first day, and for each the days on which it is there.
         self._ready = {"rate": self._table["rate"].notna()}
         self._last = index.index[-1]
@@ -36,6 +37,7 @@ class Assembly:
         return "tracker" in self._table
 
     def add_volatility(self, model: str, window: int | None, fixed: float | None) -> None:
+        checks.choice(model, "model", list(forecasts.MODELS))
         if fixed is None:
             self._table["volatility"] = forecasts.marking_volatility(self._index, model, window)
         else:
@@ -47,9 +49,7 @@ class Assembly:
         self._add_hedge("futures", held["gain"], 2.0 * held["rolls"])
 
     def add_tracker(self, stocks: pd.DataFrame, adjusted: bool, **fitting: Any) -> None:
-        if not isinstance(getattr(stocks, "index", None), pd.DatetimeIndex):
-            raise DataError("stocks must be a DataFrame of prices indexed by date.")
-        fund = tracker_fund(stocks, self._index, **fitting)
+        fund = tracker_fund(by_date(stocks, "stocks"), self._index, **fitting)
         gain = fund["gain"] - (self._dividend / YEAR if adjusted else 0.0)
         self._add_hedge("tracker", gain, fund["turnover"])
 
@@ -101,6 +101,8 @@ class Assembly:
         ready = pd.DataFrame(self._ready).loc[: self._last].iloc[:-1]
         dates, possible = ready.index, ready.all(axis=1).to_numpy()
         if note.issue is not None:
+            if start is not None or end is not None:
+                raise DataError("give issue for one note, or start and end for many; not both.")
             if (issue := pd.Timestamp(note.issue)) not in dates:
                 raise DataError(f"issue, {note.issue}, is not a trading day inside the data.")
             if not possible[day := dates.get_loc(issue)]:
@@ -121,13 +123,3 @@ class Assembly:
                 f"must come by {number(self._last)}, and issues lie between start and end."
             )
         return np.flatnonzero(wanted)[::months].tolist()
-
-
-def _rates(rate: float | pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
-    """The last rate published by each day."""
-    if not isinstance(rate, pd.Series):
-        return pd.Series(checks.annual(rate, "rate"), index=dates)
-    if not isinstance(rate.index, pd.DatetimeIndex) or rate.index.has_duplicates:
-        raise DataError("rate must be one number, or a Series with one value per date.")
-    checks.annual(rate.abs().max(), "rate")
-    return rate.dropna().sort_index().reindex(dates, method="ffill")

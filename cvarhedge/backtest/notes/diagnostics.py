@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from cvarhedge.backtest.notes.futures import closes, held_contract
+from cvarhedge.backtest.notes.forecasts import YEAR
+from cvarhedge.backtest.notes.futures import held_contract
+from cvarhedge.backtest.notes.inputs import by_date, closes
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import checks
 from cvarhedge.volatility import yang_zhang
 
 _BARS = ["open", "high", "low", "close"]
-_YEAR = 252
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +102,7 @@ def basis(
     futures: pd.Series | pd.DataFrame,
     *,
     expiry_rule: str | None = None,
-    window: int = _YEAR,
+    window: int = YEAR,
     multiplier: float | None = None,
     start: Any = None,
     end: Any = None,
@@ -120,23 +121,25 @@ def basis(
         raise DataError(f"window is {window} days, but spot and futures share only {len(held)}.")
     quotes = closes(futures, "futures")
     sides = {
-        "spot": pd.DataFrame(spot).assign(close=index).reindex(held.index),
-        "futures": pd.DataFrame(futures).assign(close=quotes).reindex(held.index),
+        "spot": by_date(spot, "spot").assign(close=index).reindex(held.index),
+        "futures": by_date(futures, "futures").assign(close=quotes).reindex(held.index),
     }
     daily = held[["basis"]].assign(days_to_expiry=(held["expiry"] - held.index).dt.days)
-    notes = []
+    notes, lacking = [], []
     unbroken = {"spot": sides["spot"]["close"], "futures": (1 + held["gain"].fillna(0)).cumprod()}
     for side, table in sides.items():
         moves = unbroken[side].transform("log").diff()
-        daily[f"{side}_close_to_close"] = moves.rolling(window).std() * _YEAR**0.5
+        daily[f"{side}_close_to_close"] = moves.rolling(window).std() * YEAR**0.5
         if not set(_BARS) <= set(table):
-            notes.append(f"Yang-Zhang volatility needs open, high and low, which {side} lacks.")
+            lacking.append(side)
             continue
         ranges = yang_zhang(
             table[_BARS].mul(unbroken[side] / table["close"], axis=0), window=window
         )
         daily[f"{side}_yang_zhang"] = ranges["volatility"]
         daily[f"{side}_overnight"] = ranges["overnight"]
+    if lacking:
+        notes.append(f"Yang-Zhang volatility needs open, high and low: none in {listing(lacking)}.")
     size = None if multiplier is None else checks.positive(multiplier, "multiplier")
     cash, contracts = _turnover(sides["spot"], 1.0), _turnover(sides["futures"], size)
     if cash is None or contracts is None:

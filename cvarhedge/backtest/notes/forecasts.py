@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.instruments import checks
-from cvarhedge.risk import Array
 from cvarhedge.volatility import rolling_forecasts
 
 YEAR = 252
@@ -21,22 +20,21 @@ def marking_volatility(index: pd.Series, model: str, window: int | None) -> pd.S
 
     GARCH gives its forecast averaged over a year, as a note outlives tomorrow's variance.
     """
-    name, usual = MODELS[checks.choice(model, "model", list(MODELS))]
+    name, usual = MODELS[model]
     options = (
         {"mean": "constant"} if name == "sma" else {"refit": _REFIT} if name == "garch" else {}
     )
-    known = _forecasts(index, name, window or usual, **options)
+    days = usual if window is None else checks.whole(window, "window", 2)
+    known = _forecasts(index, name, days, **options)
     variance = known["sigma"] ** 2
     if name == "garch":
         persistence = known["alpha"] + known["beta"]
-        lasting = lasting_days(persistence, YEAR)
-        regained = known["omega"] * (YEAR - lasting) / (1 - np.minimum(persistence, 0.9999))
-        variance = (variance * lasting + regained) / YEAR
+        variance = mean_variance(variance, known["omega"], persistence, YEAR)
     return (YEAR * variance) ** 0.5
 
 
 def shock_response(index: pd.Series, window: int) -> pd.DataFrame:
-    """At each close, GJR-GARCH's ``alpha``, ``gamma``, ``persistence`` and tomorrow's ``sigma``."""
+    """At each close, GJR-GARCH's parameters, its ``persistence`` and tomorrow's ``sigma``."""
     known = _forecasts(index, "gjr", window, refit=_REFIT)
     return known.assign(persistence=known["alpha"] + known["gamma"] / 2 + known["beta"])
 
@@ -46,10 +44,11 @@ def daily_scale(index: pd.Series) -> pd.Series:
     return _forecasts(index, "ewma", 20)["sigma"]
 
 
-def lasting_days(persistence: Any, days: int) -> Array:
-    """The total effect, over some days, of a unit added to the first one's variance."""
+def mean_variance(first: Any, omega: Any, persistence: Any, days: int) -> Any:
+    """The daily variance that a GARCH expects on average over some days, given the first one's."""
     decay = np.minimum(persistence, 0.9999)
-    return (1 - decay**days) / (1 - decay)
+    lasting = (1 - decay**days) / (1 - decay)
+    return (first * lasting + omega * (days - lasting) / (1 - decay)) / days
 
 
 def _forecasts(index: pd.Series, model: str, window: int, **options: Any) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def tracker_fund(
 
     Every gain is out of sample. A stock without a price keeps its last one until the next refit.
     """
-    stocks = stocks.drop(columns=index.name, errors="ignore").sort_index()
+    stocks = stocks.drop(columns=index.name, errors="ignore")
     index = index.loc[stocks.index[0] : stocks.index[-1]]
     if len(index) <= window:
         raise DataError(f"lookback is {window} days, but stocks and index share {len(index)}.")

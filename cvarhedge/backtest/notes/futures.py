@@ -8,23 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data import price_column
+from cvarhedge.backtest.notes.inputs import by_date, closes
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.instruments import checks
 
 EXPIRY_RULES = ("second-thursday", "third-friday", "month-end")
-
-
-def closes(prices: pd.Series | pd.DataFrame, field: str) -> pd.Series:
-    """One security's positive closes, by ascending date."""
-    if not isinstance(getattr(prices, "index", None), pd.DatetimeIndex):
-        raise DataError(f"{field} must be a Series or a DataFrame indexed by date.")
-    if prices.index.has_duplicates:
-        repeated = prices.index[prices.index.duplicated()][0]
-        raise DataError(f"{field} repeats the date {number(repeated)}.")
-    table = pd.DataFrame(prices).sort_index()
-    return price_column(table, "price" if "price" in table else None).astype(float)
 
 
 def held_contract(
@@ -48,7 +37,7 @@ def held_contract(
             DataWarning,
             stacklevel=3,
         )
-    table = pd.DataFrame(futures).loc[quoted]
+    table = by_date(futures, "futures").loc[quoted]
     ratio = (quotes / spot).loc[quoted]
     if abs(ratio.median() - 1) > 0.2:
         raise DataError(f"futures are {ratio.median():.3g} times the index: they are not on it.")
@@ -81,7 +70,7 @@ def _next_ratio(table: pd.DataFrame, contract: pd.Series, spot: pd.Series) -> pd
 
 def _expiries(table: pd.DataFrame, days: pd.DatetimeIndex, rule: Any) -> pd.Series:
     if "expiry" in table:
-        return pd.to_datetime(table["expiry"]).ffill()
+        return pd.to_datetime(table["expiry"]).dt.tz_localize(None).ffill()
     if rule is None and "contract" in table:  # a contract ends on the last day it is held
         return table.index.to_series().groupby(table["contract"].ffill()).transform("max")
     if rule is None:

@@ -31,7 +31,7 @@ class History:
     dividend: float
     volatility: Array  # that notes are valued with
     scale: Array  # that past days are rescaled by
-    response: Array  # GJR-GARCH's sigma, alpha, gamma and persistence
+    response: Array  # GJR-GARCH's sigma, omega, alpha, gamma and persistence
 
     def carry(self, days: slice | int) -> Array:
         """A day's financing of the index, net of its dividend, from the close of each day."""

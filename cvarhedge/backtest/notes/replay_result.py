@@ -60,7 +60,8 @@ class Replay(Result):
         }
 
     def __repr__(self) -> str:
-        return f"<Replay: {len(self.notes)} notes, least CVaR by {_least(self.statistics)}>"
+        notes = "1 note" if len(self.notes) == 1 else f"{len(self.notes)} notes"
+        return f"<Replay: {notes}, least CVaR by {_least(self.statistics)}>"
 
     def _by_strategy(self) -> Any:
         return self.final.groupby("strategy", sort=False)
@@ -88,7 +89,7 @@ class Replay(Result):
             }
             tables = [Table("Strategies", self.final.droplevel("issue"), ".2%")]
         else:
-            facts = {f"Least CVaR at {self.beta:.4g}": _least(statistics)}
+            facts = {f"Least CVaR {100 * self.beta:.4g}%": _least(statistics)}
             tables = [Table("Strategies", statistics, formats)]
             if plain is not None:
                 facts["Without the tracker's advantage"] = _least(plain)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cvarhedge.backtest.notes.forecasts import YEAR, lasting_days
+from cvarhedge.backtest.notes.forecasts import YEAR, mean_variance
 from cvarhedge.backtest.notes.history import FUTURES, INDEX, TRACKER, History
 from cvarhedge.backtest.notes.life import Life
 from cvarhedge.backtest.notes.program import DailyProgram
@@ -107,20 +107,23 @@ class TwoStage:
         knocked_in = life.knocked_in[day] | life.touches(logs).any(axis=1)
         volatility = history.volatility[today]
         if self._policy.volatility_response:
-            volatility = volatility * self._response(runs[:, 0], today, life.maturity - day)
-        return life.value(day + days, logs[:, -1], knocked_in, volatility), np.expm1(
-            paths[:, 1:, -1]
-        )
+            volatility = self._forecast(runs[:, 0], today, life.maturity - day - days)
+        values = life.value(day + days, logs[:, -1], knocked_in, volatility)
+        return values, np.expm1(paths[:, 1:, -1])
 
-    def _response(self, shocks: Array, today: int, days_left: int) -> Array:
-        """How each scenario changes the volatility to expect over the rest of the note's life.
+    def _forecast(self, shocks: Array, today: int, days_left: int) -> Array:
+        """After each scenario, GJR-GARCH's volatility over the rest of the life, up to a year.
 
-        A fall raises it more than a rise does, and the issuer gains from volatility, so this is a
-        part of the note's exposure to the index that its delta leaves out.
+        The final P&L does not depend on how the note is marked meanwhile, so it is valued at the
+        volatility to come. A fall raises that more than a rise does, and the issuer gains from
+        volatility, so this is also an exposure to the index that the delta leaves out.
         """
-        sigma, alpha, gamma, persistence = self._history.response[today]
-        news = ((alpha + gamma * (shocks < 0)) * shocks**2).sum(axis=1)
-        left = max(days_left - shocks.shape[1], 1)
-        added = (news - news.mean()) * sigma**2 * lasting_days(persistence, left) / left * YEAR
-        ratio = 1 + added / max(self._history.volatility[today] ** 2, 1e-12)
-        return np.sqrt(np.clip(ratio, _LARGEST_RESPONSE**-2, _LARGEST_RESPONSE**2))
+        sigma, omega, alpha, gamma, persistence = self._history.response[today]
+        expected = sigma**2
+        for _ in range(shocks.shape[1]):
+            expected = omega + persistence * expected
+        news = ((alpha + gamma * (shocks < 0)) * shocks**2).sum(axis=1) * sigma**2
+        days = min(max(days_left, 1), YEAR)
+        variance = mean_variance(expected + news - news.mean(), omega, persistence, days)
+        reach = variance.mean() * _LARGEST_RESPONSE ** np.array([-2.0, 2.0])
+        return np.sqrt(YEAR * np.clip(variance, *reach))

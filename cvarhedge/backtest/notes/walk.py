@@ -11,8 +11,9 @@ import pandas as pd
 
 from cvarhedge.backtest.notes import assembly
 from cvarhedge.backtest.notes.attribution import PARTS, attribute
-from cvarhedge.backtest.notes.futures import closes
+from cvarhedge.backtest.notes.forecasts import YEAR
 from cvarhedge.backtest.notes.history import HEDGES, History
+from cvarhedge.backtest.notes.inputs import closes
 from cvarhedge.backtest.notes.life import Life
 from cvarhedge.backtest.notes.replay_result import Replay
 from cvarhedge.backtest.notes.strategies import NEEDS, Policy, exposures
@@ -58,7 +59,7 @@ def replay(
     volatility_response: bool = True,
     lookback: int = 300,
     refit: int = 63,
-    cvar_limit: float = 0.001,
+    cvar_limit: float | None = 0.001,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Replay:
@@ -76,10 +77,11 @@ def replay(
     ``strategies`` are by default all that the data allows. ``"futures"``, ``"index"`` and
     ``"tracker"`` hold the delta in one hedge; ``"tracker+futures"`` keeps a ``fixed_holding`` of
     the tracker and the rest in futures; ``"two-stage"`` minimises CVaR at ``beta`` plus a
-    management ``cost`` per unit held, over scenarios from ``lookback`` days, in which volatility
-    responds to the index unless ``volatility_response`` is off. All trade every ``step`` days, pay
-    ``futures_cost_bps`` or (index and tracker) ``cost_bps``, and keep gross exposure within
-    ``leverage``. Every ``refit`` days the tracker is fitted on ``lookback`` days to ``cvar_limit``.
+    management ``cost`` per unit held, over scenarios from ``lookback`` days. In each it values the
+    note at the volatility that GJR-GARCH would then forecast; without ``volatility_response``, at
+    today's mark. All trade every ``step`` days, pay ``futures_cost_bps`` or (index and tracker)
+    ``cost_bps``, and keep gross exposure within ``leverage``. Every ``refit`` days the tracker is
+    fitted on ``lookback`` days to ``cvar_limit``.
     """
     policy = Policy(
         step=checks.whole(step, "step"),
@@ -104,9 +106,8 @@ def replay(
         market.add_futures(futures, expiry_rule)
     if stocks is not None and set(names) - {"futures", "index"}:
         fitting = {"window": policy.lookback, "refit": checks.whole(refit, "refit"), **parallel}
-        market.add_tracker(
-            stocks, adjusted, membership=membership, cvar_limit=cvar_limit, **fitting
-        )
+        limit = np.inf if cvar_limit is None else cvar_limit
+        market.add_tracker(stocks, adjusted, membership=membership, cvar_limit=limit, **fitting)
     if "two-stage" in names:
         market.add_scenarios(policy)
     history = market.history()
@@ -122,7 +123,7 @@ def replay(
         notes=pd.DataFrame(notes, index=dates),
         daily=pd.concat(days, keys=dates),
         beta=policy.beta,
-        tracker_advantage=None if advantage is None else 252 * advantage,
+        tracker_advantage=None if advantage is None else YEAR * advantage,
         futures_richness=market.futures_richness(after_first),
     )
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cvarhedge as ch
-from cvarhedge.backtest.notes.forecasts import marking_volatility
+from cvarhedge.backtest.notes.forecasts import marking_volatility, mean_variance
 from cvarhedge.backtest.notes.program import DailyProgram
 
 PARTS = ["note", "hedge", "basis", "carry", "cost"]
@@ -211,10 +211,59 @@ def test_the_hscei_note_redeems_on_its_third_date(market_data):
         ("too early for the window", {"issue": "2020-01-06"}, {}),
         ("No note can be issued", {}, {"start": "2030-01-01"}),
         ("model", {}, {"model": "arch"}),
+        ("model", {}, {"model": "arch", "volatility": 0.2}),
         ("step", {}, {"step": 0}),
+        ("window", {}, {"window": 0}),
+        ("not both", {"issue": "2022-01-03"}, {"start": "2023-01-01"}),
+        ("rate must be one column", {}, {"rate": pd.DataFrame({"a": path([1]), "b": path([1])})}),
+        ("rate must be one column", {}, {"rate": path([1]).astype(str)}),
+        ("stocks is empty", {}, {"stocks": path([]).to_frame()}),
     ],
 )
 def test_bad_input(message, terms, options):
     index = ch.read_prices("sample:simulated-market")["INDEX"]
     with pytest.raises(ch.DataError, match=message):
         ch.replay(replace(NOTE, **terms), index, **options)
+
+
+def test_weekly_closes_are_not_taken_for_daily_ones():
+    with pytest.raises(ch.DataError, match="index must have daily closes"):
+        ch.replay(NOTE, path(np.ones(400)).iloc[::5], volatility=0.2)
+
+
+def test_time_zones_and_times_of_day_change_nothing():
+    def stamped(table):
+        return table.set_axis(table.index.tz_localize("Asia/Seoul") + pd.Timedelta(hours=8))
+
+    prices = ch.read_prices("sample:simulated-market").iloc[:330, :9]
+    futures, rate = ch.read_futures("sample:simulated-futures"), 0 * prices["INDEX"] + RATE
+    options = {"lookback": 130, "cvar_limit": None, "start": "2021-01-01", "step": 5}
+    plain, zoned = (
+        ch.replay(
+            NOTE, f(prices["INDEX"]), futures=futures, stocks=f(prices), rate=f(rate), **options
+        )
+        for f in (lambda table: table, stamped)
+    )
+    pd.testing.assert_frame_equal(plain.final, zoned.final)
+
+
+def test_two_stage_hedges_at_the_forecast_and_not_at_a_stale_mark():
+    index = path(np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.2 / 252**0.5, 380))))
+    note = replace(NOTE, issue=index.index[330])
+
+    def held(strategy, volatility, **options):
+        options |= {"futures": index, "expiry_rule": "third-friday", "strategies": [strategy]}
+        return ch.replay(note, index, volatility=volatility, **options).daily["futures"].to_numpy()
+
+    true, stale = held("futures", 0.2), held("futures", 0.6)
+    forecast, marked = (held("two-stage", 0.6, volatility_response=on) for on in (True, False))
+    assert np.abs(forecast - true).mean() < 0.5 * np.abs(stale - true).mean()
+    assert np.abs(marked - stale).mean() < 0.5 * np.abs(stale - true).mean()
+
+
+@pytest.mark.parametrize("persistence", [0.0, 0.9, 0.995])
+def test_the_mean_variance_is_that_of_the_recursion(persistence):
+    variances = [4e-4]
+    for _ in range(99):
+        variances.append(2e-6 + persistence * variances[-1])
+    assert mean_variance(4e-4, 2e-6, persistence, 100) == pytest.approx(np.mean(variances))
