@@ -17,7 +17,6 @@ from cvarhedge.models.book_result import BookHedge
 from cvarhedge.models.discrete_terms import WholeLots
 from cvarhedge.models.hedging import HedgeModel
 from cvarhedge.models.labels import OTHERS, check_amounts, per_label
-from cvarhedge.models.model import Solved
 from cvarhedge.models.terms import Term
 
 Book = Mapping[Instrument, float]
@@ -85,16 +84,6 @@ class BookModel(HedgeModel):
             if traded != np.inf:
                 most = volume_share * checks.not_negative(traded, f"volume of {name}")
                 self.add(cp.abs(self[name]) <= most, f"{volume_share:.4g} of the volume of {name}")
-
-    def _solve(self, problem: cp.Problem, **how: Any) -> Solved:
-        """A unit of tracker or bond can be a billionth of a contract, so weigh each as it is.
-
-        Otherwise whole contracts would be cleaned away as rounding dust beside it.
-        """
-        pnl, values = self._revalued.pnl, self._revalued.values
-        sizes = np.max([pnl.max(), -pnl.min(), 1e-3 * values.abs()], axis=0)
-        how["sizes"] = self._positions.sorted(np.where(sizes > 0, sizes, sizes.max() or 1.0))
-        return super()._solve(problem, **how)
 
     def solve(self, **how: Any) -> BookHedge:  # type: ignore[override]
         """Solve as ``HedgeModel`` does, and add the values and exposures."""
