@@ -1,4 +1,4 @@
-"""The weekly study of the S&P 500, against a loop of plain CVXPY solves. About three minutes."""
+"""The weekly study of the S&P 500, against a loop of plain CVXPY solves. About a minute."""
 
 import warnings
 
@@ -20,7 +20,8 @@ def plain_objective(window: pd.DataFrame) -> float:
     weights = cp.Variable(relative.shape[1])
     shortfall = 1 - relative @ weights
     rules = [cp.sum(weights) == 1, weights >= 0, cp.cvar(shortfall, BETA) <= LIMIT]
-    return cp.Problem(cp.Minimize(cp.mean(cp.abs(shortfall))), rules).solve("HIGHS")
+    with np.errstate(invalid="ignore"):  # CVXPY multiplies infinite bounds by zero
+        return cp.Problem(cp.Minimize(cp.mean(cp.abs(shortfall))), rules).solve("HIGHS")
 
 
 def main() -> None:

@@ -42,7 +42,8 @@ class MeanSquare:
         weights, count = held.amounts, len(held.labels)
         factors, own = np.sqrt(_IN_COST_UNITS) * self.factors, _IN_COST_UNITS * self.own
         own, own_of_cash, centre = own[:count], own[count], self.centre[:count]
-        total, rules = cp.Constant(_IN_COST_UNITS * self.floor), []
+        total = cp.Constant(_IN_COST_UNITS * self.floor)
+        rules: list[cp.Constraint] = []
         exposures = factors[:, :count] @ (weights - centre) if len(factors) else 0.0
         if has_cash:
             cash = 1 - cp.sum(weights)

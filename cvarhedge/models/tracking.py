@@ -82,7 +82,9 @@ class TrackerModel(Model):
             rules += definitions
             self._forecast = square if shrinkage is None else None
         elif shrinkage is None:
-            error = cp.mean(cp.abs(self.shortfall))
+            # The mean of |shortfall|, in a form that states the dense matrix once and not twice.
+            mean = self._shortfall(*(part.mean(axis=0) for part in self._past), held.amounts)
+            error = 2 * cp.mean(cp.pos(self.shortfall)) - mean
         else:
             raise DataError('shrinkage is for the objective "changes".')
         self._nudge = _toward_holdings(held, tie_break)
