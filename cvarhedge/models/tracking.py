@@ -83,7 +83,8 @@ class TrackerModel(Model):
             self._forecast = square if shrinkage is None else None
         elif shrinkage is None:
             # The mean of |shortfall|, in a form that states the dense matrix once and not twice.
-            mean = self._shortfall(*(part.mean(axis=0) for part in self._past), held.amounts)
+            relative, cash = (part.mean(axis=0) for part in self._past)
+            mean = self._shortfall(relative, cash, held.amounts)
             error = 2 * cp.mean(cp.pos(self.shortfall)) - mean
         else:
             raise DataError('shrinkage is for the objective "changes".')
