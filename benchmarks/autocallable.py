@@ -19,7 +19,8 @@ TWO = replace(ONE, strikes=[0.90, 0.90, 0.85, 0.85, 0.80, 0.80], coupon=0.08)
 INDEX = ch.Market(volatility=[0.2], dividend=[0.04], rate=0.015)
 PAIR = ch.Market(volatility=[0.2, 0.3], dividend=[0.01, 0.04], rate=0.02, correlation=0.6)
 CASES = {"one": (ONE, INDEX, 0.98409), "two": (TWO, PAIR, 0.92737)}  # values from 12 million paths
-STAGES = (0.0, 1.0), (1.2, 0.65), (2.6, 0.65)  # the age of the note, and its level
+# The age of the note, and its level. At 2.48 years an observation falls inside the horizon.
+STAGES = (0.0, 1.0), (1.2, 0.65), (2.48, 0.7), (2.6, 0.65), (2.9, 0.65)
 
 
 def plain_monte_carlo(note: ch.Autocallable, market: ch.Market) -> tuple[float, int]:
