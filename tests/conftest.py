@@ -23,6 +23,14 @@ def pytest_addoption(parser):
     parser.addoption("--slow", action="store_true", help="also run what takes minutes")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _own_cache(tmp_path_factory):
+    """Keep the checkpoints of every run, subprocesses included, out of the user's home."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("CVARHEDGE_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def slow(request):
     return request.config.getoption("--slow")

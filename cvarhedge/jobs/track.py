@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pydantic import Field
 
 from cvarhedge.errors import DataError
+from cvarhedge.jobs.base import Source
 from cvarhedge.jobs.optimising import BuildsModel
 from cvarhedge.jobs.scenario_source import ScenarioSource, load_scenarios
 from cvarhedge.jobs.tracking import Tracks
@@ -24,7 +25,9 @@ class TrackJob(Tracks, BuildsModel):
     """Build the portfolio that tracks an index best, under a limit on its shortfall's CVaR."""
 
     as_of: date | None = Field(None, description="The day of the portfolio; by default the last.")
-    holdings: dict[str, float] | None = Field(None, description="The weights held now.")
+    holdings: Source | dict[str, float] | None = Field(
+        None, description="Shares held, by ticker: a file, or a table."
+    )
     tie_break: float | None = Field(
         None,
         ge=0,
@@ -48,7 +51,9 @@ class TrackJob(Tracks, BuildsModel):
     def build(self) -> TrackerModel:
         from cvarhedge import data, models
 
-        needed = [self.index, *(self.holdings or ())]
+        shares = self.read_shares(self.holdings)
+        held = {} if shares is None else {name: n for name, n in shares.items() if n}
+        needed = [self.index, *held]
         prices = data.price_window(
             self._history, as_of=self.as_of, window=self.window, required=needed
         )
@@ -61,8 +66,16 @@ class TrackJob(Tracks, BuildsModel):
             self.index,
             scenarios=None if self.scenarios is None else load_scenarios(self.scenarios),
             **self.model | {"bounds": bounds},
-            **self.pick("holdings", "tie_break", "scenario_limit"),
+            holdings=self._weights(held, prices) if held else None,
+            **self.pick("tie_break", "scenario_limit"),
         )
+
+    def _weights(self, shares: dict[str, float], prices: Any) -> Any:
+        from cvarhedge.models.tracker_inputs import weights_of
+
+        closes = self.read_closes()
+        quoted = prices if closes is None else closes.loc[: prices.index[-1]].ffill()
+        return weights_of(shares, quoted.iloc[-1].reindex(prices.columns.drop(self.index)))
 
     def run(self) -> Result:
         from cvarhedge.jobs.checked import Checked

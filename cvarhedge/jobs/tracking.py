@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
@@ -10,13 +11,17 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from pydantic import Field
 
+from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.jobs.base import Beta, Job, Source, Sources
 from cvarhedge.jobs.optimising import Bounds, HasTerms, Solves
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cvarhedge.models import Term
 
 _BASIS_POINT = 1e-4
+_CACHE_ROOTS = ("CVARHEDGE_CACHE_HOME", "XDG_CACHE_HOME", "LOCALAPPDATA")
 
 
 class Tracks(HasTerms):
@@ -53,6 +58,26 @@ class Tracks(HasTerms):
         names = ("objective", "beta", "cvar_limit", "shrinkage", "bounds")
         return self.pick(*names) | {"terms": self.terms()}
 
+    def read_shares(self, holdings: str | dict[str, float] | None) -> Any:
+        """Shares by ticker, from a file or as given."""
+        from cvarhedge import data
+
+        if isinstance(holdings, str):
+            return data.read_holdings(holdings, **self.side_reading)
+        return holdings
+
+    def read_closes(self) -> pd.DataFrame | None:
+        """Adjusted closes suit the fit, but shares are worth their traded prices."""
+        from cvarhedge import data
+
+        if self.price_field:
+            return None
+        options: Any = self.reading | {"price_field": "close"}
+        with warnings.catch_warnings(), suppress(DataError):  # a file with one kind of price
+            warnings.simplefilter("ignore", DataWarning)  # given on the first reading
+            return data.read_prices(self.prices, **options)
+        return None
+
 
 class TracksMembers(Tracks, Solves):
     """A job whose stocks may come and go."""
@@ -68,9 +93,7 @@ class TracksMembers(Tracks, Solves):
         """The settings that a study, a backtest and a rebalance all take."""
         from cvarhedge import data
 
-        members = self.membership and data.read_membership(
-            self.membership, **self.pick("date_order")
-        )
+        members = self.membership and data.read_membership(self.membership, **self.side_reading)
         return self.model | self.solving | {"window": self.window, "membership": members}
 
 
@@ -117,7 +140,7 @@ class RunsThroughTime(Job):
 def _cache_folder() -> Path | None:
     """None where there is nowhere to write: the run is worth more than its checkpoint."""
     with suppress(OSError, RuntimeError):
-        root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+        root = next(filter(None, map(os.environ.get, _CACHE_ROOTS)), None)
         folder = Path(root or Path.home() / ".cache") / "cvarhedge"
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         return folder if os.access(folder, os.W_OK) else None

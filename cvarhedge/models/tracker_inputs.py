@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.data.warning import warn
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing
-from cvarhedge.models.labels import refuse_repeats, refuse_unknown
+from cvarhedge.models.labels import check_amounts, per_label, refuse_repeats, refuse_unknown
 from cvarhedge.risk import Array
 from cvarhedge.scenarios import ScenarioSet
 
@@ -47,6 +48,9 @@ def aligned(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
                 f"({listing(map(number, unmatched), 3)}); the first has no price for {lacking}."
             )
         index = index.reindex(stocks.index)
+    if index.name in stocks.columns and _is_multiple(stocks[index.name], index):
+        warn(f"{index.name} is the index itself, so it was left out of the stocks.")
+        stocks = stocks.drop(columns=[index.name])
     if len(stocks) < FEWEST_DAYS or stocks.columns.empty:
         raise DataError(
             f"A tracker needs a stock and at least {FEWEST_DAYS} days of history; "
@@ -57,6 +61,16 @@ def aligned(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
     if text := [name for name, kind in kinds if kind.kind not in "fiu"]:
         raise DataError(f"Prices must be numbers, which {listing(text)} is not.")
     return stocks, index
+
+
+def weights_of(shares: Any, prices: pd.Series) -> pd.Series:
+    """Shares by ticker as weights at these prices."""
+    counts = per_label(shares, prices.index, "holdings", 0.0)
+    held = check_amounts(counts, prices.index, "holdings", 0.0) > 0
+    money = prices[held] * counts[held]
+    if len(unpriced := money.index[~(money > 0)]):
+        raise DataError(f"There is no price for {listing(unpriced, 100)}, which the fund holds.")
+    return money / money.sum()
 
 
 def relative_prices(stocks: pd.DataFrame, index: pd.Series) -> Array:
@@ -79,6 +93,14 @@ def relative_growth(scenarios: Any, columns: pd.Index, index: Any) -> tuple[Arra
     if (ruined := np.flatnonzero(growth[:, 0] <= 0)).size:
         raise DataError(f"{index} loses everything in scenario {number(returns.index[ruined[0]])}.")
     return growth[:, 1:] / growth[:, :1], 1 / growth[:, 0]
+
+
+def _is_multiple(column: pd.Series, index: pd.Series) -> bool:
+    """A name alone proves nothing: unlabelled tables all have a column 0."""
+    if not {column.dtype.kind, index.dtype.kind} <= set("fiu"):
+        return False
+    ratio = (column / index).dropna().to_numpy(float)
+    return bool(ratio.size and np.allclose(ratio, ratio[0], rtol=1e-9, atol=0))
 
 
 def _in_order(prices: Any, name: str) -> Any:

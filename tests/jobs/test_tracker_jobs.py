@@ -2,6 +2,7 @@ import pandas as pd
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.checkpoint import Checkpoint
 from tests.helpers import simulated_market
 
 STOCKS, INDEX = simulated_market(days=80, stocks=6)
@@ -11,7 +12,7 @@ MODEL = ("--index", "IDX", "--window", 50)
 
 @pytest.fixture
 def prices(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("CVARHEDGE_CACHE_HOME", str(tmp_path / "cache"))
     PRICES.to_csv(tmp_path / "prices.csv")
     return tmp_path / "prices.csv"
 
@@ -72,3 +73,47 @@ def test_exit_codes(cli, prices, holdings):
     holdings.write_text("ticker,shares\nGONE,5\n")
     unpriced = cli("rebalance", prices, *MODEL, "--holdings", holdings)
     assert (unpriced.code, "GONE" in unpriced.err) == (2, True)
+
+
+def test_track_values_a_file_of_shares_at_traded_prices(cli, holdings, tmp_path):
+    long = PRICES.melt(ignore_index=False, var_name="ticker", value_name="Adj Close")
+    close = long["Adj Close"] * (1 + (long.ticker == "000002"))
+    long.assign(Close=close).to_csv(tmp_path / "long.csv")
+    flags = "--holdings", holdings, "--turnover-limit", 0, "--cvar-limit", "inf", "--json"
+    found = cli("track", tmp_path / "long.csv", *MODEL, *flags).json["weights"]
+    money = STOCKS.iloc[-1][["000001", "000002"]] * [5000, 2 * 1000]
+    assert [found[name] for name in money.index] == pytest.approx(list(money / money.sum()))
+
+
+@pytest.mark.parametrize("row", ["GONE,5", "000003,-5", "IDX,5"])
+def test_track_names_a_holding_that_it_cannot_take(cli, prices, holdings, row):
+    holdings.write_text(f"ticker,shares\n000001,9\n{row}\n")
+    refused = cli("track", prices, *MODEL, "--holdings", holdings)
+    assert (refused.code, row.split(",")[0] in refused.err) == (2, True)
+
+
+@pytest.mark.parametrize("command", [("study", "--horizon", 20), ("backtest",)])
+@pytest.mark.parametrize("trouble", ["no home", "full disk", "garbled", "stale"])
+def test_the_default_checkpoint_never_fails_a_run(cli, prices, monkeypatch, command, trouble):
+    arguments = command[0], prices, *command[1:], *MODEL, "--json"
+    expected, load = cli(*arguments).json["tracking_error"], Checkpoint.load
+    damage = ['{"task": 0}\n' if trouble == "garbled" else '{"format": "other"}\n']
+
+    def full(*_):
+        raise OSError("No space left on device")
+
+    def damaged(checkpoint):
+        if damage:
+            load(checkpoint)
+            with checkpoint.path.open("a" if trouble == "garbled" else "w") as file:
+                file.write(damage.pop())
+        return load(checkpoint)
+
+    if trouble == "no home":
+        monkeypatch.setenv("CVARHEDGE_CACHE_HOME", str(prices))
+    elif trouble == "full disk":
+        monkeypatch.setattr(Checkpoint, "load", full)
+        monkeypatch.setattr(Checkpoint, "add", full)
+    else:
+        monkeypatch.setattr(Checkpoint, "load", damaged)
+    assert cli(*arguments).json["tracking_error"] == pytest.approx(expected)

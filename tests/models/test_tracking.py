@@ -155,3 +155,17 @@ def test_a_bad_price_is_named(bad):
 def test_bad_input(changes, cause):
     with pytest.raises(ch.DataError, match=cause):
         ch.track(**{"stocks": STOCKS, "index": INDEX, **changes})
+
+
+@pytest.mark.parametrize("scale", [1, 0.01])
+def test_the_index_is_not_one_of_its_stocks(scale):
+    prices = STOCKS.assign(IDX=INDEX)
+    with pytest.warns(ch.DataWarning, match="IDX is the index itself"):
+        tracker = ch.track(prices, scale * prices.IDX, cvar_limit=None)
+    expected = ch.track(STOCKS, INDEX, cvar_limit=None)
+    assert tracker.weights.to_dict() == pytest.approx(expected.weights.to_dict(), abs=1e-8)
+
+
+def test_a_stock_that_only_shares_the_name_of_the_index_stays():
+    tracker = ch.track(STOCKS.to_numpy(), INDEX.rename(0).reset_index(drop=True), cvar_limit=None)
+    assert len(tracker.weights) == STOCKS.shape[1]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,28 @@ import joblib
 from cvarhedge.backtest.tracker.history import History
 from cvarhedge.checkpoint import Checkpoint
 from cvarhedge.errors import DataError
+
+
+class _Expendable(Checkpoint):
+    """A file that the run named itself, and whose loss must not cost the run.
+
+    The disk may be full or read-only, and an identical run may garble or remove the file.
+    """
+
+    def load(self) -> dict[int, tuple[Any, list[Warning]]]:
+        for _ in range(2):  # the second time starts a new file
+            with suppress(DataError, OSError, KeyError, TypeError, ValueError):
+                return super().load()
+            self.discard()
+        return {}
+
+    def add(self, task: int, result: Any, warnings: list[Warning]) -> None:
+        with suppress(OSError):
+            super().add(task, result, warnings)
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            super().discard()
 
 
 def checkpoint_at(path: str | Path | None, history: History, *settings: Any) -> Checkpoint | None:
@@ -23,9 +46,4 @@ def checkpoint_at(path: str | Path | None, history: History, *settings: Any) -> 
     path = Path(path).expanduser()
     if not path.is_dir():
         return Checkpoint(path, fingerprint)
-    own = Checkpoint(path / f"{fingerprint}.jsonl", fingerprint)
-    try:
-        own.load()
-    except DataError:  # two such runs at once can garble it, and by its name it is no user's file
-        own.discard()
-    return own
+    return _Expendable(path / f"{fingerprint}.jsonl", fingerprint)
