@@ -117,3 +117,8 @@ def test_the_default_checkpoint_never_fails_a_run(cli, prices, monkeypatch, comm
     else:
         monkeypatch.setattr(Checkpoint, "load", damaged)
     assert cli(*arguments).json["tracking_error"] == pytest.approx(expected)
+
+
+def test_orders_too_large_to_count_are_refused(cli, prices):
+    refused = cli("rebalance", prices, *MODEL, "--cash", 1e22)
+    assert (refused.code, "whole shares" in refused.err) == (2, True)

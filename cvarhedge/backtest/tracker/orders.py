@@ -27,6 +27,8 @@ from cvarhedge.models.tracker_inputs import relative_prices
 from cvarhedge.models.tracking import Limit, Objective
 from cvarhedge.risk import Array
 
+_MOST_SHARES = 2.0**53  # beyond this a float skips whole numbers
+
 
 def rebalance(
     stocks: Any,
@@ -162,7 +164,13 @@ def _position(
         raise DataError(f"cash must be a finite amount of money; got {cash}.")
     if not shares.any() and not cash:
         raise DataError("The fund is empty: give holdings, cash or both.")
-    return Position(row, shares, prices, float(cash), priced & ~frozen)
+    position = Position(row, shares, prices, float(cash), priced & ~frozen)
+    if (position.value > _MOST_SHARES * prices[position.free]).any():
+        raise DataError(
+            f"The fund is worth {position.value:.3g}, too much to count in whole shares: "
+            "check cash and holdings."
+        )
+    return position
 
 
 def _quoted(quotes: Any, history: History, row: int) -> tuple[Array, Mask]:
