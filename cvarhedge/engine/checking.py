@@ -27,7 +27,7 @@ def worst_violation(problem: cp.Problem) -> tuple[float, str]:
         )
         found.append((off / _magnitude(variable), f"the domain of {variable.name()}"))
     for constraint in problem.constraints:
-        off = float(np.max(constraint.violation(), initial=0.0))
+        off = float(np.max(np.abs(constraint.residual), initial=0.0))
         if off > _NEGLIGIBLE:  # sizing the terms takes a pass over their data
             off /= max(map(_magnitude, constraint.args)) or 1.0
         found.append((off, constraint))
@@ -45,7 +45,7 @@ def describe(constraint: cp.Constraint, problem: cp.Problem) -> str:
     if constraint.label:
         return str(constraint.label)
     place = next(i for i, other in enumerate(problem.constraints, 1) if other is constraint)
-    formula = re.sub(r"\[\[.*?\]\]", "[matrix]", " ".join(constraint.name().split()))
+    formula = re.sub(r"\[\[.*?\]\]", "[matrix]", " ".join(str(constraint).split()))
     formula = formula.replace(", None, False)", ")")
     if len(formula) > _LONGEST_NAME:
         formula = f"{formula[: _LONGEST_NAME // 2]}...{formula[-_LONGEST_NAME // 2 :]}"

@@ -11,7 +11,7 @@ import numpy as np
 from cvarhedge.engine.form import Answer, Form
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.split import Split, spelt_out
-from cvarhedge.engine.tail import Tail
+from cvarhedge.engine.tail import Indices, Tail
 from cvarhedge.errors import DataError, SolverError
 from cvarhedge.risk import Array
 
@@ -50,9 +50,9 @@ def solve_through_cvxpy(form: Form, settings: Settings) -> Answer:
     if len(form.integers) or any(cone.dual_variables[0].value is None for _, cone in cones):
         return Answer("optimal", z.value, bound=value)
     duals = np.zeros(len(form.rhs))
-    for rows, cone in cones:
-        parts = [np.ravel(part.value) for part in cone.dual_variables]
-        duals[rows] = np.ravel(parts, order="F") if len(parts) == 3 else np.concatenate(parts)
+    for parts, cone in cones:
+        for rows, dual in zip(parts, cone.dual_variables, strict=True):
+            duals[rows] = np.reshape(dual.value, rows.shape)
     used = duals != 0
     slack = (form.rhs - form.matrix @ z.value)[used]
     return Answer("optimal", z.value, duals, value - abs(duals[used] @ slack))
@@ -86,21 +86,26 @@ def run_cvxpy(problem: cp.Problem, settings: Settings) -> Any:
     return "stopped" if problem.status == cp.USER_LIMIT else "unbounded"
 
 
-def _cones(form: Form, z: cp.Variable) -> list[tuple[Any, cp.Constraint]]:
-    def slack(rows: Any) -> cp.Expression:
-        return form.rhs[rows] - form.matrix[rows] @ z
+def _cones(form: Form, z: cp.Variable) -> list[tuple[list[Indices], cp.Constraint]]:
+    """Each constraint, with the rows that its dual variables stand for. Like cones share one."""
 
-    cones: list[tuple[Any, cp.Constraint]] = []
-    if form.equalities:
-        rows: Any = slice(form.equalities)
-        cones.append((rows, form.matrix[rows] @ z == form.rhs[rows]))
-    rows = form.equalities + np.flatnonzero(
-        np.isfinite(form.rhs[form.equalities : form.linear_rows])
-    )
-    if len(rows):
-        cones.append((rows, form.matrix[rows] @ z <= form.rhs[rows]))
-    cones += [(rows, cp.SOC(slack(rows)[0], slack(rows)[1:])) for rows in form.second_order_rows()]
+    def slack(rows: Indices) -> cp.Expression:
+        flat = form.rhs[rows.ravel()] - form.matrix[rows.ravel()] @ z
+        return cp.reshape(flat, rows.shape, order="C")
+
+    cones: list[tuple[list[Indices], cp.Constraint]] = []
+    every = np.arange(len(form.rhs))
+    if len(rows := every[: form.equalities]):
+        cones.append(([rows], form.matrix[rows] @ z == form.rhs[rows]))
+    rows = every[form.equalities : form.linear_rows]
+    if len(rows := rows[np.isfinite(form.rhs[rows])]):
+        cones.append(([rows], form.matrix[rows] @ z <= form.rhs[rows]))
+    spans = [every[span] for span in form.second_order_rows()]
+    for size in sorted(set(form.second_order)):
+        rows = np.array([span for span in spans if len(span) == size])
+        tips, arms = rows[:, 0], rows[:, 1:]
+        cones.append(([tips, arms], cp.SOC(slack(tips), slack(arms), axis=1)))
     if form.exponential:
-        rows = slice(len(form.rhs) - 3 * form.exponential, None)
-        cones.append((rows, cp.ExpCone(*(slack(rows)[part::3] for part in range(3)))))
+        triples = list(every[-3 * form.exponential :].reshape(-1, 3).T)
+        cones.append((triples, cp.ExpCone(*map(slack, triples))))
     return cones

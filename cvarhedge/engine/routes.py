@@ -58,13 +58,14 @@ def attempt(
             return outcome
         raise SolverError(f"its answer broke {outcome.violated}")
     except IrreducibleError as error:
-        reason = str(error)
+        outcome, note = _direct(problem, settings), f"Given to CVXPY whole: {error}."
     except SolverError as error:
         if route != "auto" or settings.solver != "HIGHS" or problem.is_mixed_integer():
             raise
-        reason = f"the reduction failed ({error})"
-    outcome = _direct(problem, settings)
-    return replace(outcome, notes=(f"Given to CVXPY whole: {reason}.", *outcome.notes))
+        # On the direct route, which is unscaled, the simplex method can cycle for good.
+        outcome = attempt(problem, settings, "primal" if problem.is_lp() else "direct")
+        note = f"Taken by the {outcome.route} route, as the first failed ({error})."
+    return replace(outcome, notes=(note, *outcome.notes))
 
 
 def _reduced(

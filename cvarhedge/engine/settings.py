@@ -15,7 +15,8 @@ from cvarhedge.errors import DataError, suggest
 # Defaults that stop far from the optimum are tightened; the user's own options come on top.
 _ACCURATE: dict[str, dict[str, Any]] = {
     "HIGHS": {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-10},
-    "CLARABEL": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-10, "tol_feas": 1e-10},
+    # Clarabel's relative gap is an absolute one for any objective below one.
+    "CLARABEL": {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-10},
     "SCIPY": {"scipy_options": {"method": "highs"}},
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8},
     "OSQP": {"eps_abs": 1e-7, "eps_rel": 1e-7, "max_iter": 200_000},

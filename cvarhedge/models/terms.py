@@ -44,8 +44,11 @@ class TransactionCost(Term):
 
     def cost(self, positions: Positions) -> cp.Expression:
         buy, sell = (positions.sorted(rate) for rate in self.rates(positions.columns))
-        # One kink per instrument, where separate purchases and sales would make two.
-        return (buy + sell) / 2 @ cp.abs(positions.trades) + (buy - sell) / 2 @ positions.trades
+        # One kink per instrument, where separate purchases and sales would make two; and none where
+        # trading is free, as a variable without a price leaves an interior-point solver adrift.
+        paid = np.flatnonzero(buy + sell)
+        kinks = (buy + sell)[paid] / 2 @ cp.abs(positions.trades[paid]) if len(paid) else 0.0
+        return kinks + (buy - sell) / 2 @ positions.trades
 
     def paid(self, trades: pd.Series) -> pd.Series:
         """The cost of each trade, given as money spent (negative for a sale)."""

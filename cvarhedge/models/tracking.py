@@ -26,8 +26,6 @@ from cvarhedge.scenarios import ScenarioSet
 Objective = Literal["level", "changes"]
 Limit = float | Literal["auto"] | None
 EXACT_TIES = 1e-9  # just above the solver's tolerance
-# A good tracker's mean square is a millionth of one stock's, to which the tolerances relate.
-_FINE_GAP = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13}
 _USUAL_LIMIT: dict[str, float | None] = {"level": 0.001, "changes": None}
 
 
@@ -74,8 +72,8 @@ class TrackerModel(Model):
         elif scenario_limit is not None:
             raise DataError("scenario_limit needs scenarios.")
 
-        self._forecast, self._is_quadratic = None, objective == "changes"
-        if self._is_quadratic:
+        self._forecast = None
+        if objective == "changes":
             square = mean_square(*self._past, shrinkage)
             most = min((t.count for t in self._terms if isinstance(t, MaxNames)), default=None)
             error, definitions = square.objective(held, has_cash=bool(self._lots), most_names=most)
@@ -102,9 +100,6 @@ class TrackerModel(Model):
     ) -> Tracker:
         """Solve as ``cvarhedge.solve`` does, and label the answer."""
         held, count = self._positions, len(self._positions.labels)
-        is_plain = solver == "HIGHS" and not options and not self.problem.is_mixed_integer()
-        if self._is_quadratic and is_plain:
-            solver, options = "CLARABEL", _FINE_GAP
         how: dict[str, Any] = {"solver": solver, "route": route, "time_limit": time_limit}
         budget = None if self._lots else 1.0
         solved = self._solve(

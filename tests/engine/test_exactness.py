@@ -98,6 +98,10 @@ CURVED = {
         [],
     ),
     "cone": lambda w: (cp.Minimize(ch.cvar(-R @ w, 0.9)), [cp.norm(w) <= 0.37]),
+    "several cones": lambda w: (
+        cp.Minimize(ch.cvar(-R @ w, 0.9)),
+        [cp.norm(w[:3]) <= 0.2, cp.norm(w[3:6]) <= 0.2, cp.norm(w[6:]) <= 0.25],
+    ),
     "entropy": lambda w: (cp.Minimize(ch.cvar(-R @ w, 0.9) - 0.002 * cp.sum(cp.entr(w))), []),
 }
 

@@ -90,3 +90,11 @@ def test_constraints_that_hold_no_variable_in_effect():
         ch.solve(cp.Problem(risk, [np.zeros(3) @ x <= 1]))
     with pytest.raises(ch.InfeasibleError, match="constraint 1"):
         ch.solve(cp.Problem(risk, [np.zeros(3) @ x >= 1]))
+
+
+def test_constraints_written_as_cones_are_checked_and_named():
+    w = cp.Variable(3)
+    rules = [cp.NonNeg(cp.sum(w) - 1), cp.SOC(cp.Constant(0.1), w)]
+    assert ch.solve(cp.Problem(cp.Minimize(ch.cvar(-R @ w, 0.9)), rules[:1])).status == "optimal"
+    with pytest.raises(ch.InfeasibleError, match=r"constraint 2 \(SOC"):
+        ch.solve(cp.Problem(cp.Minimize(ch.cvar(-R @ w, 0.9)), rules))

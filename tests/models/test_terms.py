@@ -110,3 +110,11 @@ def test_very_wide_bounds_do_not_let_extra_names_in():
     assert ((hedge.positions != 0).sum(), hedge.status) == (1, "inaccurate")
     with pytest.raises(ch.SolverError, match="narrow them"):
         ch.hedge(PNL, BOOK, beta=0.8, bounds=(-1e9, 1e9), terms=[ch.MaxNames(1)], route="direct")
+
+
+def test_free_trading_adds_nothing_to_a_quadratic_problem():
+    stocks, index = simulated_market(days=60, stocks=8)
+    rules = {"objective": "changes", "holdings": {"000001": 1.0}}
+    limited = ch.track(stocks, index, terms=[ch.TurnoverLimit(0.3)], **rules)
+    free = ch.track(stocks, index, terms=[ch.TurnoverLimit(0.3), ch.TransactionCost(0)], **rules)
+    assert free.weights.to_numpy() == pytest.approx(limited.weights.to_numpy(), abs=1e-9)
