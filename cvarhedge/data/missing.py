@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import day_text
 from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns, warn_of_suspects
 from cvarhedge.data.warning import days, warn
 from cvarhedge.errors import DataError, listing, suggest
@@ -36,7 +37,7 @@ def price_window(
     if not 0 < window <= len(trading):
         raise DataError(
             f"window is {window:,} days, but there are {len(trading):,} days of prices "
-            f"up to {_day(history.index[-1])}."
+            f"up to {day_text(history.index[-1])}."
         )
     recent = trading.iloc[-(window + MAX_FILL) :]
     _refuse_returns(recent, required)
@@ -52,7 +53,7 @@ def price_window(
     if not complete.any():
         raise DataError(f"No column has prices throughout the window: {_explained(reasons)}.")
 
-    span = f"{_day(filled.index[0])} to {_day(filled.index[-1])}"
+    span = f"{day_text(filled.index[0])} to {day_text(filled.index[-1])}"
     _report_closed(history.index[closed & (history.index > filled.index[0])])
     if reasons:
         warn(f"Left out of {span}, {len(reasons)} of {len(complete)}: {_explained(reasons)}.")
@@ -79,7 +80,7 @@ def price_column(prices: pd.DataFrame, column: str | None = None) -> pd.Series:
     if not usable.any():
         raise DataError(f"{column} has no positive price.")
     if not usable.all():
-        dates = listing(map(_day, series.index[~usable]), 3)
+        dates = listing(map(day_text, series.index[~usable]), 3)
         warn(f"Left out {days((~usable).sum())} without a positive price of {column}: {dates}.")
     return series[usable]
 
@@ -131,7 +132,9 @@ def _up_to(prices: pd.DataFrame, as_of: str | date | None) -> pd.DataFrame:
     if prices.empty:
         raise DataError("There are no prices.")
     if prices.index.has_duplicates:
-        raise DataError(f"The date {_day(prices.index[prices.index.duplicated()][0])} is repeated.")
+        raise DataError(
+            f"The date {day_text(prices.index[prices.index.duplicated()][0])} is repeated."
+        )
     prices = prices if prices.index.is_monotonic_increasing else prices.sort_index()
     if as_of is None:
         return prices
@@ -143,9 +146,9 @@ def _up_to(prices: pd.DataFrame, as_of: str | date | None) -> pd.DataFrame:
         raise DataError(f"as_of must be a date such as 2024-03-29, not {as_of!r}.") from None
     history = prices.loc[: last.isoformat()]
     if history.empty:
-        raise DataError(f"as_of is {last}, before the first price on {_day(prices.index[0])}.")
+        raise DataError(f"as_of is {last}, before the first price on {day_text(prices.index[0])}.")
     if (last - history.index[-1].date()).days > CALENDAR_GAP:
-        warn(f"as_of is {last}, but the last prices are of {_day(history.index[-1])}.")
+        warn(f"as_of is {last}, but the last prices are of {day_text(history.index[-1])}.")
     return history
 
 
@@ -160,10 +163,10 @@ def _why_incomplete(history: pd.Series, filled: pd.Series) -> str:
     if priced.empty:
         return "it has no price yet"
     if hole < priced[0]:
-        return f"its first price is on {_day(priced[0])}"
+        return f"its first price is on {day_text(priced[0])}"
     if hole > priced[-1]:
-        return f"its last price is on {_day(priced[-1])}"
-    return f"it has a gap of over {MAX_FILL} days after {_day(priced[priced < hole][-1])}"
+        return f"its last price is on {day_text(priced[-1])}"
+    return f"it has a gap of over {MAX_FILL} days after {day_text(priced[priced < hole][-1])}"
 
 
 def _explained(reasons: dict[str, str]) -> str:
@@ -176,8 +179,6 @@ def _explained(reasons: dict[str, str]) -> str:
 
 def _report_closed(dates: pd.Index) -> None:
     if len(dates):
-        warn(f"Left out {days(len(dates))} when nothing traded: {listing(map(_day, dates), 3)}.")
-
-
-def _day(label: object) -> str:
-    return f"{label:%Y-%m-%d}" if isinstance(label, date) else str(label)
+        warn(
+            f"Left out {days(len(dates))} when nothing traded: {listing(map(day_text, dates), 3)}."
+        )

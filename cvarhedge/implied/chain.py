@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_date
 from cvarhedge.errors import DataError, listing, suggest
 
 DAYS_A_YEAR = 365
@@ -50,7 +51,7 @@ def select_chain(chain: pd.DataFrame, as_of: Any = None, expiry: Any = None) -> 
         if wanted is not None and column not in chain:
             raise DataError(f"The chain has no column {column!r} in which to look for {wanted}.")
     if expiry is not None:
-        matches = chain["expiry"] == _date(expiry, "expiry")
+        matches = chain["expiry"] == check_date("expiry", expiry)
         if not matches.any():
             raise DataError(f"No option expires on {expiry}; expiries: {_days(chain['expiry'])}.")
         chain = chain[matches]
@@ -60,7 +61,7 @@ def select_chain(chain: pd.DataFrame, as_of: Any = None, expiry: Any = None) -> 
         return chain
     if "expiry" in chain and (chain := chain[chain["expiry"] > chain["date"]]).empty:
         raise DataError("Every option is quoted on or after its expiry.")
-    known = chain if as_of is None else chain[chain["date"] <= _date(as_of, "as_of")]
+    known = chain if as_of is None else chain[chain["date"] <= check_date("as_of", as_of)]
     if known.empty:
         raise DataError(f"as_of is {as_of}, but quotes begin on {chain['date'].min():%Y-%m-%d}.")
     chain = known[known["date"] == known["date"].max()]
@@ -76,13 +77,6 @@ def _converted(raw: pd.Series, converted: pd.Series, kind: str) -> pd.Series:
         row = int(np.argmax(failed))
         raise DataError(f"The {raw.name} in row {row + 1}, {raw.iloc[row]!r}, is not a {kind}.")
     return converted
-
-
-def _date(value: Any, name: str) -> pd.Timestamp:
-    try:
-        return pd.Timestamp(value)
-    except (TypeError, ValueError) as error:
-        raise DataError(f"{name} must be a date such as 2018-02-05; got {value!r}.") from error
 
 
 def _days(dates: pd.Series) -> str:

@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
-
-import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike
+from dataclasses import dataclass
+from typing import Any
 
 from cvarhedge.display import Result, View
-from cvarhedge.errors import DataError
-from cvarhedge.implied.law import Law
+from cvarhedge.implied.fitted_law import FittedLaw
 from cvarhedge.implied.presentation import describe, market_record, record
-from cvarhedge.implied.quotes import Quotes
-from cvarhedge.risk import Array, check_beta
 
 
 @dataclass(frozen=True, eq=False)
-class Density(Result):
+class Density(FittedLaw, Result):
     """The risk-neutral law of the price at expiry that fits one chain best.
 
     It is the law under which options are priced, not a forecast: it also holds the premium that
@@ -27,103 +19,8 @@ class Density(Result):
     ``at_limit`` names the parameters that ended on the edge of their range.
     """
 
-    family: str
-    converged: bool
-    at_limit: tuple[str, ...]
-    _law: Law = field(repr=False)
-    _quotes: Quotes = field(repr=False)
-
-    risk_neutral: ClassVar[bool] = True
-
-    @property
-    def spot(self) -> float:
-        """Today's price, from which losses are measured."""
-        return self._quotes.spot
-
-    @property
-    def forward(self) -> float:
-        """The forward price, which is the mean."""
-        return self._quotes.forward
-
-    @property
-    def discount(self) -> float:
-        """The discount factor to expiry."""
-        return self._quotes.discount
-
-    @property
-    def maturity(self) -> float:
-        """Years to expiry."""
-        return self._quotes.maturity
-
-    @property
-    def parameters(self) -> dict[str, float]:
-        """The family's parameters; volatilities are annual."""
-        return self._law.parameters(self.spot, self.forward, self.maturity)
-
-    @property
-    def quotes(self) -> pd.DataFrame:
-        """The quotes used: strike, type, price, the ``fitted`` price and its ``error``."""
-        kept = self._quotes.kept
-        return kept.assign(fitted=kept["price"] + (errors := self._errors()), error=errors)
-
-    @property
-    def dropped(self) -> pd.DataFrame:
-        """The quotes left out: strike, type, price and ``reason``."""
-        return self._quotes.dropped.copy()
-
-    @property
-    def rmse(self) -> float:
-        """The root mean square pricing error, in the units of the quotes."""
-        return float(np.sqrt(np.mean(self._errors() ** 2)))
-
-    def pdf(self, price: ArrayLike) -> Any:
-        """The density at a price at expiry."""
-        return self._at_prices(self._law.pdf, price, 0.0, 0.0) / self.forward
-
-    def cdf(self, price: ArrayLike) -> Any:
-        """The probability that the price at expiry is at or below ``price``."""
-        return self._at_prices(self._law.cdf, price, self._law.ruin(), 1.0)
-
-    def ppf(self, probability: ArrayLike) -> Any:
-        """The price at expiry that has this probability at or below it."""
-        level = np.asarray(probability, dtype=float)
-        if not (valid := (level >= 0) & (level <= 1)).all():
-            raise DataError(f"A probability lies between 0 and 1; got {level[~valid].flat[0]}.")
-        inner = self._law.ppf(np.clip(level, np.finfo(float).tiny, np.nextafter(1, 0)))
-        return (self.forward * np.where(level == 0, 0.0, inner))[()]
-
-    def mean(self) -> float:
-        """The mean price at expiry: every family is built to make it the forward."""
-        return self.forward
-
-    def var(self, beta: float, *, log: bool = False) -> float:
-        """Implied VaR to expiry as a share of the spot; with ``log``, ln(spot / quantile)."""
-        left = self.ppf(1 - check_beta(beta)) / self.spot
-        with np.errstate(divide="ignore"):
-            return float(-np.log(left) if log else 1 - left)
-
-    def cvar(self, beta: float) -> float:
-        """Implied CVaR to expiry as a share of the spot: the VaR plus the put struck there."""
-        strike = self.ppf(1 - check_beta(beta))
-        put = self.forward * self._at_prices(self._law.put, strike, 0.0, np.inf)
-        return float(1 - (strike - put / (1 - beta)) / self.spot)
-
     def to_dict(self) -> dict[str, Any]:
         return market_record(self._quotes) | {"family": self.family} | record(self, (0.95, 0.99))
 
     def _view(self) -> View:
         return describe([self], (0.95, 0.99))
-
-    def _errors(self) -> Array:
-        strikes, puts = self._quotes.as_puts()
-        return (self._law.put(strikes) - puts) * self.forward * self.discount
-
-    def _at_prices(
-        self, function: Callable[[Array], Array], price: Any, at_zero: float, at_infinity: float
-    ) -> Any:
-        """Apply a function of the law, which knows only positive multiples of the forward."""
-        x = np.asarray(price, dtype=float) / self.forward
-        with np.errstate(over="ignore"):
-            inner = function(np.where((x > 0) & (x < np.inf), x, 1.0))
-        edges = [x < 0, x == 0, x == np.inf, np.isnan(x)]
-        return np.select(edges, [0.0, at_zero, at_infinity, np.nan], inner)[()]

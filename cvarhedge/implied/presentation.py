@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Table, View, number
+from cvarhedge.implied.fitted_law import FittedLaw
 from cvarhedge.implied.quotes import Quotes
-
-if TYPE_CHECKING:
-    from cvarhedge.implied.density import Density
 
 RISK_NEUTRAL = (
     "Implied figures are risk-neutral: they hold the premium paid for protection as well as the "
@@ -31,7 +29,7 @@ def market_record(quotes: Quotes) -> dict[str, Any]:
     }
 
 
-def record(density: Density, betas: Sequence[float]) -> dict[str, Any]:
+def record(density: FittedLaw, betas: Sequence[float]) -> dict[str, Any]:
     """The JSON keys of one fit."""
     risk = _risk(density, betas)
     return (
@@ -43,7 +41,7 @@ def record(density: Density, betas: Sequence[float]) -> dict[str, Any]:
 
 
 def describe(
-    densities: Sequence[Density], betas: Sequence[float], remarks: Sequence[str] = ()
+    densities: Sequence[FittedLaw], betas: Sequence[float], remarks: Sequence[str] = ()
 ) -> View:
     """The view of one or more fits to the same quotes."""
     quotes = densities[0]._quotes
@@ -70,7 +68,7 @@ def describe(
     return View(title, facts, _tables(densities, betas), _charts(densities), notes)
 
 
-def _risk(density: Density, betas: Sequence[float]) -> pd.DataFrame:
+def _risk(density: FittedLaw, betas: Sequence[float]) -> pd.DataFrame:
     lowest = density._quotes.kept["strike"].min()
     rows = [
         (density.var(b), density.cvar(b), density.var(b, log=True), density.ppf(1 - b) < lowest)
@@ -80,12 +78,12 @@ def _risk(density: Density, betas: Sequence[float]) -> pd.DataFrame:
     return pd.DataFrame(rows, index=pd.Index(betas, name="beta"), columns=columns)
 
 
-def _errors(density: Density) -> dict[str, float]:
+def _errors(density: FittedLaw) -> dict[str, float]:
     sizes = np.abs(density._errors())
     return {"rmse": density.rmse, "mae": sizes.mean(), "largest_error": sizes.max()}
 
 
-def _tables(densities: Sequence[Density], betas: Sequence[float]) -> list[Table]:
+def _tables(densities: Sequence[FittedLaw], betas: Sequence[float]) -> list[Table]:
     quotes = densities[0]._quotes
     risk = pd.concat({d.family: _risk(d, betas) for d in densities}, names=["family"])
     errors = pd.DataFrame(
@@ -107,7 +105,7 @@ def _tables(densities: Sequence[Density], betas: Sequence[float]) -> list[Table]
     ]
 
 
-def _charts(densities: Sequence[Density]) -> list[Chart]:
+def _charts(densities: Sequence[FittedLaw]) -> list[Chart]:
     quotes = densities[0]._quotes
     low, high = np.median([density.ppf([0.004, 0.999]) for density in densities], axis=0)
     prices = np.linspace(max(low, 0.01 * quotes.forward), high, 400)

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice
 from cvarhedge.errors import DataError, DataWarning, FitWarning, listing
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.request import age_weights
-from cvarhedge.volatility.spec import DAILY_DECAY, check_choice
+from cvarhedge.volatility.spec import DAILY_DECAY
 
 ESTIMATORS = ("sample", "ewma", "shrunk")
 _ROUNDING = 1e-10

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cvarhedge.checks import day_text
 from cvarhedge.errors import FitWarning
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.request import Draws, Request, chunks
-from cvarhedge.volatility.series import day_text
 from cvarhedge.volatility.spec import DAILY_DECAY
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from cvarhedge.checks import check_count
 from cvarhedge.scenarios.request import Draws, Request, age_weights, chunks
-from cvarhedge.volatility.spec import check_count
 
 
 def historical(request: Request, *, decay: float = 1.0, mean: str = "constant") -> Draws:

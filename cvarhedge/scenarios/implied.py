@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import DataError
 from cvarhedge.scenarios.request import Draws, Request
 
@@ -16,7 +17,7 @@ def is_density(source: Any) -> bool:
 
 
 def days_to_expiry(density: Any) -> int:
-    return max(round(density.maturity * 252), 1)
+    return max(round(density.maturity * TRADING_DAYS), 1)
 
 
 def implied(density: Any, request: Request, *, column: str = "underlying") -> Draws:

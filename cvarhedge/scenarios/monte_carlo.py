@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS, check_count
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.covariance import estimate_covariance, factor_loadings, given_covariance
 from cvarhedge.scenarios.request import Draws, Request, chunks
-from cvarhedge.volatility.spec import check_count
 
 _FEWEST_FITTED_DEGREES = 3.0  # nearer to 2, no sample of practical size shows its variance
 
@@ -61,7 +61,7 @@ def brownian(
     drift: Any = None,
     covariance: Any = None,
     decay: float | None = None,
-    days_per_year: int = 252,
+    days_per_year: int = TRADING_DAYS,
     sobol: bool = True,
     antithetic: bool = False,
 ) -> Draws:

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice, check_count, day_text, oldest_first
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.risk import Array
-from cvarhedge.volatility.series import day_text, oldest_first, refuse_prices
-from cvarhedge.volatility.spec import check_choice, check_count
+from cvarhedge.volatility.series import refuse_prices
 
 _DEFAULT_COUNT = 10_000
 _CACHE_CELLS = 2**14  # a few arrays of this size stay in the processor's cache

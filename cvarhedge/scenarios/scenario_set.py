@@ -18,7 +18,10 @@ from cvarhedge.display.plain import plain
 from cvarhedge.display.view import number
 from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.risk import Array, check_probabilities
+from cvarhedge.risk.inputs import probabilities_of
 from cvarhedge.scenarios import storage, summary
+from cvarhedge.scenarios.historical import historical
+from cvarhedge.scenarios.request import Request, as_history
 
 
 class Contents(NamedTuple):
@@ -100,9 +103,16 @@ class ScenarioSet(Result):
 
     def compare(self, returns: Any, *, beta: float = 0.99) -> summary.Comparison:
         """Moments and tails beside those of a history of daily log ``returns``."""
-        from cvarhedge.scenarios.simulation import simulate
-
-        history = simulate(returns, "historical", horizon=self.horizon)
+        request = Request(
+            as_history(returns), window=None, horizon=self.horizon, n=None, seed=0, paths=False
+        )
+        runs = historical(request)
+        history = ScenarioSet(
+            pd.DataFrame(np.expm1(runs.logs[:, -1]), runs.labels, runs.assets),
+            probabilities=runs.probabilities,
+            horizon=self.horizon,
+            recipe={"model": "historical", "horizon": self.horizon},
+        )
         return summary.Comparison(self, history, beta)
 
     def save(self, path: str | Path) -> None:
@@ -181,13 +191,7 @@ def as_json(recipe: Mapping[str, Any]) -> str:
 
 
 def _aligned(probabilities: Any, labels: pd.Index) -> Array:
-    if isinstance(probabilities, pd.Series) and not probabilities.index.equals(labels):
-        if not (labels.is_unique and probabilities.index.is_unique):
-            raise DataError("Scenario labels repeat, so probabilities cannot be matched to them.")
-        if len(unmatched := labels.symmetric_difference(probabilities.index, sort=False)):
-            raise DataError(f"Returns and probabilities differ in labels: {listing(unmatched)}.")
-        probabilities = probabilities.reindex(labels)
-    mass = check_probabilities(probabilities, len(labels))
+    mass = probabilities_of(pd.Series(0.0, labels), probabilities)
     return np.ones(len(labels)) / len(labels) if mass is None else mass
 
 

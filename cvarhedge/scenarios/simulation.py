@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice, check_count
 from cvarhedge.errors import DataError, listing
 from cvarhedge.scenarios.filtered import filtered
 from cvarhedge.scenarios.historical import bootstrap, historical
@@ -18,7 +19,7 @@ from cvarhedge.scenarios.monte_carlo import brownian, normal, student
 from cvarhedge.scenarios.request import Draws, Request, as_history
 from cvarhedge.scenarios.scenario_set import Contents, ScenarioSet, adopt, as_json
 from cvarhedge.scenarios.stress import Stress, mix_in
-from cvarhedge.volatility.spec import GARCH_MODELS, check_choice, check_count
+from cvarhedge.volatility.spec import GARCH_MODELS
 
 # A generator takes a Request, and its own options as keywords.
 GENERATORS: dict[str, Callable[..., Draws]] = {

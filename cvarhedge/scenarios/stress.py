@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import day_text
 from cvarhedge.data import require_columns
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.request import Draws, Request, complete
-from cvarhedge.volatility.series import day_text
 
 
 @dataclass(frozen=True)

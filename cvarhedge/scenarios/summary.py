@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,6 @@ import pandas as pd
 from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array, check_beta, check_probabilities, quantile, tail_mean
-
-if TYPE_CHECKING:
-    from cvarhedge.scenarios.scenario_set import ScenarioSet
 
 _FIGURES = ["mean", "volatility", "skewness", "kurtosis", "var", "cvar", "worst"]
 _FORMATS = dict.fromkeys(_FIGURES, ".2%") | {"skewness": ".2f", "kurtosis": ".1f"}
@@ -25,12 +22,28 @@ _RISK_NEUTRAL = (
 )
 
 
+class Scenarios(Protocol):
+    """What a comparison reads of a ``ScenarioSet``."""
+
+    @property
+    def returns(self) -> pd.DataFrame: ...
+    @property
+    def probabilities(self) -> Array: ...
+    @property
+    def horizon(self) -> int: ...
+    @property
+    def recipe(self) -> dict[str, Any]: ...
+    @property
+    def risk_neutral(self) -> bool: ...
+    def __len__(self) -> int: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison(Result):
     """Figures of each asset and of their equally weighted portfolio; losses are of a long."""
 
-    scenarios: ScenarioSet
-    history: ScenarioSet | None = None
+    scenarios: Scenarios
+    history: Scenarios | None = None
     beta: float = 0.99
 
     def __post_init__(self) -> None:

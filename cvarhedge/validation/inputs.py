@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice, check_date, day_text, oldest_first
 from cvarhedge.errors import DataError
 from cvarhedge.risk import check_beta
-from cvarhedge.volatility.series import day_text, oldest_first
-from cvarhedge.volatility.spec import check_choice
 
 
 def aligned(named: Mapping[str, Any]) -> pd.DataFrame:
@@ -79,10 +78,7 @@ def as_day(name: str, value: Any, index: pd.Index) -> Any:
         if not isinstance(value, int | np.integer):
             raise DataError(f"{name} is {value}, but the data has no dates.")
         return value
-    try:
-        return pd.Timestamp(str(value)).tz_localize(None).tz_localize(index.tz)
-    except ValueError as error:
-        raise DataError(f"{name} must be a date such as 2016-06-15; got {value!r}.") from error
+    return check_date(name, value).tz_localize(None).tz_localize(index.tz)
 
 
 def _numbers(name: str, values: Any) -> Any:

@@ -10,7 +10,7 @@ import pandas as pd
 from cvarhedge.risk import Array
 from cvarhedge.validation.accuracy import forecast_errors
 from cvarhedge.validation.coverage import christoffersen, independence, kupiec
-from cvarhedge.validation.tail_test import cvar_test
+from cvarhedge.validation.tail_severity import cvar_test
 from cvarhedge.validation.transforms import EDGE, FEWEST, berkowitz
 
 SIGNIFICANCE = 0.05

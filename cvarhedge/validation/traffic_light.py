@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import bdtr
 
+from cvarhedge.checks import check_count
 from cvarhedge.errors import DataError
 from cvarhedge.risk import check_beta
 from cvarhedge.validation.inputs import aligned, as_hits
 from cvarhedge.validation.outcome import Figures
-from cvarhedge.volatility.spec import check_count
 
 BASEL_DAYS, CAPITAL_DAYS = 250, 60
 _YELLOW_FROM, _RED_FROM = 0.95, 0.9999

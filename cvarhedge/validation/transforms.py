@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtri
 
+from cvarhedge.checks import day_text
 from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.risk import Array
 from cvarhedge.validation.inputs import aligned
 from cvarhedge.validation.outcome import RatioTest
-from cvarhedge.volatility.series import day_text
 
 FEWEST = 4  # three parameters are estimated
 EDGE = 2.0**-53  # the nearest that a float comes to one

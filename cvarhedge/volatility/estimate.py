@@ -7,13 +7,14 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import day_text
 from cvarhedge.errors import FitWarning
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
 from cvarhedge.volatility.laws import MOST_DEGREES, ErrorLaw, fit_law
 from cvarhedge.volatility.recursions import Positions, least_squares_rows, run_model, standardise
 from cvarhedge.volatility.search import maximise
-from cvarhedge.volatility.series import day_text, name_of
+from cvarhedge.volatility.series import name_of
 from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
 # A variance this far from its window's has run away, or has collapsed on a run of stale prices.

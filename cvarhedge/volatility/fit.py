@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_count
 from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
@@ -16,7 +17,7 @@ from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import NORMAL_MEAN_SIZE, run_model, standardise
 from cvarhedge.volatility.series import as_returns, name_of
-from cvarhedge.volatility.spec import DAILY_DECAY, Spec, check_count
+from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
 
 def fit_volatility(

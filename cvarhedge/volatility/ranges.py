@@ -7,14 +7,15 @@ import warnings
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS, check_count, day_text, oldest_first
 from cvarhedge.errors import DataError, DataWarning, listing
-from cvarhedge.volatility.series import day_text, oldest_first
-from cvarhedge.volatility.spec import check_count
 
 _FIELDS = ["open", "high", "low", "close"]
 
 
-def yang_zhang(bars: pd.DataFrame, *, window: int = 252, days_per_year: int = 252) -> pd.DataFrame:
+def yang_zhang(
+    bars: pd.DataFrame, *, window: int = 252, days_per_year: int = TRADING_DAYS
+) -> pd.DataFrame:
     """Yang-Zhang volatility over the ``window`` days that end on each date, per year.
 
     The columns are ``volatility``, its parts ``overnight`` and ``intraday`` (their squares add up
@@ -33,7 +34,7 @@ def yang_zhang(bars: pd.DataFrame, *, window: int = 252, days_per_year: int = 25
 
 
 def rogers_satchell(
-    bars: pd.DataFrame, *, window: int = 252, days_per_year: int = 252
+    bars: pd.DataFrame, *, window: int = 252, days_per_year: int = TRADING_DAYS
 ) -> pd.Series:
     """Rogers-Satchell volatility over the ``window`` days that end on each date, per year.
 

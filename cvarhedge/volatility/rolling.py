@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_count, day_text
 from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
@@ -16,8 +17,8 @@ from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.fit import VolatilityFit
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import Positions, run_forecasts, standardise
-from cvarhedge.volatility.series import as_returns, day_text, name_of
-from cvarhedge.volatility.spec import DAILY_DECAY, Spec, check_count
+from cvarhedge.volatility.series import as_returns, name_of
+from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
 
 def rolling_volatility(

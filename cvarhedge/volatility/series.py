@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import day_text, oldest_first
 from cvarhedge.errors import DataError, listing
 
 
@@ -45,26 +46,5 @@ def refuse_prices(returns: pd.DataFrame) -> None:
         )
 
 
-def oldest_first(data: Any) -> Any:
-    """Sort a series or frame by date, if it has dates; a repeated date is an error."""
-    if not _are_dates(data.index):
-        return data
-    if data.index.has_duplicates:
-        repeated = data.index[data.index.duplicated()].unique()
-        raise DataError(f"Dates repeat: {listing(map(day_text, repeated))}.")
-    return data.sort_index()
-
-
-def _are_dates(labels: pd.Index) -> bool:
-    """Dates of any kind, or the ISO text that ``pandas.read_csv`` leaves of them."""
-    if labels.inferred_type == "string":
-        return bool(labels.str.match(r"\d{4}[-/.]\d\d[-/.]\d\d").all())
-    return labels.inferred_type in ("datetime64", "datetime", "date", "period")
-
-
 def name_of(series: pd.Series) -> str:
     return "the series" if series.name is None else str(series.name)
-
-
-def day_text(label: Any) -> str:
-    return f"row {label}" if isinstance(label, int | np.integer) else str(label).split(" 00:00")[0]

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any
+from numbers import Real
 
-from cvarhedge.errors import DataError, suggest
+from cvarhedge.checks import check_choice
+from cvarhedge.errors import DataError
 
 GARCH_MODELS = ("garch", "gjr", "egarch")
 MODELS = ("sma", "ewma", *GARCH_MODELS)
@@ -79,18 +78,3 @@ class Spec:
     def title(self) -> str:
         names = {"garch": "GARCH(1,1)", "gjr": "GJR-GARCH(1,1)", "egarch": "EGARCH(1,1)"}
         return names.get(self.model, self.model.upper())
-
-
-def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
-    """Return ``value`` once it is known to be one of ``choices``."""
-    if not isinstance(value, str) or value not in choices:
-        hint = suggest(value, choices)
-        raise DataError(f"{name} is one of {', '.join(choices)}; got {value!r}.{hint}")
-    return value
-
-
-def check_count(name: str, value: Any, least: int = 1) -> int:
-    """Return ``value`` once it is known to be a whole number of at least ``least``."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise DataError(f"{name} is a whole number of at least {least}; got {value!r}.")
-    return int(value)

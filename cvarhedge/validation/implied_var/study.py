@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from cvarhedge.checks import check_count, day_text, oldest_first
 from cvarhedge.data import price_column
 from cvarhedge.errors import DataError, listing
 from cvarhedge.implied import FAMILIES
@@ -17,8 +18,6 @@ from cvarhedge.validation.implied_var.result import ImpliedBacktest
 from cvarhedge.validation.inputs import as_day, choices, confidence_levels
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
 from cvarhedge.validation.tables import in_given_order
-from cvarhedge.volatility.series import day_text, oldest_first
-from cvarhedge.volatility.spec import check_count
 
 _LEAST_HISTORY = 100  # returns before a GJR fit means anything
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import oldest_first
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
-from cvarhedge.volatility.series import oldest_first
 
 _LEGS = (("contract", "price"), ("next_contract", "next_price"))
 

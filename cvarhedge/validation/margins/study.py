@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice, check_count, day_text, oldest_first
 from cvarhedge.data import price_column, require_columns
 from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.parallel import map_tasks
@@ -20,8 +21,6 @@ from cvarhedge.validation.margins.moves import check_futures, has_contracts, mov
 from cvarhedge.validation.margins.product import Plan, Product, study_product
 from cvarhedge.validation.margins.rates import MODELS, RETURN_DAYS, history_needed
 from cvarhedge.validation.margins.result import MarginResult
-from cvarhedge.volatility.series import day_text, oldest_first
-from cvarhedge.volatility.spec import check_choice, check_count
 
 _ENOUGH_MOVES = 0.8  # of the days; with fewer, rates and violations describe different times
 

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import day_text
 from cvarhedge.data import price_column, require_columns
 from cvarhedge.errors import DataError, listing
 from cvarhedge.validation.inputs import aligned, as_day
-from cvarhedge.volatility.series import as_returns, day_text
+from cvarhedge.volatility.series import as_returns
 
 
 def select(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_count
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError, ThinTailWarning
 from cvarhedge.parallel import map_tasks
@@ -22,7 +23,7 @@ from cvarhedge.validation.value_at_risk.forecasts import MODELS, SIDES, Forecast
 from cvarhedge.validation.value_at_risk.result import VarBacktest
 from cvarhedge.validation.value_at_risk.returns import tested_series
 from cvarhedge.validation.value_at_risk.stress import stress
-from cvarhedge.volatility.spec import DAILY_DECAY, Spec, check_count
+from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
 _USUAL_WINDOW, _SHORTEST_WINDOW = 750, 50
 

@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from cvarhedge.checks import check_count, day_text
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array, check_beta
 from cvarhedge.validation.inputs import aligned
 from cvarhedge.validation.outcome import Figures
-from cvarhedge.volatility.series import day_text
-from cvarhedge.volatility.spec import check_count
 
 # VaR and CVaR fix the mean loss beyond the VaR, but not its law. The simulation takes it to be
 # generalised Pareto with the tail of Student's t at five degrees of freedom, usual for daily

@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import cvarhedge as ch
-from cvarhedge.validation import tail_test
+from cvarhedge.validation import tail_severity
 
 
 def tail_of(law, beta):
@@ -38,7 +38,7 @@ def test_size_and_power_by_simulation():
 def test_the_normal_law_agrees_with_the_simulation_where_it_takes_over(monkeypatch):
     losses = stats.t(5).rvs(4000, random_state=5)
     simulated = ch.cvar_test(losses, *tail_of(stats.t(5), 0.9), 0.9).pvalue
-    monkeypatch.setattr(tail_test, "_PLENTY", 0)
+    monkeypatch.setattr(tail_severity, "_PLENTY", 0)
     normal = ch.cvar_test(losses, *tail_of(stats.t(5), 0.9), 0.9).pvalue
     assert normal == pytest.approx(simulated, abs=0.03)
 

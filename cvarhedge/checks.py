@@ -1,0 +1,59 @@
+"""Checks of the arguments that many parts take: choices, counts and dates."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError, listing, suggest
+
+TRADING_DAYS = 252  # in a year, unless an argument says otherwise
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return ``value`` once it is known to be one of ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        hint = suggest(value, choices)
+        raise DataError(f"{name} is one of {', '.join(choices)}; got {value!r}.{hint}")
+    return value
+
+
+def check_count(name: str, value: Any, least: int = 1) -> int:
+    """Return ``value`` once it is known to be a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise DataError(f"{name} is a whole number of at least {least}; got {value!r}.")
+    return int(value)
+
+
+def check_date(name: str, value: Any) -> pd.Timestamp:
+    """Return ``value``, a date or its text, as a timestamp."""
+    try:
+        return pd.Timestamp(str(value))
+    except ValueError as error:
+        raise DataError(f"{name} must be a date such as 2016-06-15; got {value!r}.") from error
+
+
+def day_text(label: Any) -> str:
+    """A date without its midnight, or a row number, for a message."""
+    return f"row {label}" if isinstance(label, int | np.integer) else str(label).split(" 00:00")[0]
+
+
+def oldest_first(data: Any) -> Any:
+    """Sort a series or frame by date, if it has dates; a repeated date is an error."""
+    if not _are_dates(data.index):
+        return data
+    if data.index.has_duplicates:
+        repeated = data.index[data.index.duplicated()].unique()
+        raise DataError(f"Dates repeat: {listing(map(day_text, repeated))}.")
+    return data.sort_index()
+
+
+def _are_dates(labels: pd.Index) -> bool:
+    """Dates of any kind, or the ISO text that ``pandas.read_csv`` leaves of them."""
+    if labels.inferred_type == "string":
+        return bool(labels.str.match(r"\d{4}[-/.]\d\d[-/.]\d\d").all())
+    return labels.inferred_type in ("datetime64", "datetime", "date", "period")
