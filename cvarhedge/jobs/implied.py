@@ -91,6 +91,8 @@ class ImpliedJob(ChainSpec, ReadsFiles, RunsInParallel):
         from cvarhedge.validation import backtest_implied
 
         if self.prices:
-            options["prices"] = price_column(self.read_prices(self.prices), self.column)
+            used = [self.column] if self.column else None
+            prices = self.read_prices(self.prices, columns=used, as_of=self.end)
+            options["prices"] = price_column(prices, self.column)
         own = self.pick("horizon", "start", "end", "window", "n", "seed", "workers", "scheduler")
         return backtest_implied(chain, **options, **own)

@@ -76,9 +76,12 @@ class MarginJob(ReadsFiles, RunsInParallel):
             *("exposure", "add_on", "holidays", "window", "workers", "scheduler"),
         )
         if self.futures:
-            options["futures"] = data.read_futures(self.futures)
+            options["futures"] = data.read_futures(self.futures, **self.side_reading)
         elif self.product_futures:
-            options["futures"] = {k: data.read_futures(v) for k, v in self.product_futures.items()}
+            options["futures"] = {
+                product: data.read_futures(source, **self.side_reading)
+                for product, source in self.product_futures.items()
+            }
         if self.groups:
-            options["groups"] = data.read_groups(self.groups)
+            options["groups"] = data.read_groups(self.groups, **self.side_reading)
         return margin(prices, **options)
