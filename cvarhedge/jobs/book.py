@@ -15,8 +15,8 @@ from cvarhedge.jobs.scenario_source import ScenarioSource, load_scenarios
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result
-    from cvarhedge.models.book import BookModel
-    from cvarhedge.models.two_stage import FirstStage
+    from cvarhedge.models.books.model import BookModel
+    from cvarhedge.models.books.two_stage import FirstStage
 
 _HEDGE_KEYS = ("bounds", "cost", "volume")
 _PASSED_ON = (
@@ -96,7 +96,7 @@ class BookJob(BuildsModel, ReadsFiles):
 
     def run(self) -> "Result":
         from cvarhedge.jobs.checked import Checked
-        from cvarhedge.models.book_stability import WITH_COST, WITHOUT_COST, Stability
+        from cvarhedge.models.books.stability import WITH_COST, WITHOUT_COST, Stability
 
         scenarios = load_scenarios(self.scenarios)
         result = hedge = self.solved(self._model(scenarios))
@@ -114,9 +114,9 @@ class BookJob(BuildsModel, ReadsFiles):
 
     def _model(self, scenarios: Any, *, free: bool = False) -> "BookModel":
         from cvarhedge.models import MaxNames
-        from cvarhedge.models.book import BookModel
+        from cvarhedge.models.books.model import BookModel
+        from cvarhedge.models.books.two_stage import TwoStageModel
         from cvarhedge.models.labels import OTHERS
-        from cvarhedge.models.two_stage import TwoStageModel
 
         book = {held: entry.quantity for held, entry in _instruments(self.book, "book")}
         hedges = _instruments(self.hedges, "hedges")
@@ -141,7 +141,7 @@ class BookJob(BuildsModel, ReadsFiles):
     @cached_property
     def _first_stage(self) -> "FirstStage | None":
         from cvarhedge import data
-        from cvarhedge.models.two_stage import FirstStage
+        from cvarhedge.models.books.two_stage import FirstStage
 
         if (spec := self.tracker) is None:
             return None

@@ -71,7 +71,7 @@ class TrackJob(Tracks, BuildsModel):
         )
 
     def _weights(self, shares: dict[str, float], prices: Any) -> Any:
-        from cvarhedge.models.tracker_inputs import weights_of
+        from cvarhedge.models.tracking.inputs import weights_of
 
         closes = self.read_closes()
         quoted = prices if closes is None else closes.loc[: prices.index[-1]].ffill()

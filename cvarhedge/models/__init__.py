@@ -1,9 +1,9 @@
 """The tracker and the hedge as CVXPY problems, and the terms that both take."""
 
 from cvarhedge.models.discrete_terms import MaxNames, MinPosition, WholeLots
-from cvarhedge.models.hedge_result import Hedge
-from cvarhedge.models.hedging import HedgeModel, hedge
-from cvarhedge.models.sweeps import cost_path, frontier
+from cvarhedge.models.hedging.model import HedgeModel, hedge
+from cvarhedge.models.hedging.result import Hedge
+from cvarhedge.models.hedging.sweeps import cost_path, frontier
 from cvarhedge.models.terms import (
     GrossExposure,
     GroupBounds,
@@ -12,8 +12,8 @@ from cvarhedge.models.terms import (
     TransactionCost,
     TurnoverLimit,
 )
-from cvarhedge.models.tracker_result import Tracker
-from cvarhedge.models.tracking import TrackerModel, track
+from cvarhedge.models.tracking.model import TrackerModel, track
+from cvarhedge.models.tracking.result import Tracker
 
 __all__ = [
     "GrossExposure",

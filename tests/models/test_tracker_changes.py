@@ -7,9 +7,9 @@ import pytest
 from scipy.optimize import nnls
 
 import cvarhedge as ch
-from cvarhedge.models.tracker_changes import factor_model
-from cvarhedge.models.tracker_inputs import relative_prices
-from cvarhedge.models.tracker_posterior import _moments, _with_true_prior, likely_weights
+from cvarhedge.models.tracking.changes import factor_model
+from cvarhedge.models.tracking.inputs import relative_prices
+from cvarhedge.models.tracking.posterior import _moments, _with_true_prior, likely_weights
 from tests.helpers import factor_returns, plain_optimum, simulated_market, textbook_cvar
 
 STOCKS, INDEX = simulated_market()

@@ -7,8 +7,8 @@ from scipy.optimize import nnls
 
 from cvarhedge.backtest.tracker.history import History
 from cvarhedge.data.warning import warn
-from cvarhedge.models.tracker_changes import TRADING_DAYS
-from cvarhedge.models.tracker_inputs import relative_prices
+from cvarhedge.models.tracking.changes import TRADING_DAYS
+from cvarhedge.models.tracking.inputs import relative_prices
 
 _LEAST_YIELD = 0.01  # a year: less than most markets pay, and more than survivorship alone gives
 _LEAST_T = 2.0

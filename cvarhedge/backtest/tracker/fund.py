@@ -20,7 +20,7 @@ from cvarhedge.backtest.tracker.walk import Routine, Schedule, walk
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
 from cvarhedge.models import Term
-from cvarhedge.models.tracking import Limit, Objective
+from cvarhedge.models.tracking.model import Limit, Objective
 
 
 def backtest_tracker(

@@ -15,7 +15,7 @@ from cvarhedge.backtest.tracker.measures import drawdown, market_beta, performan
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.models.losses import Losses, loss_chart
-from cvarhedge.models.tracker_changes import TRADING_DAYS
+from cvarhedge.models.tracking.changes import TRADING_DAYS
 
 _YEARLY = ["excess_return", "tracking_error", "turnover", "costs"]
 

@@ -14,7 +14,7 @@ from cvarhedge.data.missing import MAX_FILL
 from cvarhedge.data.warning import warn
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing
-from cvarhedge.models.tracker_inputs import aligned
+from cvarhedge.models.tracking.inputs import aligned
 
 Mask = NDArray[np.bool_]
 Day = str | date | None

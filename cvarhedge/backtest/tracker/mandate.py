@@ -15,8 +15,8 @@ from cvarhedge.engine import Solution
 from cvarhedge.errors import DataError, InfeasibleError
 from cvarhedge.models import MinPosition, Term, Tracker, TrackerModel, WholeLots
 from cvarhedge.models.labels import per_label, per_label_bounds
-from cvarhedge.models.tracker_inputs import FEWEST_DAYS
-from cvarhedge.models.tracking import Limit, Objective, limit_for
+from cvarhedge.models.tracking.inputs import FEWEST_DAYS
+from cvarhedge.models.tracking.model import Limit, Objective, limit_for
 from cvarhedge.risk import Array, check_beta
 
 NEAR_TIES = 1e-4  # a fund does not trade for less than a basis point of gain per unit of turnover

@@ -23,8 +23,8 @@ from cvarhedge.engine.solution import Route
 from cvarhedge.errors import CvarHedgeWarning, DataError, listing, suggest
 from cvarhedge.models import Term
 from cvarhedge.models.labels import check_amounts, per_label, refuse_unknown
-from cvarhedge.models.tracker_inputs import relative_prices
-from cvarhedge.models.tracking import Limit, Objective
+from cvarhedge.models.tracking.inputs import relative_prices
+from cvarhedge.models.tracking.model import Limit, Objective
 from cvarhedge.risk import Array
 
 _MOST_SHARES = 2.0**53  # beyond this a float skips whole numbers

@@ -12,7 +12,7 @@ from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.engine import Solution
 from cvarhedge.models.losses import Losses, loss_chart
-from cvarhedge.models.tracker_result import tracking_error
+from cvarhedge.models.tracking.result import tracking_error
 
 _MONEY = ",.2f"
 

@@ -14,8 +14,8 @@ from cvarhedge.backtest.tracker.history import History, Mask
 from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.backtest.tracker.planning import Plan, Position
 from cvarhedge.errors import InfeasibleError
-from cvarhedge.models.tracker_changes import factor_model
-from cvarhedge.models.tracker_inputs import relative_prices
+from cvarhedge.models.tracking.changes import factor_model
+from cvarhedge.models.tracking.inputs import relative_prices
 from cvarhedge.risk import Array
 
 _MOVES_PER_STOCK = 5

@@ -21,7 +21,7 @@ from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, InfeasibleError, listing
 from cvarhedge.models import Term, TransactionCost, TurnoverLimit
-from cvarhedge.models.tracking import Limit, Objective, limit_for
+from cvarhedge.models.tracking.model import Limit, Objective, limit_for
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import Array, tail_mean
 

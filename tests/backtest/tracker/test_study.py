@@ -9,7 +9,7 @@ import cvarhedge as ch
 from cvarhedge.backtest.tracker import windows
 from cvarhedge.backtest.tracker.biases import warn_of_dividends
 from cvarhedge.backtest.tracker.history import History
-from cvarhedge.models.tracker_changes import mean_square
+from cvarhedge.models.tracking.changes import mean_square
 from tests.helpers import simulated_market
 
 STOCKS, INDEX = simulated_market(days=130, stocks=8)

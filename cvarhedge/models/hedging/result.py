@@ -11,7 +11,7 @@ import pandas as pd
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.models.binding import limit_tables
-from cvarhedge.models.hedge_inputs import hedge_inputs
+from cvarhedge.models.hedging.inputs import hedge_inputs
 from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
 from cvarhedge.models.portfolio import Portfolio
 

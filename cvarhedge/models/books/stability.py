@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View
-from cvarhedge.models.hedge_result import Hedge
+from cvarhedge.models.hedging.result import Hedge
 
 WITH_COST, WITHOUT_COST = "with cost", "without cost"
 

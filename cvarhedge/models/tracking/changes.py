@@ -9,7 +9,7 @@ import numpy as np
 
 from cvarhedge.errors import DataError
 from cvarhedge.models.positions import Positions
-from cvarhedge.models.tracker_posterior import likely_weights
+from cvarhedge.models.tracking.posterior import likely_weights
 from cvarhedge.risk import Array
 
 TRADING_DAYS = 252

@@ -12,10 +12,10 @@ import pandas as pd
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Basket, Bond, Instrument, Market, checks
-from cvarhedge.models.book_inputs import BookInputs
-from cvarhedge.models.book_result import BookHedge
+from cvarhedge.models.books.inputs import BookInputs
+from cvarhedge.models.books.result import BookHedge
 from cvarhedge.models.discrete_terms import WholeLots
-from cvarhedge.models.hedging import HedgeModel
+from cvarhedge.models.hedging.model import HedgeModel
 from cvarhedge.models.labels import OTHERS, check_amounts, per_label
 from cvarhedge.models.terms import Term
 

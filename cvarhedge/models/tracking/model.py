@@ -17,9 +17,9 @@ from cvarhedge.models.losses import Losses
 from cvarhedge.models.model import Model
 from cvarhedge.models.positions import Positions
 from cvarhedge.models.terms import Term, between
-from cvarhedge.models.tracker_changes import TRADING_DAYS, mean_square
-from cvarhedge.models.tracker_inputs import relative_growth, relative_prices, tracker_inputs
-from cvarhedge.models.tracker_result import Tracker, shortfall_in
+from cvarhedge.models.tracking.changes import TRADING_DAYS, mean_square
+from cvarhedge.models.tracking.inputs import relative_growth, relative_prices, tracker_inputs
+from cvarhedge.models.tracking.result import Tracker, shortfall_in
 from cvarhedge.risk import Array, check_beta, cvar
 from cvarhedge.scenarios import ScenarioSet
 

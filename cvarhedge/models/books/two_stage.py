@@ -16,14 +16,14 @@ from cvarhedge.errors import DataError, ThinTailWarning
 from cvarhedge.instruments import Basket, Bond, Market, checks
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.revaluation import as_instruments
-from cvarhedge.models.book import Book, BookModel
-from cvarhedge.models.book_inputs import as_book
-from cvarhedge.models.book_result import BookHedge
+from cvarhedge.models.books.inputs import as_book
+from cvarhedge.models.books.model import Book, BookModel
+from cvarhedge.models.books.result import BookHedge
 from cvarhedge.models.labels import OTHERS
 from cvarhedge.models.terms import Term
-from cvarhedge.models.tracker_inputs import tracker_inputs
-from cvarhedge.models.tracker_result import TRADING_DAYS, Tracker
-from cvarhedge.models.tracking import track
+from cvarhedge.models.tracking.inputs import tracker_inputs
+from cvarhedge.models.tracking.model import track
+from cvarhedge.models.tracking.result import TRADING_DAYS, Tracker
 
 TRACKER = "tracker"
 _HELD_OUT = 0.2  # of the window, to measure the tracking error on days that were not fitted

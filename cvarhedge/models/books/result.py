@@ -8,8 +8,8 @@ from typing import Any
 import pandas as pd
 
 from cvarhedge.display import Table, View, number
-from cvarhedge.models.book_inputs import BookInputs
-from cvarhedge.models.hedge_result import Hedge
+from cvarhedge.models.books.inputs import BookInputs
+from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.losses import Evaluation
 
 

@@ -14,8 +14,8 @@ from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.engine import solve
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, UnboundedError
-from cvarhedge.models.hedge_result import Hedge
-from cvarhedge.models.hedging import HedgeModel
+from cvarhedge.models.hedging.model import HedgeModel
+from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.losses import RISK_NEUTRAL
 from cvarhedge.risk import Array
 

@@ -15,8 +15,8 @@ import pandas as pd
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, UnboundedError, listing
-from cvarhedge.models.hedge_inputs import hedge_inputs
-from cvarhedge.models.hedge_result import Hedge
+from cvarhedge.models.hedging.inputs import hedge_inputs
+from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.losses import Losses
 from cvarhedge.models.model import Model
 from cvarhedge.models.positions import Positions

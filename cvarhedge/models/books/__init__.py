@@ -1,0 +1,1 @@
+"""Hedges of books of derivatives, in one stage or two."""

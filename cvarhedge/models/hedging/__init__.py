@@ -1,0 +1,1 @@
+"""The hedge over scenarios of P&L."""
