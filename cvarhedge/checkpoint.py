@@ -26,7 +26,11 @@ class Checkpoint:
     def load(self) -> dict[int, tuple[Any, list[Warning]]]:
         """Results and warnings by task number; starts the file if there is none."""
         refuse_overwrite(self.path)
-        header = {"format": _FORMAT, "version": _VERSION, "fingerprint": self.fingerprint}
+        header: dict[str, Any] = {
+            "format": _FORMAT,
+            "version": _VERSION,
+            "fingerprint": self.fingerprint,
+        }
         # What follows the last line end was torn by the interrupt.
         lines = self.path.read_bytes().split(b"\n")[:-1] if self.path.exists() else None
         try:

@@ -30,11 +30,14 @@ def check_count(name: str, value: Any, least: int = 1) -> int:
 
 
 def check_date(name: str, value: Any) -> pd.Timestamp:
-    """Return ``value``, a date or its text, as a timestamp."""
+    """Return ``value`` as a timestamp. Text must be ISO, as 01/02/2024 can be read two ways."""
     try:
-        return pd.Timestamp(str(value))
-    except ValueError as error:
-        raise DataError(f"{name} must be a date such as 2016-06-15; got {value!r}.") from error
+        day = pd.to_datetime(str(value), format="ISO8601")
+    except ValueError:
+        day = pd.NaT
+    if day is pd.NaT:
+        raise DataError(f"{name} must be a date such as 2016-06-15; got {value!r}.")
+    return day
 
 
 def day_text(label: Any) -> str:

@@ -8,6 +8,7 @@ set up an environment are left to test_installation.py.
 import os
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,9 @@ def blocks(page):
 def test_a_page_runs(page, cli, tmp_path, monkeypatch, request, slow):
     monkeypatch.chdir(tmp_path)
     assert cli("init", ".").code == 0
+    for example in ROOT.glob("models/*.toml"):  # init leaves out those that need real market data
+        if not Path("models", example.name).exists():
+            shutil.copy(example, "models")
     names = {"__name__": "manual"}
     for language, mark, code in blocks(page):
         if "CVARHEDGE_MARKET_DATA" in code:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import day_text
+from cvarhedge.checks import check_date, day_text
 from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns, warn_of_suspects
 from cvarhedge.data.warning import days, warn
 from cvarhedge.errors import DataError, listing, suggest
@@ -140,10 +140,7 @@ def _up_to(prices: pd.DataFrame, as_of: str | date | None) -> pd.DataFrame:
         return prices
     if not isinstance(prices.index, pd.DatetimeIndex):
         raise DataError("as_of needs prices that are indexed by date.")
-    try:
-        last = pd.Timestamp(pd.to_datetime(as_of, format="ISO8601")).date()
-    except ValueError:
-        raise DataError(f"as_of must be a date such as 2024-03-29, not {as_of!r}.") from None
+    last = check_date("as_of", as_of).date()
     history = prices.loc[: last.isoformat()]
     if history.empty:
         raise DataError(f"as_of is {last}, before the first price on {day_text(prices.index[0])}.")

@@ -100,9 +100,9 @@ class DualProgram:
     def load(self, highs: highspy.Highs, memory: tuple[Keys, Keys] | None, *, crash: bool) -> None:
         """Pass the program to HiGHS, with the basis that ``remember`` gave for an earlier one."""
         if not self._width:  # HiGHS calls a program without columns empty, whatever its rows say
-            nothing = np.zeros(1, np.intp)
-            entries = nothing, nothing[:0], np.zeros(0)
-            self._add_columns((nothing - 1, 0.0, 0.0, 0.0, AT_LOWER), entries)
+            zero = np.zeros(1, np.intp)
+            entries = zero, zero[:0], np.zeros(0)
+            self._add_columns((zero - 1, 0.0, 0.0, 0.0, AT_LOWER), entries)
         keys, cost, lower, upper, status, counts, places, values = _joined(self._columns)
         row_keys, row_lower, row_upper, row_status = _joined(self._rows)
         starts = np.r_[0, np.cumsum(counts)]

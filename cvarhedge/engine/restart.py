@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cvxpy as cp
@@ -21,7 +21,7 @@ class Restart:
     point: Array
     memory: Any
     canonical: Canonical | None = None
-    parameters: Array | None = None
+    parameters: Array = field(default_factory=lambda: np.zeros(0))
     stride: tuple[Array, Array] | None = None
     """How the parameters and the point moved from the solve before."""
 

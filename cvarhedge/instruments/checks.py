@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import datetime
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -60,13 +59,6 @@ def whole(value: Any, field: str, least: int = 1) -> int:
     if (number := finite(value, field)) != int(number) or number < least:
         raise DataError(f"{field} must be a whole number of at least {least}; got {value}.")
     return int(number)
-
-
-def choice(value: Any, field: str, choices: Sequence[str]) -> str:
-    """``value``, which must be one of ``choices``."""
-    if value not in choices:
-        raise DataError(f"{field} must be one of {', '.join(choices)}; got {value!r}.")
-    return str(value)
 
 
 def date(value: Any, field: str) -> datetime.date:

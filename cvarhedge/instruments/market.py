@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.instruments import checks
 from cvarhedge.risk import Array
@@ -42,7 +43,7 @@ class Market:
     correlation: Any = None
     underlyings: Sequence[Hashable] = ()
     as_of: Any = None
-    trading_days: int = 252
+    trading_days: int = TRADING_DAYS
 
     def __post_init__(self) -> None:
         checks.settle(self, underlyings=self._names())

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from cvarhedge.checks import check_choice
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import black_scholes, checks
 from cvarhedge.instruments.black_scholes import Greeks, Inputs
@@ -168,7 +169,7 @@ def option_grid(
     """
     scale = checks.positive(spot, "spot")
     terms = product(
-        [checks.choice(kind, "types", GRID_TYPES) for kind in checks.several(types, "types")],
+        [check_choice("types", kind, GRID_TYPES) for kind in checks.several(types, "types")],
         [checks.positive(strike, "strikes") for strike in checks.several(strikes, "strikes")],
         checks.several(expiries, "expiries"),
     )

@@ -8,6 +8,7 @@ from typing import Any, Literal, overload
 
 import pandas as pd
 
+from cvarhedge.checks import check_choice
 from cvarhedge.display import Result, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import checks
@@ -74,7 +75,7 @@ def price(
     """
     if not isinstance(instrument, Instrument) or not isinstance(market, Market):
         raise DataError("price takes an instrument, such as an Autocallable, and then a Market.")
-    checks.choice(method, "method", ("auto", "grid", "monte-carlo"))
+    check_choice("method", method, ("auto", "grid", "monte-carlo"))
     if isinstance(instrument, Autocallable):
         draws = checks.whole(n, "n"), checks.whole(seed, "seed", 0)
         return _price_note(instrument._state(market), method, draws, volatility_band)

@@ -10,7 +10,7 @@ from cvarhedge.instruments.linear import Stock
 from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.options import GRID_TYPES, option_grid
 
-HORIZON, TRADING_DAYS = 10, 250
+HORIZON, DAYS_A_YEAR = 10, 250
 SPOTS = {"A": 100.0, "B": 50.0, "C": 30.0, "D": 100.0}
 DRIFTS = np.array([0.1091, 0.0619, 0.0279, 0.0649])
 COVARIANCE = np.array(
@@ -26,12 +26,12 @@ COVARIANCE = np.array(
 def market() -> Market:
     """The stocks' prices and volatilities, at a rate of 5%."""
     volatility = dict(zip(SPOTS, np.sqrt(np.diag(COVARIANCE)), strict=True))
-    return Market(spot=SPOTS, volatility=volatility, rate=0.05, trading_days=TRADING_DAYS)
+    return Market(spot=SPOTS, volatility=volatility, rate=0.05, trading_days=DAYS_A_YEAR)
 
 
 def instruments() -> list[Instrument]:
     """The stocks, and on each four types of option at three strikes and four expiries."""
-    expiries = [count * HORIZON / TRADING_DAYS for count in (2, 4, 6, 8)]
+    expiries = [count * HORIZON / DAYS_A_YEAR for count in (2, 4, 6, 8)]
     universe: list[Instrument] = [Stock(name) for name in SPOTS]
     for name, spot in SPOTS.items():
         universe += option_grid(
@@ -42,7 +42,7 @@ def instruments() -> list[Instrument]:
 
 def returns(n: int = 25_000, seed: int = 0) -> pd.DataFrame:
     """Simulated simple returns of the stocks over ``HORIZON`` days of geometric Brownian motion."""
-    years = HORIZON / TRADING_DAYS
+    years = HORIZON / DAYS_A_YEAR
     mean = (DRIFTS - np.diag(COVARIANCE) / 2) * years
     generator = np.random.default_rng(seed)
     logs = generator.multivariate_normal(mean, COVARIANCE * years, n, method="cholesky")

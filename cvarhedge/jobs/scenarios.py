@@ -22,7 +22,7 @@ Model = Literal[
 ]
 _PASSED_ON = (
     *("model", "horizon", "n", "seed", "window", "paths", "dist", "mean", "decay", "block"),
-    *("covariance", "nu", "drift", "days_per_year", "sobol", "antithetic"),
+    *("covariance", "nu", "drift", "trading_days", "sobol", "antithetic"),
 )
 
 
@@ -60,7 +60,7 @@ class ScenariosJob(ReadsFiles):
     prices: Sources | None = Field(
         None, description="Daily prices, a column per asset; or a saved set to show."
     )
-    columns: list[str] | None = Field(
+    column: list[str] | None = Field(
         None, min_length=1, description="The assets (default: every column; of bars, the close)."
     )
     as_of: date | None = Field(None, description="Use prices up to this day.")
@@ -92,7 +92,7 @@ class ScenariosJob(ReadsFiles):
     drift: float | dict[str, float] | None = Field(
         None, description="Yearly drift of gbm: one number, or a table by asset."
     )
-    days_per_year: int | None = Field(None, ge=1, description="Days in gbm's year (default: 252).")
+    trading_days: int | None = Field(None, ge=1, description="Days in gbm's year (default: 252).")
     sobol: bool | None = Field(None, description="Draw Sobol points (default: only for gbm).")
     antithetic: bool | None = Field(None, description="Pair each draw with its mirror image.")
     implied: DensitySpec | None = Field(None, description="The option quotes of model 'implied'.")
@@ -140,11 +140,11 @@ class ScenariosJob(ReadsFiles):
 
         days = self.window and self.window + 1
         used = None if any(item.start for item in self.stress) else days
-        prices = self.read_prices(self.prices, columns=self.columns, as_of=self.as_of, window=used)
-        columns = self.columns or (["close"] if "close" in prices else list(prices))
+        prices = self.read_prices(self.prices, columns=self.column, as_of=self.as_of, window=used)
+        columns = self.column or (["close"] if "close" in prices else list(prices))
         data.require_columns(prices, columns)
         recent = data.price_window(
-            prices[columns], as_of=self.as_of, window=days, required=self.columns or ()
+            prices[columns], as_of=self.as_of, window=days, required=self.column or ()
         )
         earlier = prices.loc[prices.index < recent.index[0], recent.columns]
         earlier = earlier.where(earlier > 0).ffill(limit=data.missing.MAX_FILL)
@@ -155,17 +155,17 @@ class ScenariosJob(ReadsFiles):
 
         source: Any = returns
         options = self.pick(*_PASSED_ON)
-        names = self.columns if returns is None else list(returns)
+        names = self.column if returns is None else list(returns)
         if self.implied is not None:
             if names and len(names) > 1:
-                raise DataError("A density is of one asset: name it in columns.")
+                raise DataError("A density is of one asset: name it in column.")
             source = self.implied.density(self.implied.family, **self.reading)
             options |= {"column": names[0] if names else None, "window": None}
         elif returns is None and names:
             drift = self.drift
             options["drift"] = dict.fromkeys(names, drift) if isinstance(drift, float) else drift
             if list(options["drift"] or names) != names:
-                raise DataError("columns and drift must name the same assets, in the same order.")
+                raise DataError("column and drift must name the same assets, in the same order.")
         stress = [Stress(**item.model_dump()) for item in self.stress]
         scenarios = simulate(source, stress=stress, **options)
         return scenarios.with_recipe(scenarios.recipe | self._record(returns))

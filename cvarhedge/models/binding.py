@@ -42,8 +42,8 @@ def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) ->
             describe(constraint, problem),
         )
         rows += [(name, entries[at], prices[at] + 0.0) for at in np.flatnonzero(tight)]
-    names, instruments, prices = zip(*rows, strict=True) if rows else ((), (), ())
-    columns = {"instrument": np.array(instruments, object), "shadow_price": np.array(prices)}
+    names, instruments, duals = zip(*rows, strict=True) if rows else ((), (), ())
+    columns = {"instrument": np.array(instruments, object), "shadow_price": np.array(duals)}
     return pd.DataFrame(columns, pd.Index(names, name="limit"))
 
 

@@ -61,12 +61,12 @@ def brownian(
     drift: Any = None,
     covariance: Any = None,
     decay: float | None = None,
-    days_per_year: int = TRADING_DAYS,
+    trading_days: int = TRADING_DAYS,
     sobol: bool = True,
     antithetic: bool = False,
 ) -> Draws:
     """dS/S = drift dt + dW, from yearly figures. Those not given are estimated from the history."""
-    year = check_count("days_per_year", days_per_year)
+    year = check_count("trading_days", trading_days)
     estimated = covariance is None or isinstance(covariance, str)
     if request.returns is None and (drift is None or estimated):
         raise DataError("Without a history of returns, gbm needs a drift and a covariance matrix.")

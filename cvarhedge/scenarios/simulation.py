@@ -49,7 +49,7 @@ def simulate(
     covariance: Any = None,
     nu: float | None = None,
     drift: Any = None,
-    days_per_year: int | None = None,
+    trading_days: int | None = None,
     sobol: bool | None = None,
     antithetic: bool | None = None,
     column: str | None = None,
@@ -66,7 +66,7 @@ def simulate(
     - ``normal``, ``t``: Monte Carlo from a ``sample``, ``ewma`` or ``shrunk`` ``covariance``, with
       ``sobol`` points or ``antithetic`` pairs if asked. ``nu`` is fitted unless given.
     - ``gbm``: the same with Sobol points by default. Given a yearly ``drift`` and ``covariance``
-      matrix it needs no returns; a day is ``1 / days_per_year`` (252).
+      matrix it needs no returns; a day is ``1 / trading_days`` (252).
     - ``implied``: pass a fitted density in place of returns. The set is risk-neutral, reaches to
       the expiry, and calls its one asset ``column``.
 
@@ -80,7 +80,7 @@ def simulate(
     generate = GENERATORS[model] if density is None else partial(implied, density)
     options = _own_options(
         model, generate, dist=dist, mean=mean, decay=decay, block=block, covariance=covariance,
-        nu=nu, drift=drift, days_per_year=days_per_year, sobol=sobol, antithetic=antithetic,
+        nu=nu, drift=drift, trading_days=trading_days, sobol=sobol, antithetic=antithetic,
         column=column,
     )  # fmt: skip
     stresses = list(stress) if isinstance(stress, Sequence) else [stress]

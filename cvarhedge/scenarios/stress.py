@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import day_text
+from cvarhedge.checks import check_date, day_text
 from cvarhedge.data import require_columns
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
@@ -99,10 +99,7 @@ class Stress:
         return np.column_stack([np.interp(times, range(len(so_far)), path) for path in so_far.T])
 
     def _day(self, value: Any) -> date:
-        try:
-            return pd.to_datetime(str(value), format="ISO8601").date()
-        except ValueError:
-            raise self._error(f"a date is written as 2008-09-15; got {value!r}") from None
+        return check_date(f"Stress {self.name!r}: start or end", value).date()
 
     def _error(self, problem: str) -> DataError:
         return DataError(f"Stress {self.name!r}: {problem}{'' if problem[-1] == '?' else '.'}")

@@ -14,12 +14,12 @@ _FIELDS = ["open", "high", "low", "close"]
 
 
 def yang_zhang(
-    bars: pd.DataFrame, *, window: int = 252, days_per_year: int = TRADING_DAYS
+    bars: pd.DataFrame, *, window: int = 252, trading_days: int = TRADING_DAYS
 ) -> pd.DataFrame:
     """Yang-Zhang volatility over the ``window`` days that end on each date, per year.
 
     The columns are ``volatility``, its parts ``overnight`` and ``intraday`` (their squares add up
-    to its square), and ``overnight_share`` of the variance. ``days_per_year=1`` makes them daily.
+    to its square), and ``overnight_share`` of the variance. ``trading_days=1`` makes them daily.
     """
     days = check_count("window", window, 2)
     moves = _moves(bars).dropna()
@@ -29,12 +29,12 @@ def yang_zhang(
     intraday = k * rolling["session"].var() + (1 - k) * rolling["range"].mean()
     total = overnight + intraday
     variances = pd.DataFrame({"volatility": total, "overnight": overnight, "intraday": intraday})
-    table = _annual(variances, days_per_year).assign(overnight_share=overnight / total)
+    table = _annual(variances, trading_days).assign(overnight_share=overnight / total)
     return table.iloc[days - 1 :]
 
 
 def rogers_satchell(
-    bars: pd.DataFrame, *, window: int = 252, days_per_year: int = TRADING_DAYS
+    bars: pd.DataFrame, *, window: int = 252, trading_days: int = TRADING_DAYS
 ) -> pd.Series:
     """Rogers-Satchell volatility over the ``window`` days that end on each date, per year.
 
@@ -42,11 +42,11 @@ def rogers_satchell(
     """
     days = check_count("window", window)
     variance = _rolling(_moves(bars)["range"].dropna(), days).mean().iloc[days - 1 :]
-    return _annual(variance, days_per_year).rename("volatility")
+    return _annual(variance, trading_days).rename("volatility")
 
 
-def _annual(variance: pd.DataFrame, days_per_year: int) -> pd.DataFrame:
-    return (variance.clip(lower=0) * check_count("days_per_year", days_per_year)) ** 0.5
+def _annual(variance: pd.DataFrame, trading_days: int) -> pd.DataFrame:
+    return (variance.clip(lower=0) * check_count("trading_days", trading_days)) ** 0.5
 
 
 def _rolling(moves: pd.DataFrame, days: int) -> pd.api.typing.Rolling:

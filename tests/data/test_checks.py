@@ -127,7 +127,7 @@ def test_the_window_agrees_with_a_plain_loop_that_cannot_see_ahead(seed, end, wi
         ({"window": 101}, "window is 101 days, but there are 100"),
         ({"window": 0}, "window is 0 days"),
         ({"as_of": "2023-01-01"}, "before the first price on 2024-01-01"),
-        ({"as_of": "02/03/2024"}, "such as 2024-03-29"),
+        ({"as_of": "02/03/2024"}, "as_of must be a date"),
         ({"required": ["INDX"]}, "Did you mean 'INDEX'"),
     ],
 )

@@ -86,7 +86,7 @@ def test_sets_that_cannot_be_fresh(tmp_path):
 def test_a_model_file_holds_a_path_or_a_recipe():
     by_path = Holder.model_validate({"scenarios": "gbm.toml"}, context={"folder": FOLDER})
     assert load_scenarios(by_path.scenarios).returns.shape == (25_000, 4)
-    table = {"model": "gbm", "columns": ["X"], "drift": 0.05, "covariance": [[0.04]], "n": 8}
+    table = {"model": "gbm", "column": ["X"], "drift": 0.05, "covariance": [[0.04]], "n": 8}
     inline = load_scenarios(Holder.model_validate({"scenarios": table}).scenarios)
     assert (len(inline), list(inline.returns)) == (8, ["X"])
 
@@ -95,7 +95,7 @@ def test_a_model_file_holds_a_path_or_a_recipe():
     ("arguments", "message"),
     [
         ("", "prices is required"),
-        ("sample:us-markets --columns SP50", "Did you mean 'SP500'"),
+        ("sample:us-markets --column SP50", "Did you mean 'SP500'"),
         ("sample:us-markets --model implied", "go together"),
         ("sample:us-markets --model normal --block 3", "'normal' has no block"),
         ("sample:us-markets --model historical --output set.csv", "name it set.parquet"),

@@ -33,7 +33,7 @@ def test_degrees_of_freedom_are_fitted():
 
 def test_brownian_motion_needs_no_history():
     scenarios = simulate(
-        model="gbm", drift=DRIFT, covariance=COVARIANCE, horizon=10, days_per_year=250, n=2**15
+        model="gbm", drift=DRIFT, covariance=COVARIANCE, horizon=10, trading_days=250, n=2**15
     )
     growth = np.expm1(0.04 * pd.Series(DRIFT))
     # Plain Monte Carlo would miss these by 6e-4 and 1%.
@@ -41,7 +41,7 @@ def test_brownian_motion_needs_no_history():
     np.testing.assert_allclose(np.log1p(scenarios.returns).cov(), 0.04 * COVARIANCE, atol=1e-5)
     shuffled = pd.DataFrame(COVARIANCE, list(DRIFT), list(DRIFT)).iloc[::-1, [1, 0, 2]]
     by_label = simulate(
-        model="gbm", drift=DRIFT, covariance=shuffled, horizon=10, days_per_year=250, n=2**15
+        model="gbm", drift=DRIFT, covariance=shuffled, horizon=10, trading_days=250, n=2**15
     )
     pd.testing.assert_frame_equal(by_label.returns, scenarios.returns)
 

@@ -45,7 +45,7 @@ def test_an_episode_is_replayed_whole_from_before_the_window(returns, horizon):
         ({"shock": -0.1, "propagate": True}, "names its assets"),
         ({"shock": {"SP50": -0.1}}, "Did you mean 'SP500'"),
         ({"start": "2016-02-01", "end": "2016-01-04"}, "is after end"),
-        ({"start": "01/02/2016", "end": "2016-03-01"}, "a date is written as"),
+        ({"start": "01/02/2016", "end": "2016-03-01"}, "must be a date such as"),
         ({"start": "2008-09-15", "end": "2016-01-04"}, "do not cover 2008-09-15"),
     ],
 )

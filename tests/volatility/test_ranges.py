@@ -20,7 +20,7 @@ def test_the_formulas(bars):
     last = yang_zhang(bars.rename(columns=str.title), window=20).iloc[-1]
     assert last["volatility"] == pytest.approx(np.sqrt(252 * total))
     assert last["overnight_share"] == pytest.approx(overnight / total)
-    assert rogers_satchell(bars, window=20, days_per_year=1).iloc[-1] ** 2 == pytest.approx(ranges)
+    assert rogers_satchell(bars, window=20, trading_days=1).iloc[-1] ** 2 == pytest.approx(ranges)
 
 
 def test_known_volatilities_are_recovered():
@@ -34,7 +34,7 @@ def test_known_volatilities_are_recovered():
         session[:, -1],
     ]
     bars = pd.DataFrame(np.exp(start + moves).T, columns=["open", "high", "low", "close"])
-    last = yang_zhang(bars, window=days - 1, days_per_year=1).iloc[-1]
+    last = yang_zhang(bars, window=days - 1, trading_days=1).iloc[-1]
     assert list(last[:3]) == pytest.approx([0.013, 0.005, 0.012], rel=0.05)
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.notes import forecasts
-from cvarhedge.backtest.notes.forecasts import YEAR
 from cvarhedge.backtest.notes.fund import tracker_fund
 from cvarhedge.backtest.notes.futures import held_contract
 from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
 from cvarhedge.backtest.notes.inputs import by_date, rates
 from cvarhedge.backtest.notes.strategies import Policy
+from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.display import number
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
@@ -37,7 +37,7 @@ class Assembly:
         return "tracker" in self._table
 
     def add_volatility(self, model: str, window: int | None, fixed: float | None) -> None:
-        checks.choice(model, "model", list(forecasts.MODELS))
+        check_choice("model", model, list(forecasts.MODELS))
         if fixed is None:
             self._table["volatility"] = forecasts.marking_volatility(self._index, model, window)
         else:
@@ -50,7 +50,7 @@ class Assembly:
 
     def add_tracker(self, stocks: pd.DataFrame, adjusted: bool, **fitting: Any) -> None:
         fund = tracker_fund(by_date(stocks, "stocks"), self._index, **fitting)
-        gain = fund["gain"] - (self._dividend / YEAR if adjusted else 0.0)
+        gain = fund["gain"] - (self._dividend / TRADING_DAYS if adjusted else 0.0)
         self._add_hedge("tracker", gain, fund["turnover"])
 
     def add_scenarios(self, policy: Policy) -> None:
@@ -94,7 +94,9 @@ class Assembly:
             return None
         history = self.history()
         logs = np.log1p(history.gains[days])
-        return YEAR * float(np.mean(logs[:, INDEX] - logs[:, FUTURES] - history.carry(days)))
+        return TRADING_DAYS * float(
+            np.mean(logs[:, INDEX] - logs[:, FUTURES] - history.carry(days))
+        )
 
     def issue_days(self, note: Autocallable, months: int, start: Any, end: Any) -> list[int]:
         """The note's own issue date, or first closes of months whose first observation is seen."""
@@ -111,7 +113,7 @@ class Assembly:
             return [day]
         month = (12 * dates.year + dates.month).to_numpy()
         wanted = possible & (np.diff(month, prepend=month[:1] - 1) > 0)
-        wanted &= np.arange(len(dates)) + round(YEAR * note.observations[0]) <= len(dates)  # type: ignore[operator, arg-type]
+        wanted &= np.arange(len(dates)) + round(TRADING_DAYS * note.observations[0]) <= len(dates)  # type: ignore[operator, arg-type]
         if start is not None:
             wanted &= dates >= pd.Timestamp(checks.date(start, "start"))
         if end is not None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvarhedge.backtest.notes.forecasts import YEAR
 from cvarhedge.backtest.notes.history import FUTURES, INDEX, History
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.risk import Array
 
 PARTS = ("note", "hedge", "basis", "carry", "cost")
@@ -33,7 +33,7 @@ def attribute(values: Array, held: Array, history: History, first: int, trading:
     cost[:] = -(np.abs(held - arrived) + kept * np.nan_to_num(history.upkeep[days])) @ trading
 
     # The proceeds earn interest, and so do the profits to date, whose interest compounds.
-    interest = history.rate[eves] / YEAR
+    interest = history.rate[eves] / TRADING_DAYS
     carry[1:] = interest * values[:-1] - total * financing
     growth = np.concatenate([[1.0], np.cumprod(1 + interest)])
     profit = growth * np.cumsum(parts.sum(axis=1) / growth)

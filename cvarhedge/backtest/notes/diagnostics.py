@@ -7,9 +7,9 @@ from typing import Any
 
 import pandas as pd
 
-from cvarhedge.backtest.notes.forecasts import YEAR
 from cvarhedge.backtest.notes.futures import held_contract
 from cvarhedge.backtest.notes.inputs import by_date, closes
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import checks
@@ -102,7 +102,7 @@ def basis(
     futures: pd.Series | pd.DataFrame,
     *,
     expiry_rule: str | None = None,
-    window: int = YEAR,
+    window: int = TRADING_DAYS,
     multiplier: float | None = None,
     start: Any = None,
     end: Any = None,
@@ -129,7 +129,7 @@ def basis(
     unbroken = {"spot": sides["spot"]["close"], "futures": (1 + held["gain"].fillna(0)).cumprod()}
     for side, table in sides.items():
         moves = unbroken[side].transform("log").diff()
-        daily[f"{side}_close_to_close"] = moves.rolling(window).std() * YEAR**0.5
+        daily[f"{side}_close_to_close"] = moves.rolling(window).std() * TRADING_DAYS**0.5
         if not set(_BARS) <= set(table):
             lacking.append(side)
             continue

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.instruments import checks
 from cvarhedge.volatility import rolling_forecasts
 
-YEAR = 252
 MODELS = {"historical": ("sma", 180), "ewma": ("ewma", 180), "garch": ("garch", 500)}
 _REFIT = 21
 
@@ -29,8 +29,8 @@ def marking_volatility(index: pd.Series, model: str, window: int | None) -> pd.S
     variance = known["sigma"] ** 2
     if name == "garch":
         persistence = known["alpha"] + known["beta"]
-        variance = mean_variance(variance, known["omega"], persistence, YEAR)
-    return (YEAR * variance) ** 0.5
+        variance = mean_variance(variance, known["omega"], persistence, TRADING_DAYS)
+    return (TRADING_DAYS * variance) ** 0.5
 
 
 def shock_response(index: pd.Series, window: int) -> pd.DataFrame:

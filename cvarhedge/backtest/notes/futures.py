@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.notes.inputs import by_date, closes
+from cvarhedge.checks import check_choice
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, DataWarning, listing
-from cvarhedge.instruments import checks
 
 EXPIRY_RULES = ("second-thursday", "third-friday", "month-end")
 
@@ -79,7 +79,7 @@ def _expiries(table: pd.DataFrame, days: pd.DatetimeIndex, rule: Any) -> pd.Seri
             f"P&L. Give expiry_rule: {', '.join(EXPIRY_RULES)}."
         )
     ahead = pd.bdate_range(days[-1], periods=130, inclusive="right")
-    if checks.choice(rule, "expiry_rule", EXPIRY_RULES) == "month-end":
+    if check_choice("expiry_rule", rule, EXPIRY_RULES) == "month-end":
         calendar = days.append(ahead).to_series()
         dates = pd.DatetimeIndex(calendar.groupby(calendar.dt.to_period("M")).nth(-2))
     else:

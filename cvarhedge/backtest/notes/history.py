@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.notes.forecasts import YEAR
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.risk import Array
 
 FUTURES, INDEX, TRACKER = range(3)
@@ -35,7 +35,7 @@ class History:
 
     def carry(self, days: slice | int) -> Array:
         """A day's financing of the index, net of its dividend, from the close of each day."""
-        return (self.rate[days] - self.dividend) / YEAR
+        return (self.rate[days] - self.dividend) / TRADING_DAYS
 
     def tracker_advantage(self, days: slice) -> float:
         """The tracker's mean daily log return over the index's, dividends counted in both."""

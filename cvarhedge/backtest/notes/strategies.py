@@ -8,10 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cvarhedge.backtest.notes.forecasts import YEAR, mean_variance
+from cvarhedge.backtest.notes.forecasts import mean_variance
 from cvarhedge.backtest.notes.history import FUTURES, INDEX, TRACKER, History
 from cvarhedge.backtest.notes.life import Life
 from cvarhedge.backtest.notes.program import DailyProgram
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.risk import Array
 
 Decide = Callable[[int, int, Array], Array]
@@ -123,7 +124,7 @@ class TwoStage:
         for _ in range(shocks.shape[1]):
             expected = omega + persistence * expected
         news = ((alpha + gamma * (shocks < 0)) * shocks**2).sum(axis=1) * sigma**2
-        days = min(max(days_left, 1), YEAR)
+        days = min(max(days_left, 1), TRADING_DAYS)
         variance = mean_variance(expected + news - news.mean(), omega, persistence, days)
         reach = variance.mean() * _LARGEST_RESPONSE ** np.array([-2.0, 2.0])
-        return np.sqrt(YEAR * np.clip(variance, *reach))
+        return np.sqrt(TRADING_DAYS * np.clip(variance, *reach))

@@ -11,12 +11,12 @@ import pandas as pd
 
 from cvarhedge.backtest.notes import assembly
 from cvarhedge.backtest.notes.attribution import PARTS, attribute
-from cvarhedge.backtest.notes.forecasts import YEAR
 from cvarhedge.backtest.notes.history import HEDGES, History
 from cvarhedge.backtest.notes.inputs import closes
 from cvarhedge.backtest.notes.life import Life
 from cvarhedge.backtest.notes.replay_result import Replay
 from cvarhedge.backtest.notes.strategies import NEEDS, Policy, exposures
+from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
 from cvarhedge.parallel import map_tasks
@@ -123,7 +123,7 @@ def replay(
         notes=pd.DataFrame(notes, index=dates),
         daily=pd.concat(days, keys=dates),
         beta=policy.beta,
-        tracker_advantage=None if advantage is None else YEAR * advantage,
+        tracker_advantage=None if advantage is None else TRADING_DAYS * advantage,
         futures_richness=market.futures_richness(after_first),
     )
 
@@ -176,6 +176,6 @@ def _strategies(chosen: Sequence[str] | None, inputs: dict[str, Any]) -> list[st
         return [name for name in NEEDS if not lacking[name]]
     names = list(dict.fromkeys(checks.several(chosen, "strategies")))
     for name in names:
-        if missing := lacking[checks.choice(name, "strategies", list(NEEDS))]:
+        if missing := lacking[check_choice("strategies", name, list(NEEDS))]:
             raise DataError(f"strategies: {name!r} needs {' and '.join(missing)}.")
     return names

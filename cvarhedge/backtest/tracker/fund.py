@@ -14,9 +14,10 @@ from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
 from cvarhedge.backtest.tracker.dealing import Dealing
 from cvarhedge.backtest.tracker.fund_result import TrackerBacktest
 from cvarhedge.backtest.tracker.history import Day, History
-from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate, check_choice, check_count
+from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
 from cvarhedge.backtest.tracker.walk import Routine, Schedule, walk
+from cvarhedge.checks import check_choice, check_count
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
 from cvarhedge.models import Term
@@ -67,9 +68,9 @@ def backtest_tracker(
     ``compare_ties`` runs the fund a second time, for its turnover with no ``tie_break``. The
     model's settings are as in ``track``, and ``checkpoint`` as in ``study``.
     """
-    check_choice(schedule, "schedule", get_args(Schedule))
-    check_choice(on_infeasible, "on_infeasible", ("relax", "hold"))
-    check_count(delist_after, "delist_after", 1)
+    check_choice("schedule", schedule, get_args(Schedule))
+    check_choice("on_infeasible", on_infeasible, ("relax", "hold"))
+    check_count("delist_after", delist_after, 1)
     for name, amount in (("cash", cash), ("drift", drift)):
         if not 0 < amount < np.inf:
             raise DataError(f"{name} must be a positive number; got {amount}.")

@@ -12,10 +12,10 @@ import pandas as pd
 
 from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.backtest.tracker.measures import drawdown, market_beta, performance
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.models.losses import Losses, loss_chart
-from cvarhedge.models.tracking.changes import TRADING_DAYS
 
 _YEARLY = ["excess_return", "tracking_error", "turnover", "costs"]
 

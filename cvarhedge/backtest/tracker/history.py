@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from cvarhedge import data
+from cvarhedge.checks import check_date
 from cvarhedge.data.missing import MAX_FILL
 from cvarhedge.data.warning import warn
 from cvarhedge.display import number
@@ -87,11 +88,7 @@ class History:
             )
 
     def _day(self, given: Day, name: str) -> pd.Timestamp:
-        try:
-            day = pd.to_datetime(given, format="ISO8601").date()
-        except (ValueError, AttributeError):
-            raise DataError(f"{name} must be a date such as 2024-03-29, not {given!r}.") from None
-        return pd.Timestamp(day, tz=self.dates.tz)
+        return pd.Timestamp(check_date(name, given).date(), tz=self.dates.tz)
 
     def _members(self, membership: pd.DataFrame) -> Mask:
         if not isinstance(membership, pd.DataFrame) or {"date", "ticker"} - set(membership):

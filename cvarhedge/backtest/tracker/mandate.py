@@ -11,6 +11,7 @@ import pandas as pd
 from cvxpy.constraints import Inequality
 
 from cvarhedge.backtest.tracker.history import History, Mask
+from cvarhedge.checks import check_count
 from cvarhedge.engine import Solution
 from cvarhedge.errors import DataError, InfeasibleError
 from cvarhedge.models import MinPosition, Term, Tracker, TrackerModel, WholeLots
@@ -90,7 +91,7 @@ class Mandate:
         **solving: Any,
     ) -> Mandate:
         """Check the user's settings before any work is done."""
-        check_count(window, "window", FEWEST_DAYS)
+        check_count("window", window, FEWEST_DAYS)
         terms = [terms] if isinstance(terms, Term) else terms
         if any(isinstance(term, WholeLots) for term in terms):
             raise DataError(
@@ -144,16 +145,6 @@ class Mandate:
         if self.cvar_limit is not None:
             limit = f"CVaR {self.beta * 100:g}% at most {self.cvar_limit:g}"
         return f"objective {self.objective}, {self.window}-day window, {limit}"
-
-
-def check_count(value: Any, name: str, least: int) -> None:
-    if not isinstance(value, int | np.integer) or value < least:
-        raise DataError(f"{name} must be a whole number of days from {least}; got {value!r}.")
-
-
-def check_choice(value: Any, name: str, choices: Sequence[str]) -> None:
-    if value not in choices:
-        raise DataError(f"{name} is one of {', '.join(choices)}; got {value!r}.")
 
 
 def _narrowed(term: Term, tickers: pd.Index, chosen: Mask) -> Term:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from cvarhedge.models.tracking.changes import TRADING_DAYS
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.risk import Array
 
 _ROUNDING = 1e-14  # a daily deviation below this is none

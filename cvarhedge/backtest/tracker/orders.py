@@ -12,10 +12,11 @@ import pandas as pd
 
 from cvarhedge.backtest.tracker.dealing import Dealing
 from cvarhedge.backtest.tracker.history import Day, History, Mask
-from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate, check_choice
+from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate
 from cvarhedge.backtest.tracker.orders_result import Rebalance
 from cvarhedge.backtest.tracker.planning import Plan, Position, plan_trades
 from cvarhedge.backtest.tracker.rounding import whole_orders
+from cvarhedge.checks import check_choice
 from cvarhedge.data.checks import CALENDAR_GAP
 from cvarhedge.data.warning import warn
 from cvarhedge.display import number
@@ -68,7 +69,7 @@ def rebalance(
     ``membership`` is as in ``backtest_tracker``, and the rest as in ``track``. If the CVaR limit
     cannot be met, "relax" warns and uses the smallest that can; "fail" raises ``InfeasibleError``.
     """
-    check_choice(on_infeasible, "on_infeasible", ("relax", "fail"))
+    check_choice("on_infeasible", on_infeasible, ("relax", "fail"))
     history = History(stocks, index, membership)
     mandate = Mandate.of(
         history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,

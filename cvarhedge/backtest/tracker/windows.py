@@ -12,10 +12,11 @@ import pandas as pd
 
 from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
 from cvarhedge.backtest.tracker.history import Day, History
-from cvarhedge.backtest.tracker.mandate import Mandate, check_count
+from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.backtest.tracker.measures import performance
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
 from cvarhedge.backtest.tracker.windows_result import Study
+from cvarhedge.checks import check_count
 from cvarhedge.data.warning import warn
 from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
@@ -65,8 +66,8 @@ def study(
     ``workers`` is a number of processes, and ``scheduler`` the address of a Dask cluster. With a
     ``checkpoint`` (a file or a folder), an interrupted run resumes from its finished windows.
     """
-    check_count(step, "step", 1)
-    check_count(horizon, "horizon", 2)
+    check_count("step", step, 1)
+    check_count("horizon", horizon, 2)
     history = History(stocks, index, membership)
     mandate = Mandate.of(
         history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,

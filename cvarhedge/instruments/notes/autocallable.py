@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice
 from cvarhedge.errors import DataError, DataWarning, listing
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.instrument import Instrument
@@ -58,7 +59,7 @@ class Autocallable(Instrument):
         self._check_levels()
         checks.annual(checks.not_negative(self.coupon, "coupon"), "coupon")
         checks.positive(self.notional, "notional")
-        checks.choice(self.monitoring, "monitoring", ("daily", "maturity"))
+        check_choice("monitoring", self.monitoring, ("daily", "maturity"))
         if not isinstance(self.knocked_in, int | np.bool_):
             raise DataError(f"knocked_in must be True or False; got {self.knocked_in!r}.")
         if self.knocked_in and (self.knock_in is None or self.monitoring != "daily"):

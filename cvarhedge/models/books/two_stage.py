@@ -10,6 +10,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Table, View
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, ThinTailWarning
@@ -23,7 +24,7 @@ from cvarhedge.models.labels import OTHERS
 from cvarhedge.models.terms import Term
 from cvarhedge.models.tracking.inputs import tracker_inputs
 from cvarhedge.models.tracking.model import track
-from cvarhedge.models.tracking.result import TRADING_DAYS, Tracker
+from cvarhedge.models.tracking.result import Tracker
 
 TRACKER = "tracker"
 _HELD_OUT = 0.2  # of the window, to measure the tracking error on days that were not fitted

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import DataError
 from cvarhedge.models.positions import Positions
 from cvarhedge.models.tracking.posterior import likely_weights
 from cvarhedge.risk import Array
 
-TRADING_DAYS = 252
 # The objective is the annual variance over twice 1%. So where the tracking error is 1%, a basis
 # point of it weighs as much as a basis point of the fund paid in costs.
 _IN_COST_UNITS = TRADING_DAYS / (2 * 0.01)

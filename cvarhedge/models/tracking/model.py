@@ -9,6 +9,7 @@ from typing import Any, Literal, get_args
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, listing, suggest
@@ -17,7 +18,7 @@ from cvarhedge.models.losses import Losses
 from cvarhedge.models.model import Model
 from cvarhedge.models.positions import Positions
 from cvarhedge.models.terms import Term, between
-from cvarhedge.models.tracking.changes import TRADING_DAYS, mean_square
+from cvarhedge.models.tracking.changes import mean_square
 from cvarhedge.models.tracking.inputs import relative_growth, relative_prices, tracker_inputs
 from cvarhedge.models.tracking.result import Tracker, shortfall_in
 from cvarhedge.risk import Array, check_beta, cvar

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.models.binding import limit_tables
 from cvarhedge.models.labels import refuse_unknown
 from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
 from cvarhedge.models.portfolio import Portfolio
-from cvarhedge.models.tracking.changes import TRADING_DAYS
 from cvarhedge.models.tracking.inputs import relative_growth
 from cvarhedge.risk import check_probabilities
 from cvarhedge.scenarios import ScenarioSet

@@ -181,7 +181,7 @@ def test_changes_tracks_eight_percent_better(market_data, file, best_rival):
     ("settings", "cause"),
     [
         ({"horizon": 100}, "Too little history"),
-        ({"step": 0}, "step must be"),
+        ({"step": 0}, "step is a whole number"),
         ({"start": "March"}, "start must be a date"),
         ({"terms": [ch.TurnoverLimit(0.1)]}, "use a backtest"),
         ({"terms": [ch.WholeLots(0.1)]}, "take lot"),
