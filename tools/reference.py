@@ -32,7 +32,7 @@ def job_reference() -> str:
     for name in PURPOSES:
         kind = job_class(name)
         shared = [base for base in _SHARED if issubclass(kind, base)]
-        own = [key for key in kind.model_fields if not any(key in b.model_fields for b in shared)]
+        own = [key for key in kind.ordered_keys() if not any(key in b.model_fields for b in shared)]
         argument = f" {kind.argument.upper()}" if kind.argument else ""
         lines += [f"## cvarhedge {name}{argument}", inspect.getdoc(kind) or ""]
         lines += [_keys(kind, own, tables)] if own else []

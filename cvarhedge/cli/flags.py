@@ -54,10 +54,9 @@ def command_for(name: str) -> Callable[..., None]:
         help=f"{argument or ''} A model file may stand here; flags override it.".strip(),
         show_default=False,
     )
-    own_first = sorted(shapes, key=lambda key: _depth(kind, key))
     parameters = [_parameter("arguments", list[str] | None, operand, None)]
     parameters += [
-        _flag(key, kind.model_fields[key], shapes[key]) for key in own_first if key != kind.argument
+        _flag(key, kind.model_fields[key], shapes[key]) for key in shapes if key != kind.argument
     ]
     parameters += [
         _parameter(key, annotation, typer.Option(f"--{key}", help=text), default)
@@ -75,7 +74,9 @@ def flag_placeholders(kind: type[Job]) -> dict[str, str]:
 
 
 def _shapes(kind: type[Job]) -> dict[str, _Shape]:
-    shapes = {key: _shape(field.rebuild_annotation()) for key, field in kind.model_fields.items()}
+    shapes = {
+        key: _shape(kind.model_fields[key].rebuild_annotation()) for key in kind.ordered_keys()
+    }
     return {key: shape for key, shape in shapes.items() if shape is not None}
 
 
@@ -107,15 +108,6 @@ def _from_here(value: Any) -> Any:
     if isinstance(value, list):
         return [_from_here(item) for item in value]
     return str(Path(value).absolute()) if Path(value).exists() else value
-
-
-def _depth(kind: type[Job], key: str) -> int:
-    """How far up the job's bases a field is declared; shared options are listed last."""
-    return next(
-        depth
-        for depth, base in enumerate(kind.__mro__)
-        if key in getattr(base, "__annotations__", {})
-    )
 
 
 def _shape(annotation: Any) -> _Shape | None:

@@ -77,6 +77,13 @@ class Spec(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
 
+    @classmethod
+    def ordered_keys(cls) -> list[str]:
+        """The fields in the order for reading: required, then its own, then those it shares."""
+        declared = [key for base in cls.__mro__ for key in getattr(base, "__annotations__", {})]
+        keys = sorted(cls.model_fields, key=declared.index)
+        return sorted(keys, key=lambda key: not cls.model_fields[key].is_required())
+
     def pick(self, *names: str) -> dict[str, Any]:
         """The named fields as keywords, without those that are None."""
         return {name: value for name in names if (value := getattr(self, name)) is not None}
