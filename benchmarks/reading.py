@@ -38,8 +38,8 @@ def peak_bytes(path: Path) -> int:
 
 def measure(path: Path) -> tuple[float, float, float]:
     """Our seconds, pandas's seconds, and our megabytes."""
-    ours, prices = timed(lambda: read_prices(path))
-    theirs, expected = timed(lambda: pd.read_csv(path))
+    ours, prices = timed(lambda: read_prices(path), 9)
+    theirs, expected = timed(lambda: pd.read_csv(path), 9)
     np.testing.assert_allclose(prices, expected.iloc[:, 1:], rtol=1e-14)
     # A child of the small fork server does not inherit this process's peak.
     with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:

@@ -19,7 +19,7 @@ from cvarhedge.errors import DataError
 DELIMITERS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 _NONE = "\x1f"  # splits nothing, for a file of one column
 _END = "\x1e"  # a last line that only an unclosed quote can swallow
-_SAMPLE_LINES, _SAMPLE_CHARACTERS, _BLOCK_BYTES = 200, 2**20, 2**24
+_SAMPLE_LINES, _SAMPLE_CHARACTERS, _BLOCK_BYTES = 200, 2**20, 2**23
 _COMMA_NUMBER = re.compile(r"[-+]?[\d.]+(,\d+)*(\.\d+)?([eE][-+]?\d+)?%?")
 _NUMPY_HEADER = re.compile(r"# [^\n]+\n-?\d\.\d+e[-+]\d")  # savetxt makes its header a comment
 
@@ -81,14 +81,15 @@ def _detect(lines: list[str]) -> str:
 
 def _split_even(text: str, delimiter: str, widths: np.ndarray) -> Grid | None:
     """Arrow's fast parser, for text with one row a line and equally many cells in each."""
-    last_line = text[text.rfind("\n", 0, -1) + 1 :]
-    if delimiter == " " or ('"' in text and (f'{delimiter} "' in text or last_line.count('"') % 2)):
+    if delimiter == " " or _has_loose_quotes(text, delimiter):
         return None
     names = [str(position) for position in range(widths.max())]
+    # Arrow owns this copy, so its threads can free it without the interpreter.
+    content = pa.scalar(text, pa.large_string()).as_buffer()
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(text.encode()),
-            arrow_csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=False),
+            pa.BufferReader(content),
+            arrow_csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES),
             arrow_csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
             arrow_csv.ConvertOptions(
                 column_types=dict.fromkeys(names, pa.string()),
@@ -102,6 +103,13 @@ def _split_even(text: str, delimiter: str, widths: np.ndarray) -> Grid | None:
     if len(table) != len(widths):
         return None
     return Grid(list(map(Column, table.columns)), np.arange(1, len(widths) + 1), widths)
+
+
+def _has_loose_quotes(text: str, delimiter: str) -> bool:
+    """Whether a quote follows a space or is left open at the end, both of which Arrow misreads."""
+    quoted = text.rfind('"') + 1  # often only the header has quotes, and the rest need no search
+    last_line = text[text.rfind("\n", 0, -1) + 1 :]
+    return text.find(f'{delimiter} "', 0, quoted) >= 0 or last_line.count('"') % 2 == 1
 
 
 def _split_uneven(text: str, delimiter: str) -> Grid:

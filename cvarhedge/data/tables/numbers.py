@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -146,12 +148,10 @@ def _read_plain(table: Table, texts: dict[int, pa.Array]) -> dict[int, np.ndarra
     given = table.reading.options.get("decimal")
     if given == ",":
         return None
-    values = {}
-    for at, text in texts.items():
-        numbers = _cast(text)
-        if numbers is None and (numbers := _cast(_present(text))) is None:
-            return None
-        values[at] = numbers
+    try:
+        values = dict(zip(texts, _cast_all(list(texts.values())), strict=True))
+    except pa.ArrowInvalid:
+        return None
     if texts and not given and not _dots_are_decimal(table):
         proof = r"^-?0\.|\d{4}\.|\.(\d{1,2}|\d{4,})$"
         if not any(_matches(text, proof).any() for text in texts.values()):
@@ -167,11 +167,19 @@ def _dots_are_decimal(table: Table) -> bool:
     return facts.get("delimiter") == "comma" and "day, month" not in facts.get("dates", "")
 
 
-def _cast(text: pa.Array) -> np.ndarray | None:
+def _cast_all(texts: list[pa.Array]) -> list[np.ndarray]:
+    """Arrow casts without the interpreter's lock, so each core takes a share of the columns."""
+    share = len(texts) // pa.cpu_count() + 1
+    shares = [texts[first : first + share] for first in range(0, len(texts), share)]
+    with ThreadPoolExecutor() as pool:
+        return list(chain.from_iterable(pool.map(lambda some: list(map(_cast, some)), shares)))
+
+
+def _cast(text: pa.Array) -> np.ndarray:
     try:
         return np.asarray(text.cast(pa.float64()))
     except pa.ArrowInvalid:
-        return None
+        return np.asarray(_present(text).cast(pa.float64()))
 
 
 def _matches(text: pa.Array, pattern: str) -> np.ndarray:
