@@ -22,7 +22,7 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Rewrites the tables in docs/performance.md. Nothing else should be running.
+# Rewrites the tables in docs/. Nothing else should be running.
 bench: .venv-bench/.bench
 	.venv-bench/bin/python -m benchmarks --publish
 

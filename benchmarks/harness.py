@@ -1,4 +1,4 @@
-"""Timing, and the tables that docs/performance.md shows."""
+"""Timing, and the tables that the docs show."""
 
 import os
 import re
@@ -10,7 +10,6 @@ from typing import Any
 
 ROOT = Path(__file__).parent.parent
 MARKET_DATA = Path(os.environ.get("CVARHEDGE_MARKET_DATA", ROOT.parent / "shared" / "data"))
-_PAGE = ROOT / "docs" / "performance.md"
 
 
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
@@ -23,6 +22,12 @@ def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     return min(seconds), value
 
 
+def in_turns(*calls: Callable[[], Any], repeats: int = 9) -> list[float]:
+    """Each call's least seconds. They take turns, so that a slow spell falls on all alike."""
+    rounds = [[timed(call, 1)[0] for call in calls] for _ in range(repeats)]
+    return [min(seconds) for seconds in zip(*rounds, strict=True)]
+
+
 def report(name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Print a Markdown table; with ``--publish``, also put it in its place in the docs."""
     lines = [header, ["---"] * len(header), *rows]
@@ -31,5 +36,7 @@ def report(name: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -
     if "--publish" in sys.argv:
         block = f"<!-- {name} -->\n{table}\n<!-- /{name} -->"
         place = re.compile(rf"<!-- {name} -->.*?<!-- /{name} -->", re.DOTALL)
-        page, found = place.subn(lambda _: block, _PAGE.read_text(encoding="utf-8"))
-        _PAGE.write_text(page if found else f"{page}\n{block}\n", encoding="utf-8")
+        for page in (ROOT / "docs").glob("*.md"):
+            text, found = place.subn(lambda _: block, page.read_text(encoding="utf-8"))
+            if found:
+                page.write_text(text, encoding="utf-8")

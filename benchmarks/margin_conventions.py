@@ -28,13 +28,14 @@ def mean_rates(name):
         for mean in ("zero", "constant", "ar1")
     )
     sigmas = {
-        "cvarhedge": zero.sigma,
+        "here: a zero mean, and sigma is the standard deviation": zero.sigma,
         "a constant mean": constant.sigma,
-        "the t law's scale for its deviation": zero.sigma * np.sqrt(1 - 2 / zero.parameters["nu"]),
-        "parameters from a fit with an AR(1) mean": [
+        "the t law's scale in place of its deviation": zero.sigma
+        * np.sqrt(1 - 2 / zero.parameters["nu"]),
+        "parameters fitted with an AR(1) mean, run without it": [
             sigma_of_raw_returns(returns, *fitted) for fitted in ar1.parameters.iterrows()
         ],
-        "one fit to the tested days": ch.fit_volatility(
+        "one fit to the tested days, which looks ahead": ch.fit_volatility(
             returns[START:], dist="t", mean="zero"
         ).sigma,
     }

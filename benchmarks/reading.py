@@ -12,7 +12,7 @@ import psutil
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.harness import report, timed
+from benchmarks.harness import in_turns, report
 from cvarhedge.data import read_prices
 
 ROWS, COLUMNS = 5_000, 500
@@ -38,9 +38,8 @@ def peak_bytes(path: Path) -> int:
 
 def measure(path: Path) -> tuple[float, float, float]:
     """Our seconds, pandas's seconds, and our megabytes."""
-    ours, prices = timed(lambda: read_prices(path), 9)
-    theirs, expected = timed(lambda: pd.read_csv(path), 9)
-    np.testing.assert_allclose(prices, expected.iloc[:, 1:], rtol=1e-14)
+    np.testing.assert_allclose(read_prices(path), pd.read_csv(path).iloc[:, 1:], rtol=1e-14)
+    ours, theirs = in_turns(lambda: read_prices(path), lambda: pd.read_csv(path))
     # A child of the small fork server does not inherit this process's peak.
     with ProcessPoolExecutor(1, mp_context=get_context("forkserver")) as pool:
         return ours, theirs, pool.submit(peak_bytes, path).result() / 2**20

@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 import cvarhedge as ch
-from benchmarks.cases import factor_returns
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.cases import bootstrapped_returns, factor_returns
+from benchmarks.harness import MARKET_DATA, in_turns, report, timed
 
 LONG_ONLY = {"budget": 1.0, "bounds": (0.0, 1.0)}
 
@@ -31,11 +31,12 @@ def million() -> list[list[str]]:
     ]
 
 
-def frontier(scenarios: int, assets: int) -> list[str]:
-    returns = factor_returns(scenarios, assets)
-    single, _ = timed(lambda: ch.hedge(returns, **LONG_ONLY), 5)
-    sweep, _ = timed(lambda: ch.frontier(ch.HedgeModel(returns, **LONG_ONLY), points=20))
-    case = f"20-point frontier, {scenarios:,} x {assets}"
+def frontier(returns: np.ndarray, kind: str) -> list[str]:
+    single, sweep = in_turns(
+        lambda: ch.hedge(returns, **LONG_ONLY),
+        lambda: ch.frontier(ch.HedgeModel(returns, **LONG_ONLY), points=20),
+    )
+    case = f"20-point frontier, {len(returns):,} x {returns.shape[1]}, {kind} returns"
     return [
         case,
         f"{sweep:.2f} s",
@@ -69,5 +70,7 @@ def tracker() -> list[str]:
 
 
 if __name__ == "__main__":
-    rows = [tracker(), *million(), frontier(20_000, 100), frontier(100_000, 100)]
+    rows = [tracker(), *million()]
+    rows += [frontier(factor_returns(count, 100), "simulated") for count in (20_000, 100_000)]
+    rows += [frontier(bootstrapped_returns(20_000, 100), "real")]
     report("scale", ["case", "cvarhedge", "beside", "ratio", "target"], rows)

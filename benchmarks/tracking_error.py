@@ -1,7 +1,7 @@
 """How well the trackers do out of sample, what the tie-break saves, and a 50-name tracker.
 
-Needs skfolio. Name parts to run only those: error, other, turnover, names. Each takes a minute
-or two; ``weekly`` repeats ``error`` on every weekly window, and takes far longer.
+Needs skfolio. Name parts to run only those: weekly, other, turnover, names. Each takes a minute or
+two, except ``weekly``, which fits every week of three markets.
 """
 
 import sys
@@ -106,15 +106,14 @@ def fifty_names() -> None:
 
 
 PARTS = {
-    "error": lambda: errors("tracking-error", three_markets(), 80),
+    "weekly": lambda: errors("tracking-error-weekly", three_markets(), 5),
     "other": lambda: errors("tracking-error-other", other_markets(), 80),
     "turnover": turnover,
     "names": fifty_names,
-    "weekly": lambda: errors("tracking-error-weekly", three_markets(), 5),
 }
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ch.DataWarning)
     warnings.filterwarnings("ignore", "The covariance matrix is not positive")  # skfolio's
-    for part in [name for name in sys.argv if name in PARTS] or list(PARTS)[:-1]:
+    for part in [name for name in sys.argv if name in PARTS] or PARTS:
         PARTS[part]()
