@@ -3,25 +3,39 @@
 from __future__ import annotations
 
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from functools import cache
+from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib import dates, font_manager, ticker
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure, SubFigure
+from rich.cells import cell_len
 
 from cvarhedge.display.text import printable
-from cvarhedge.display.view import Chart, Layer
+from cvarhedge.display.view import Chart, Layer, number
 
 # Okabe and Ito's colours stay apart for colour-blind readers and in grey print.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#333333"]
-_DASHES = ["--", ":", "-.", (0, (6, 1, 1, 1, 1, 1))]
+_DASHES = ["--", ":", "-."]
 _HANGUL_FONTS = ("Malgun Gothic", "AppleGothic", "NanumGothic", "Noto Sans CJK KR")
-_SIZE = (6.4, 3.7)
+_SIZE = (6.0, 3.8)
+_LEGEND_CELLS = 85
+_MOST_DOTS = 30
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain figure only once pyplot has been used."""
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
 
 
 def draw(charts: Sequence[Chart]) -> Figure:
@@ -29,9 +43,10 @@ def draw(charts: Sequence[Chart]) -> Figure:
     across = min(len(charts), 2)
     down = -(-len(charts) // across)
     with mpl.rc_context(_style()):
-        figure = Figure(figsize=(_SIZE[0] * across, _SIZE[1] * down), layout="constrained")
-        for place, chart in enumerate(charts, start=1):
-            _draw_chart(figure.add_subplot(down, across, place), chart)
+        figure = _Figure(figsize=(_SIZE[0] * across, _SIZE[1] * down), layout="constrained")
+        grid = figure.add_gridspec(down, across)
+        for place, chart in enumerate(charts):
+            _draw_chart(figure.add_subfigure(grid[place]), chart)
     return figure
 
 
@@ -50,6 +65,8 @@ def _style() -> Any:
     return {
         "font.family": ["DejaVu Sans", *(f for f in _HANGUL_FONTS if f in installed), "sans-serif"],
         "font.size": 9,
+        "axes.titlesize": 11,
+        "axes.titleweight": "normal",  # matplotlib complains of a Hangul font that has no bold
         "text.parse_math": False,  # a $ in a ticker is text
         "svg.fonttype": "none",
         "svg.hashsalt": "cvarhedge",
@@ -62,39 +79,63 @@ def _style() -> Any:
     }
 
 
-def _draw_chart(axes: Axes, chart: Chart) -> None:
+def _draw_chart(panel: SubFigure, chart: Chart) -> None:
+    axes = panel.add_subplot()
+    axes.set_title(_shortened(chart.title, 70), loc="left")
     axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
-    legend: list[tuple[Any, str]] = []
-    for place, layer in enumerate(chart.layers):
-        colour = _COLOURS[place % len(_COLOURS)]
-        legend.append((_draw_layer(axes, layer, chart, colour), layer.label))
+    coloured = list(zip(chart.layers, cycle(_COLOURS)))
+    keys = [(_draw_layer(axes, layer, chart, colour), layer.label) for layer, colour in coloured]
     rules: list[tuple[Any, str, Any]] = [(axes.axvline, *mark) for mark in chart.marks.items()]
     rules += [(axes.axhline, *level) for level in chart.levels.items()]
-    for place, (rule, label, at) in enumerate(rules):
-        dashes = _DASHES[place % len(_DASHES)]
-        legend.append((rule(at, color="#333333", linewidth=1, linestyle=dashes), label))
-    axes.set_title(printable(chart.title), loc="left", fontweight="bold")
+    dashes = {colour: cycle(_DASHES) for colour in _COLOURS}
+    for rule, label, at in rules:
+        owners = (colour for layer, colour in coloured if label.endswith(f" {layer.label}"))
+        colour = next(owners, _COLOURS[-1])
+        keys.append((rule(at, color=colour, linewidth=1.2, linestyle=next(dashes[colour])), label))
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
-        if name in chart.log:
-            axes.set(**{f"{name}scale": "log"})
-            axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
-            axis.set_minor_formatter(ticker.NullFormatter())
-        elif isinstance(axis.get_major_formatter(), ticker.ScalarFormatter):
-            largest = np.abs(axis.get_view_interval()).max()
-            if largest >= 1e4:
-                axis.set_major_formatter(ticker.EngFormatter(sep=""))
-        if name in chart.percent:
-            axis.set_major_formatter(ticker.FuncFormatter(lambda v, _: f"{round(100 * v, 9):g}%"))
-        if isinstance(locator := axis.get_major_locator(), dates.AutoDateLocator):
-            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
-    if len(named := [(mark, printable(label)) for mark, label in legend if label]) > 1:
-        axes.legend(*zip(*named, strict=True), fontsize=8, framealpha=0.85, edgecolor="none")
+        _mark_axis(axes, axis, name, chart)
+    if len(named := [(key, _shortened(label)) for key, label in keys if label]) > 1:
+        widest = max(cell_len(label) for _, label in named)
+        rows = math.ceil(len(named) / (_LEGEND_CELLS // (widest + 9)))
+        panel.legend(
+            *zip(*named, strict=True),
+            loc="outside lower center",  # where it can hide no data
+            ncols=math.ceil(len(named) / rows),
+            frameon=False,
+        )
+
+
+def _mark_axis(axes: Axes, axis: Axis, name: str, chart: Chart) -> None:
+    low, high = axis.get_data_interval()
+    if name in chart.log and high > 10 * low:  # a narrower range may hold no tick of a log scale
+        axes.set(**{f"{name}scale": "log"})
+        if high < 300 * low:
+            axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+        axis.set_minor_formatter(ticker.NullFormatter())
+    elif isinstance(axis.get_major_formatter(), ticker.ScalarFormatter) and max(-low, high) >= 1e4:
+        axis.set_major_formatter(ticker.EngFormatter(sep=""))
+    if name in chart.percent:
+        axis.set_major_formatter(ticker.FuncFormatter(lambda v, _: f"{round(100 * v, 9):zg}%"))
+    if isinstance(locator := axis.get_major_locator(), dates.AutoDateLocator):
+        axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+
+
+def _shortened(text: str, cells: int = 38) -> str:
+    """Without its middle if too long, as the names of options differ at their ends."""
+    text = printable(text)
+    if cell_len(text) <= cells:
+        return text
+    half = len(text) * cells // cell_len(text) // 2
+    return f"{text[:half]}…{text[1 - half :]}"
 
 
 def _bins(histograms: list[Layer], chart: Chart) -> tuple[np.ndarray, bool]:
     """Edges that all the histograms share, and whether they leave out a long, thin tail."""
     pooled = np.concatenate([np.asarray(layer.x, dtype=float) for layer in histograms])
     pooled = pooled[np.isfinite(pooled)]
+    if np.ptp(pooled) <= 1e-9 * np.abs(pooled).max():  # riskless, but for rounding
+        return pooled[0] + np.linspace(-0.1, 0.1, 22) * (abs(pooled[0]) or 1), False
     shown = np.r_[np.quantile(pooled, [0.005, 0.995]), list(chart.marks.values())]
     margin = 0.15 * np.ptp(shown)
     low, high = max(pooled.min(), shown.min() - margin), min(pooled.max(), shown.max() + margin)
@@ -115,15 +156,19 @@ def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Any:
     assert y is not None
     if layer.kind == "band":
         return axes.fill_between(x, y, np.asarray(layer.upper), color=colour, alpha=0.2, lw=0)
-    if layer.kind == "bars":
+    if layer.kind == "bars":  # lying down, so that names can be read
         width = 0.8 / len(alike)
         place = next(place for place, other in enumerate(alike) if other is layer)
-        crowded = sum(len(str(label)) + 2 for label in x) > 70
-        labels = [printable(str(label)) for label in layer.x]
-        axes.set_xticks(range(len(x)), labels, rotation=90 if crowded else 0)
-        axes.grid(False, axis="x")
-        return axes.bar(np.arange(len(x)) - 0.4 + (place + 0.5) * width, y, width, color=colour)
+        axes.set_yticks(range(len(x)), [_shortened(str(label)) for label in layer.x])
+        axes.set(xlabel=printable(chart.y_label), ylabel=printable(chart.x_label))
+        axes.yaxis.set_inverted(True)
+        axes.grid(False, axis="y")
+        return axes.barh(np.arange(len(x)) - 0.4 + (place + 0.5) * width, y, width, color=colour)
     if layer.kind == "points":
         return axes.plot(x, y, "o", color=colour, markersize=3.5, rasterized=len(x) > 3000)[0]
-    drawstyle = "steps-post" if layer.kind == "steps" else "default"
-    return axes.plot(x, y, color=colour, linewidth=1.3, drawstyle=drawstyle)[0]
+    if layer.kind == "steps":
+        return axes.step(x, y, where="post", color=colour, linewidth=1.2)[0]
+    # The first of a pair is broad, or a good tracker would hide its index.
+    width = 2.4 if len(alike) == 2 and layer is alike[0] else 1.2
+    marker = "o" if len(x) <= _MOST_DOTS else ""
+    return axes.plot(x, y, color=colour, linewidth=width, marker=marker, markersize=width + 2.5)[0]

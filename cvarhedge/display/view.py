@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -58,7 +59,10 @@ class Layer:
 
 @dataclass(frozen=True)
 class Chart:
-    """Layers on one pair of axes. ``marks`` are labelled vertical lines, ``levels`` horizontal."""
+    """Layers on one pair of axes. ``marks`` are labelled vertical lines, ``levels`` horizontal.
+
+    A line whose label ends with a layer's takes that layer's colour.
+    """
 
     title: str
     layers: Sequence[Layer]
@@ -96,4 +100,5 @@ def number(value: Any, spec: str = "") -> str:
     value = float(value)
     if math.isnan(value):
         return "-"
-    return format(value + 0.0, spec or (",.0f" if 1e4 <= abs(value) < 1e18 else ",.5g"))
+    text = format(value + 0.0, spec or (",.0f" if 1e4 <= abs(value) < 1e18 else ",.5g"))
+    return format(0.0, spec) if re.fullmatch(r"-[0.]+%?", text) else text

@@ -51,7 +51,7 @@ def test_several_files_are_each_described(cli):
 
 def test_the_chart_marks_the_jump(prices):
     axes = inspect(prices, date_order="dmy").plot().axes[0]
-    assert "suspect jump" in [text.get_text() for text in axes.get_legend().get_texts()]
+    assert "suspect jump" in [text.get_text() for text in axes.figure.legends[0].get_texts()]
 
 
 def test_every_job_that_reads_prices_warns(prices):
