@@ -40,5 +40,5 @@ class Solution(Result):
         )
 
     def _view(self) -> View:
-        facts = {"Objective": number(self.objective, ".8g"), "Solve": str(self)}
+        facts = {"Objective": number(self.objective, ",.8g"), "Solve": str(self)}
         return View("Solution", facts, notes=self.notes)

@@ -83,7 +83,9 @@ class Replay(Result):
         formats |= {"cvar_against_futures": "+.0%"}
         if len(notes) == 1:
             first = notes.iloc[0]
-            facts = {
+            final = self._pnl().iloc[0]
+            facts = {f"P&L, {name}": f"{pnl:+.2%} of notional" for name, pnl in final.items()}
+            facts |= {
                 "Issued": f"{number(notes.index[0])} at {first['value']:.4f}",
                 "Ended": f"{number(first['ended'])}: {first['ending']}, worth {first['paid']:.4f}",
             }

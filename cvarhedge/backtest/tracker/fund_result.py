@@ -145,7 +145,7 @@ class TrackerBacktest(Result):
             f"Shortfall CVaR {self._mandate.beta * 100:g}%": f"{of['shortfall_cvar']:.3%} since "
             f"the last trade, {of['daily_shortfall_cvar']:.3%} in a day",
             "Turnover": turnover,
-            "Costs": f"{self.costs:,.2f}",
+            "Costs": f"{self.costs:,.2f}, with the first purchase",
             "Value": f"{of['value']:,.2f}, from {self.daily.value.iloc[0]:,.2f}",
             "Period": f"{number(days[0])} to {number(days[-1])}, traded on "
             f"{(self.daily.traded > 0).sum()} days ({self._schedule})",

@@ -72,7 +72,7 @@ class Hedge(Portfolio):
             "Instruments held": f"{(self.positions != 0).sum()} of {len(self.positions)}",
             "Mean P&L": number(self.mean),
             "Management cost": number(self.management_cost),
-            "Objective": number(self.objective, ".8g"),
+            "Objective": number(self.objective, ",.8g"),
             "Scenarios": f"{len(self._after.values):,}" + " (risk-neutral)" * self._risk_neutral,
             "Solve": str(self.solution),
         }

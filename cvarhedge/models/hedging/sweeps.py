@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from cvarhedge.display import Chart, Layer, Result, Table, View
+from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.engine import solve
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, UnboundedError
@@ -56,13 +56,7 @@ class Sweep(Result):
         risk = f"CVaR {first.beta * 100:g}%"
 
         def chart(title: str, x: Any, y: Any, x_label: str, y_label: str, log: Any = "") -> Chart:
-            return Chart(
-                title,
-                [Layer("line", "", x, y), Layer("points", "", x, y)],
-                x_label,
-                y_label,
-                log=log,
-            )
+            return Chart(title, [Layer("line", "", x, y)], x_label, y_label, log=log)
 
         if self.setting == "target":
             title = "Mean-CVaR frontier"
@@ -83,7 +77,8 @@ class Sweep(Result):
             ]
         facts = {
             "Points": str(len(table)),
-            risk: f"{table.cvar.min():.5g} to {table.cvar.max():.5g}",
+            risk: f"{number(table.cvar.min())} to {number(table.cvar.max())}",
+            "Mean P&L": f"{number(table['mean'].min())} to {number(table['mean'].max())}",
         }
         tables = [Table("Points", table, most=100), Table("Positions", self.positions, most=0)]
         return View(title, facts, tables, charts, [RISK_NEUTRAL] if first._risk_neutral else [])

@@ -104,7 +104,7 @@ class Tracker(Portfolio):
             "Cash": self.cash or None,
         }
         facts |= {name: f"{value:.4%}" for name, value in extras.items() if value is not None}
-        facts |= {"Objective": number(self.objective, ".8g"), "Solve": str(self.solution)}
+        facts |= {"Objective": number(self.objective, ",.8g"), "Solve": str(self.solution)}
         assert self._before is not None
         before = "before (equal weights)" if self._holdings is None else "before"
         risk = risk_table({before: self._before, "after": self._after}, ".4%")

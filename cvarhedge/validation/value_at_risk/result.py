@@ -111,6 +111,8 @@ class VarBacktest(Result):
         ]
         if len(betas) > 1:
             notes.append(f"The first lines and the charts show VaR at {100 * beta:g}%.")
+        if len(self.verdicts) > _MOST_CHARTS:
+            notes.append(f"Charts show the first {_MOST_CHARTS} of {len(self.verdicts)} backtests.")
         return View(title, facts, tables, self._charts(beta), notes)
 
     def _charts(self, beta: float) -> list[Chart]:
