@@ -1,11 +1,11 @@
 """The report: a result's view, its warnings, and what it takes to reproduce it."""
 
 import hashlib
-import json
 import platform
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import datetime
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cvarhedge.display import Result
 from cvarhedge.display.html import as_html
-from cvarhedge.display.plain import plain
 from cvarhedge.files import atomic_write
+from cvarhedge.report.toml import as_toml
 
-_PACKAGES = ("cvarhedge", "cvxpy", "highspy", "clarabel", "numpy", "pandas", "scipy", "arch")
+_SOLVERS = ("highspy", "clarabel", "scs", "osqp", "gurobipy", "mosek", "cplex")
+_PACKAGES = ("cvarhedge", "cvxpy", *_SOLVERS, "numpy", "pandas", "scipy", "numba", "arch")
 
 
 def write_report(
@@ -36,17 +37,33 @@ def write_report(
         title=view.title,
         body=as_html(view, whole=True),
         warnings=warnings,
-        settings={
-            key: json.dumps(plain(value), ensure_ascii=False)
-            for key, value in settings.items()
-            if value not in ([], {}, ())
-        },
+        model=as_toml({"version": 1, **settings}),
+        referred_to=_referred_to(settings, inputs),
         inputs={str(file): _digest(file) for file in inputs},
-        versions={"Python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
+        versions=_versions(),
         made=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
     )
     with atomic_write(path) as draft:
         draft.write_text(page, encoding="utf-8")
+
+
+def _referred_to(settings: Mapping[str, Any], inputs: Sequence[Path]) -> dict[str, str]:
+    """The text of the other model files that the job read: a recipe holds a seed of its own."""
+    texts = {}
+    for file in inputs:
+        is_the_job = file == inputs[0] and str(file) not in settings.values()
+        if file.suffix.lower() == ".toml" and not is_the_job:
+            raw = file.read_bytes()
+            texts[str(file)] = raw.decode("utf-16" if b"\0" in raw else "utf-8-sig", "replace")
+    return texts
+
+
+def _versions() -> dict[str, str]:
+    found = {"Python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(PackageNotFoundError):
+            found[package] = version(package)
+    return found
 
 
 def _digest(path: Path) -> str:

@@ -1,9 +1,11 @@
 import base64
 import hashlib
+import html
 import os
 import re
 import shutil
 import subprocess
+import tomllib
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -11,7 +13,11 @@ import matplotlib.image
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.jobs.model_file import build_job, load_job, read_model_file
+from cvarhedge.report.toml import as_toml
+from tests.conftest import ROOT
 
+EXAMPLES = sorted([*ROOT.glob("models/*.toml"), *ROOT.glob("scenarios/*.toml")])
 NAMES = {"PUT_90": "<script>alert(1)</script>", "PUT_95": "삼성전자", "PUT_100": '"><b>$x^{$'}
 
 
@@ -50,6 +56,43 @@ def test_a_page_stands_alone_and_says_how_to_reproduce_it(report):
     assert re.search(r"cvxpy \d", text)
 
 
+def quoted_files(page):
+    text = page.read_text(encoding="utf-8")
+    return [html.unescape(found) for found in re.findall("<pre>(.*?)</pre>", text, re.DOTALL)]
+
+
+def test_the_model_on_a_page_runs_again_to_the_same_answer(cli, tmp_path):
+    page, again = tmp_path / "report.html", tmp_path / "again.toml"
+    flags = ("--index", "INDEX", "--cvar-limit", "inf", "--as-of", "2023-05-04", "--json")
+    first = cli("track", "sample:simulated-market", *flags, "--report", page).json
+    again.write_text(quoted_files(page)[0], encoding="utf-8")
+    assert load_job(again).cvar_limit == float("inf")
+    assert cli("run", again, "--json").json["weights"] == first["weights"]
+
+
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
+def test_any_jobs_settings_read_back_equal(path):
+    name, settings = read_model_file(path)[0], load_job(path).model_dump(exclude_none=True)
+    again = build_job(name, tomllib.loads(as_toml(settings)))
+    assert again.model_dump(exclude_none=True) == settings
+
+
+def test_awkward_names_read_back_equal():
+    settings = {"bounds": dict.fromkeys([*NAMES.values(), "*", "BRK.B", "a\\b"], "\n")}
+    assert tomllib.loads(as_toml(settings)) == settings
+
+
+def test_a_page_gives_the_seed_of_a_recipe_that_the_model_names(cli, tmp_path):
+    recipe = (
+        'version = 1\njob = "scenarios"\nprices = "sample:us-markets"\nmodel = "normal"\nseed = 77'
+    )
+    (tmp_path / "recipe.toml").write_text(recipe, encoding="utf-16")
+    model = tmp_path / "model.toml"
+    model.write_text('version = 1\njob = "hedge"\nbudget = 1\nscenarios = "recipe.toml"')
+    cli("run", model, "--report", tmp_path / "report.html")
+    assert quoted_files(tmp_path / "report.html")[1:] == [recipe]
+
+
 def test_in_a_browser_labels_stay_text_and_charts_show(report, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed, so the page was not opened in a browser")
@@ -69,6 +112,12 @@ def test_in_a_browser_labels_stay_text_and_charts_show(report, tmp_path):
     assert printed.read_bytes().startswith(b"%PDF")
 
 
+def test_the_replay_of_one_note_leads_with_its_pnl():
+    note = ch.Autocallable(issue="2018-01-02", observations=[0.25], strikes=[0.9], coupon=0.06)
+    result = ch.replay(note, ch.read_prices("sample:us-markets")["SP500"], volatility=0.2)
+    assert f"{result.final['pnl'].iloc[0]:+.2%}" in result.summary().splitlines()[3]
+
+
 def test_a_result_plots_and_shows_in_a_notebook():
     pnl = ch.read_pnl("sample:simulated-pnl").rename(columns=NAMES)
     result = ch.hedge(pnl, "BOOK")
@@ -76,6 +125,7 @@ def test_a_result_plots_and_shows_in_a_notebook():
         "Loss before and after the hedge",
         "Largest contributions to CVaR",
     ]
+    assert result.plot()._repr_png_().startswith(b"\x89PNG")
     page = Page(result._repr_html_())
     assert "script" not in page.tags
     assert set(NAMES.values()) <= set(page.texts)
