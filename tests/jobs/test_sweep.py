@@ -4,6 +4,7 @@ import pytest
 
 from cvarhedge.jobs.model_file import load_job
 from cvarhedge.jobs.shipping import packed, unpacked
+from cvarhedge.jobs.sweep_result import Runs
 from tests.conftest import ROOT
 
 TRACK = ROOT / "models" / "track.toml"
@@ -16,6 +17,22 @@ def test_each_run_is_the_model_with_those_values(cli):
     assert "smallest limit" in runs[1]["result"]["error"]
     alone = cli("run", TRACK, "--cvar-limit", 0.0006, "--window", 200, "--json").json
     assert runs[2]["result"]["weights"] == pytest.approx(alone["weights"])
+
+
+def test_the_report_charts_the_values_in_order_and_warns_of_nothing(cli, tmp_path):
+    sweep = ROOT / "models" / "sweep.toml"
+    assert "Warning" not in cli("run", sweep, "--workers", 1, "--tables", tmp_path).err
+    runs = Runs("hedge", [{"beta": b} for b in (0.99, 0.9)], [{"cvar": 2.0}, {"cvar": 1.0}])
+    assert runs.plot().axes[0].lines[0].get_xydata().tolist() == [[0.9, 1], [0.99, 2]]
+
+
+def test_figures_inside_a_results_tables_are_tabulated():
+    def result(rate):
+        rows = [{"model": model, "beta": rate, "rate": rate} for model in ("krx", "hs")]
+        return {"exposure": 2, "comparison": rows}
+
+    runs = Runs("margin", [{"beta": 0.9}, {"beta": 0.99}], [result(0.9), result(0.99)])
+    assert list(runs.tables()["main_figures"]) == ["comparison.krx.rate", "comparison.hs.rate"]
 
 
 def test_a_misspelt_setting_is_refused(cli):
