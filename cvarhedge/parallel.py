@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import logging
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import as_completed
-from contextlib import closing
+from concurrent.futures import CancelledError, as_completed
+from contextlib import closing, suppress
+from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from threadpoolctl import threadpool_limits
@@ -136,40 +138,66 @@ def _run_received(task: Any) -> _Outcome:
 def _on_cluster(
     function: Callable[[Any, Any], Any], shared: Any, pending: dict[int, Any], address: str
 ) -> _Finished:
-    try:
-        import distributed
-    except ImportError as error:
-        raise DataError('A scheduler needs the cluster extra: pip install ".[cluster]".') from error
+    client = _connect(address)
+    from distributed import KilledWorker, WorkerPlugin
+    from distributed.utils import silence_logging_cmgr
 
-    class Parcel(distributed.WorkerPlugin):
+    class Parcel(WorkerPlugin):
         """The scheduler keeps a plugin and hands it to each worker, a dead one's successor too."""
 
         def __init__(self, contents: Any) -> None:
             self.contents = contents
 
+    name, places, finished = f"cvarhedge-{uuid.uuid4()}", {}, SimpleQueue[Any]()
     try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        _wait_for_a_worker(client, address)
+        client.register_plugin(Parcel((function, shared)), name=name)
+        for place, task in pending.items():
+            future = client.submit(_run_parcel, name, task, pure=False)
+            future.add_done_callback(finished.put)
+            places[future] = place
+        while places:
+            try:
+                future = finished.get(timeout=_CONNECT_SECONDS)
+            except Empty:
+                _wait_for_a_worker(client, address)  # Dask would wait for ever
+            else:
+                yield places.pop(future), future.result()
+    except KilledWorker as error:
+        raise CvarHedgeError(f"A task kept killing the cluster's workers: {error}") from error
+    except (CancelledError, OSError) as error:
+        if client.status == "running" and isinstance(error, OSError):
+            raise  # a task's own
+        raise CvarHedgeError(f"Lost the Dask scheduler at {address} during the run.") from error
+    finally:
+        # Closing cancels the tasks that are left. If the scheduler has gone, it logs tracebacks.
+        with silence_logging_cmgr(logging.CRITICAL), client, suppress(OSError, ValueError):
+            if client.status == "running":
+                client.unregister_worker_plugin(name)
+
+
+def _connect(address: str) -> Any:
+    try:
+        import distributed
+    except ImportError as error:
+        raise DataError('A scheduler needs the cluster extra: pip install ".[cluster]".') from error
+
+    class Client(distributed.Client):
+        def start(self, **options: Any) -> None:
+            """Dask's own limit leaves out the handshake, which a wrong port may never answer."""
+            super().start(callback_timeout=_CONNECT_SECONDS + 1, **options)
+
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise DataError(f"No Dask scheduler answers at {address}: {error}") from error
-    name = f"cvarhedge-{uuid.uuid4()}"
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
-        except TimeoutError as error:
-            raise DataError(f"The Dask scheduler at {address} has no workers.") from error
-        client.register_plugin(Parcel((function, shared)), name=name)
-        places = {
-            client.submit(_run_parcel, name, task, pure=False): place
-            for place, task in pending.items()
-        }
-        try:
-            for future in distributed.as_completed(places, loop=client.loop):
-                yield places[future], future.result()
-        except distributed.KilledWorker as error:
-            raise CvarHedgeError(f"A task kept killing the cluster's workers: {error}") from error
-        finally:
-            client.cancel(list(places))
-            client.unregister_worker_plugin(name)
+
+
+def _wait_for_a_worker(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_WORKER_WAIT_SECONDS)
+    except TimeoutError as error:
+        raise DataError(f"The Dask scheduler at {address} has no workers.") from error
 
 
 def _run_parcel(name: str, task: Any) -> _Outcome:

@@ -1,6 +1,7 @@
 import os
 import signal
 import socket
+import threading
 import time
 import warnings
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 import pytest
 
 import cvarhedge as ch
+from cvarhedge import parallel
 from cvarhedge.checkpoint import Checkpoint
 from cvarhedge.parallel import map_tasks
 from tests.conftest import ROOT
@@ -51,11 +53,15 @@ def process_id(_shared, _task):
     return os.getpid()
 
 
-@pytest.fixture(scope="module")
-def cluster():
+def local_cluster(workers):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with distributed.LocalCluster(n_workers=2, silence_logs=50, **options) as local:
+    return distributed.LocalCluster(n_workers=workers, silence_logs=50, **options)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    with local_cluster(2) as local:
         yield local.scheduler_address
 
 
@@ -108,12 +114,35 @@ def test_a_job_on_the_cluster_equals_a_serial_run(cli, cluster, job):
     assert without_timings(spread) == without_timings(serial)
 
 
-def test_an_unreachable_scheduler_is_a_clear_error():
+@pytest.mark.parametrize("listening", [False, True])
+def test_an_unreachable_scheduler_is_a_clear_error(listening):
     pytest.importorskip("distributed")
-    with socket.socket() as ours:  # bound, so that it is nobody else's, but not listening
+    with socket.socket() as ours:  # bound, so that it is nobody else's
         ours.bind(("127.0.0.1", 0))
+        if listening:
+            ours.listen()
         with pytest.raises(ch.DataError, match="No Dask scheduler answers"):
             map_tasks(square, [1], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+
+
+def mark_and_wait(marker, _task):
+    marker.touch()
+    time.sleep(0.2)
+
+
+@pytest.mark.parametrize("message", ["has no workers", "Lost the Dask scheduler"])
+def test_a_cluster_that_goes_away_mid_run_is_a_clear_error(message, tmp_path, monkeypatch):
+    def take_away():
+        while not marker.exists():
+            time.sleep(0.05)
+        monkeypatch.setattr(parallel, "_WORKER_WAIT_SECONDS", 0.5)
+        local.scale(0) if "workers" in message else local.sync(local.scheduler.close)
+
+    marker = tmp_path / "started"
+    with local_cluster(1) as local:
+        threading.Thread(target=take_away, daemon=True).start()
+        with pytest.raises(ch.CvarHedgeError, match=message):
+            map_tasks(mark_and_wait, range(200), shared=marker, scheduler=local.scheduler_address)
 
 
 def test_an_interrupted_run_resumes(tmp_path):
