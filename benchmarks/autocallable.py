@@ -29,10 +29,10 @@ def plain_monte_carlo(note: ch.Autocallable, market: ch.Market) -> tuple[float, 
     It is given its best chance: batches fit in the cache, and redeemed paths are dropped.
     """
     names, generator = market.underlyings, np.random.default_rng(0)
-    volatility = np.array([market.of("volatility", name) for name in names])
-    dividend = np.array([market.of("dividend", name) for name in names])
+    volatility = np.array([market._of("volatility", name) for name in names])
+    dividend = np.array([market._of("dividend", name) for name in names])
     drift = ((market.rate - dividend - volatility**2 / 2) / 252)[:, None]
-    root = volatility[:, None] * np.linalg.cholesky(market.correlations(names)) / np.sqrt(252)
+    root = volatility[:, None] * np.linalg.cholesky(market._correlations(names)) / np.sqrt(252)
     total, squares, count = 0.0, 0.0, 0
     while not count or squares / count - (total / count) ** 2 > ERROR**2 * count:
         logs, lowest, paid = np.zeros((len(names), BATCH)), np.zeros(BATCH), []

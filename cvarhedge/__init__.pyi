@@ -54,6 +54,7 @@ from .models import cost_path as cost_path
 from .models import frontier as frontier
 from .models import hedge as hedge
 from .models import track as track
+from .models.books.model import BookModel as BookModel
 from .models.books.model import hedge_book as hedge_book
 from .models.books.two_stage import hedge_two_stage as hedge_two_stage
 from .risk import cvar as cvar

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Collection
 from numbers import Integral
 from typing import Any
@@ -9,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.errors import DataError, DataWarning, listing, suggest
 
 TRADING_DAYS = 252  # in a year, unless an argument says otherwise
 
@@ -38,6 +39,12 @@ def check_date(name: str, value: Any) -> pd.Timestamp:
     if day is pd.NaT:
         raise DataError(f"{name} must be a date such as 2016-06-15; got {value!r}.")
     return day
+
+
+def warn_of_percent(name: str, value: float) -> None:
+    """For a decimal so large that it was probably meant as a percentage."""
+    message = f"{name} of {value:g} is {value * 100:g}%. For {value:g}%, give {value / 100:g}."
+    warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def day_text(label: Any) -> str:

@@ -83,7 +83,7 @@ def write_csv(frame: pd.DataFrame | pd.Series, path: str | Path) -> None:
 
     table = pd.DataFrame(frame)
     if table.index.name is not None or not isinstance(table.index, pd.RangeIndex):
-        table = table.reset_index(allow_duplicates=True)
+        table = table.copy().reset_index(allow_duplicates=True)  # a copy is not fragmented
     table = table.rename(columns=_as_text)
     texts = [str(table.columns.tolist())]
     for position, dtype in enumerate(table.dtypes):

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError, as_completed
 from contextlib import closing, suppress
+from importlib.metadata import version
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
@@ -151,7 +152,7 @@ def _on_cluster(
     name, places, finished = f"cvarhedge-{uuid.uuid4()}", {}, SimpleQueue[Any]()
     try:
         _wait_for_a_worker(client, address)
-        client.register_plugin(Parcel((function, shared)), name=name)
+        client.register_plugin(Parcel((version("cvarhedge"), function, shared)), name=name)
         for place, task in pending.items():
             future = client.submit(_run_parcel, name, task, pure=False)
             future.add_done_callback(finished.put)
@@ -203,7 +204,9 @@ def _wait_for_a_worker(client: Any, address: str) -> None:
 def _run_parcel(name: str, task: Any) -> _Outcome:
     from distributed import get_worker
 
-    function, shared = get_worker().plugins[name].contents
+    release, function, shared = get_worker().plugins[name].contents
+    if (own := version("cvarhedge")) != release:
+        raise CvarHedgeError(f"A worker has cvarhedge {own}, and this is {release}: match them.")
     # Warning filters and HiGHS's scheduler belong to the process: one task at a time in each.
     with _one_at_a_time, threadpool_limits(1):
         return _run(function, shared, task)

@@ -93,6 +93,12 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster, tmp_path):
     assert int(marker.read_text()) != os.getpid()
 
 
+def test_a_worker_of_another_release_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr("cvarhedge.parallel.version", lambda _: "0.0.0")
+    with pytest.raises(ch.CvarHedgeError, match=r"A worker has cvarhedge .* this is 0\.0\.0"):
+        map_tasks(square, [1], shared=TABLE, scheduler=cluster)
+
+
 JOBS = {
     "sweep": (ROOT / "models" / "sweep.toml",),
     "study": ("sample:simulated-market", "--index", "INDEX", "--step", 100),

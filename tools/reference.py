@@ -3,7 +3,7 @@
 import inspect
 import re
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -19,6 +19,12 @@ from tools.surface import public_members, returned_classes
 
 DOCS = Path(__file__).parent.parent / "docs"
 _GENERATED = "<!-- Written by `python -m tools.reference`; edit the source instead. -->"
+_API_INTRODUCTION = """After `import cvarhedge as ch`.
+
+A command's function has its name, except: `backtest` is `backtest_tracker`, `var` is
+`backtest_var`, `book` is `hedge_book` or `hedge_two_stage`, `scenarios` is `simulate`, and
+`implied` is `fit_density` or `backtest_implied`. Options have the names of the keys, but functions
+take tables where commands take files, and costs and limits as `terms`."""
 _SHARED = {ReadsFiles: "Reading files", Solves: "Solving", RunsInParallel: "Workers"}
 
 
@@ -57,9 +63,17 @@ def _keys(kind: type[BaseModel], keys: list[str], tables: dict[type[BaseModel], 
         nested = _nested(field.annotation)
         tables |= dict.fromkeys(table for table in nested if not issubclass(table, Job))
         form = [f"`{forms[key]}`"] if forms.get(key) else ["switch"] if key in forms else []
+        if not issubclass(kind, Job):
+            form += [f"`{word}`" for word in _choices(field.annotation)]
         form += [_link(table) for table in nested]
         rows.append((f"`{key}`", ", ".join(form), _default(field), field.description or ""))
     return "\n".join("| " + " | ".join(c.replace("|", "\\|") for c in row) + " |" for row in rows)
+
+
+def _choices(annotation: Any) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return list(get_args(annotation))
+    return [word for part in get_args(annotation) for word in _choices(part)]
 
 
 def _nested(annotation: Any) -> list[type[BaseModel]]:
@@ -93,7 +107,7 @@ def _default(field: FieldInfo) -> str:
 
 
 def api_reference() -> str:
-    lines = ["# API reference", _GENERATED, "After `import cvarhedge as ch`."]
+    lines = ["# API reference", _GENERATED, _API_INTRODUCTION]
     by_part: dict[str, list[str]] = {}
     for name in ch.__all__:
         by_part.setdefault(getattr(ch, name).__module__.split(".")[1], []).append(name)
@@ -122,7 +136,9 @@ def _entry(title: str, thing: Any, *, callable_too: bool) -> list[str]:
             lines += ["Attributes: " + ", ".join(f"`{name}`" for name in plain) + "."]
         methods = [(name, member) for name, member in members.items() if callable(member)]
         items = [
-            f"- `{n}{_signature(m)}` {' '.join(_prose(m).split())}".rstrip() for n, m in methods
+            f"- `{title + '.' if inspect.ismethod(m) else ''}{n}{_signature(m)}` "
+            f"{' '.join(_prose(m).split())}".rstrip()
+            for n, m in methods
         ]
         lines += ["\n".join(items)] if items else []
     return lines

@@ -37,8 +37,13 @@ def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
     with protecting_inputs() as inputs, _telling_warnings() as warned, showing_progress():
         job = make_job()
         _check_targets(outputs)
+        if outputs.output:
+            job.check_output(outputs.output)
         with _keeping_stdout_clear():
             result = job.run()
+        if outputs.tables:  # their names come with the result; a refusal must precede any output
+            for table in result.tables():
+                refuse_overwrite(outputs.tables / f"{table}.csv")
         if outputs.json:
             answer = {"version": _JSON_VERSION, "job": name, **result.to_dict(), "warnings": warned}
             print(json.dumps(plain(answer), allow_nan=False))

@@ -7,12 +7,13 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
 from cvarhedge.engine.form import Answer, Form
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.split import Split, spelt_out
 from cvarhedge.engine.tail import Indices, Tail
-from cvarhedge.errors import DataError, SolverError
+from cvarhedge.errors import DataError, SolverError, listing
 from cvarhedge.risk import Array
 
 
@@ -68,6 +69,11 @@ def run_cvxpy(problem: cp.Problem, settings: Settings) -> Any:
     except cp.SolverError as error:
         if not settings.seconds_left:
             return "stopped"
+        if problem.is_mixed_integer() and settings.solver not in INSTALLED_MI_SOLVERS:
+            raise SolverError(
+                f"{settings.solver} takes no integer variables, which whole lots and limits on "
+                f"names need. Drop those (lot = 0), or use {listing(INSTALLED_MI_SOLVERS)}."
+            ) from error
         raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
     except (TypeError, ValueError) as error:
         if "NaN" in str(error):

@@ -32,11 +32,11 @@ class Stock(Instrument):
         return str(self.underlying)
 
     def _value(self, market: Market) -> float:
-        return self.multiplier * market.of("spot", self.underlying)
+        return self.multiplier * market._of("spot", self.underlying)
 
     def _revalue(self, moves: Moves) -> tuple[float, Array]:
         value = self._value(moves.market)
-        income = np.exp(moves.market.of("dividend", self.underlying) * moves.years)
+        income = np.exp(moves.market._of("dividend", self.underlying) * moves.years)
         return value, value * income * moves.growth(self.underlying)
 
     def _greeks(self, market: Market) -> Greeks:
@@ -113,8 +113,8 @@ class Future(Instrument):
 
     def _quote(self, market: Market) -> tuple[float, float, float]:
         """The spot, the futures price and the years to expiry."""
-        spot, years = market.of("spot", self.underlying), market.years_to(self.expiry, "expiry")
-        carry = market.rate - market.of("dividend", self.underlying)
+        spot, years = market._of("spot", self.underlying), market._years_to(self.expiry, "expiry")
+        carry = market.rate - market._of("dividend", self.underlying)
         return spot, self.price or spot * float(np.exp(carry * years)), years
 
     def _value(self, market: Market) -> float:
@@ -156,7 +156,7 @@ class Bond(Instrument):
         return f"bond {expiry_label(self.expiry)}"
 
     def _value(self, market: Market) -> float:
-        return self.face * float(np.exp(-market.rate * market.years_to(self.expiry, "expiry")))
+        return self.face * float(np.exp(-market.rate * market._years_to(self.expiry, "expiry")))
 
     def _revalue(self, moves: Moves) -> tuple[float, Array]:
         value = self._value(moves.market)
@@ -164,7 +164,7 @@ class Bond(Instrument):
 
     def _greeks(self, market: Market) -> Greeks:
         value = self._value(market)
-        years = market.years_to(self.expiry, "expiry")
+        years = market._years_to(self.expiry, "expiry")
         return Greeks(theta=market.rate * value, rho=-years * value)
 
     def _exposure(self, market: Market) -> float:

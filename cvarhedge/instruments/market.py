@@ -56,7 +56,7 @@ class Market:
             trading_days=checks.whole(self.trading_days, "trading_days"),
         )
 
-    def of(self, field: str, underlying: Hashable) -> float:
+    def _of(self, field: str, underlying: Hashable) -> float:
         """One underlying's ``"spot"``, ``"volatility"`` or ``"dividend"``."""
         values = getattr(self, field)
         if isinstance(values, float):
@@ -67,7 +67,7 @@ class Market:
             raise DataError(f"The market has no {field} for {underlying!r}.{hint}")
         return float(values[underlying])
 
-    def correlations(self, underlyings: Sequence[Hashable]) -> Array:
+    def _correlations(self, underlyings: Sequence[Hashable]) -> Array:
         """The correlation matrix of these underlyings, in this order."""
         if len(underlyings) == 1:
             return np.ones((1, 1))
@@ -81,7 +81,7 @@ class Market:
             raise DataError(f"correlation has no row for {listing(missing)}.")
         return self.correlation.loc[list(underlyings), list(underlyings)].to_numpy(copy=True)
 
-    def years_to(self, expiry: checks.When, field: str) -> float:
+    def _years_to(self, expiry: checks.When, field: str) -> float:
         """Years until ``expiry``, which is a date or is in years already."""
         if isinstance(expiry, float):
             return expiry

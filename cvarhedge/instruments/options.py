@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cvarhedge.checks import check_choice
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.instruments import black_scholes, checks
 from cvarhedge.instruments.black_scholes import Greeks, Inputs
 from cvarhedge.instruments.instrument import Instrument, expiry_label, interest
@@ -19,6 +20,7 @@ from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.risk import Array
 
+_LEAST_MONEYNESS = 0.05
 GRID_TYPES = ("call", "put", "digital-call", "digital-put")
 
 
@@ -56,17 +58,25 @@ class _European(Instrument):
 
     def _volatility(self, market: Market) -> float:
         if self.volatility is None:
-            return market.of("volatility", self.underlying)
+            return market._of("volatility", self.underlying)
         return self.volatility
 
     def _inputs(self, market: Market) -> Inputs:
+        spot = market._of("spot", self.underlying)
+        if self.strike < min(2, _LEAST_MONEYNESS * spot):
+            warnings.warn(
+                f"An option on {self.underlying} at {spot:g} has a strike under 2. Strikes are "
+                "prices; a grid takes moneyness only when it is given the spot.",
+                DataWarning,
+                stacklevel=2,
+            )
         return Inputs(
             black_scholes.sign_of(self.type),
-            market.of("spot", self.underlying),
+            spot,
             self.strike,
-            market.years_to(self.expiry, "expiry"),
+            market._years_to(self.expiry, "expiry"),
             market.rate,
-            market.of("dividend", self.underlying),
+            market._of("dividend", self.underlying),
             self._volatility(market),
         )
 
@@ -112,10 +122,10 @@ class Option(_European):
             self.price,
             type=self.type,
             strike=self.strike,
-            expiry=market.years_to(self.expiry, "expiry"),
-            spot=market.of("spot", self.underlying),
+            expiry=market._years_to(self.expiry, "expiry"),
+            spot=market._of("spot", self.underlying),
             rate=market.rate,
-            dividend=market.of("dividend", self.underlying),
+            dividend=market._of("dividend", self.underlying),
         )
 
     def _formula(self, inputs: Inputs) -> Any:
@@ -129,7 +139,7 @@ class Option(_European):
         return Greeks(*(self.multiplier * greek for greek in per_unit))
 
     def _exposure(self, market: Market) -> float:
-        return self.multiplier * market.of("spot", self.underlying)
+        return self.multiplier * market._of("spot", self.underlying)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -58,6 +58,12 @@ def _locate(text: str, info: ValidationInfo) -> str:
     return str(path)
 
 
+def _share(level: float) -> float:
+    if not 0 < level < 1:
+        raise ValueError("a confidence level is between 0 and 1, such as 0.95")
+    return level
+
+
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
@@ -68,14 +74,16 @@ Source = Annotated[str, AfterValidator(_locate)]
 Sources = Annotated[list[Source], BeforeValidator(_listed), Field(min_length=1)]
 """One source, or several to join by date."""
 
-Beta = Annotated[float, Field(gt=0, lt=1, description="Confidence level, such as 0.95.")]
+Beta = Annotated[float, AfterValidator(_share), Field(description="Confidence level, a decimal.")]
 Seed = Annotated[int, Field(ge=0, description="Seed of the random numbers.")]
 
 
 class Spec(BaseModel):
     """A table of a model file."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, defer_build=True, protected_namespaces=()
+    )
 
     @classmethod
     def ordered_keys(cls) -> list[str]:
@@ -104,6 +112,9 @@ class Job(Spec):
     @abstractmethod
     def run(self) -> Result:
         """Read the inputs and call the library."""
+
+    def check_output(self, path: Path) -> None:
+        """Refuse, before the work, a name that ``write_output`` cannot take."""
 
     def write_output(self, result: Any, path: Path) -> None:
         """What ``--output`` writes: by default the result's main table, as CSV."""

@@ -27,7 +27,7 @@ class BasisJob(ReadsFiles):
     spot: Source | None = Field(
         None, description="The index's closes or bars (default: the futures' column 'spot')."
     )
-    column: str | None = Field(None, description="The index's column, in a file of several.")
+    index: str | None = Field(None, description="The index's column, in a file of several.")
     expiry_rule: ExpiryRule = None
     window: int = Field(252, ge=2, description="Days in a rolling volatility.")
     multiplier: float | None = Field(
@@ -43,9 +43,9 @@ class BasisJob(ReadsFiles):
         futures = data.read_futures(self.futures, **self.reading)
         if self.spot is not None:
             spot = self.read_prices(
-                self.spot, columns=None if self.column is None else [self.column], as_of=self.end
+                self.spot, columns=None if self.index is None else [self.index], as_of=self.end
             )
-            spot = spot if self.column is None else data.price_column(spot, self.column)
+            spot = spot if self.index is None else data.price_column(spot, self.index)
         elif "spot" in futures:
             spot = futures["spot"].dropna()
         else:

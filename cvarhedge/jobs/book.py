@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 _HEDGE_KEYS = ("bounds", "cost", "volume")
 _PASSED_ON = (
-    *("beta", "exposure_cost", "cost_share", "budget", "target", "whole_lots", "leverage"),
+    *("beta", "exposure_cost", "cost_share", "budget", "target", "lot", "leverage"),
     *("volume_share", "volatility_shock", "shock_correlation", "seed"),
 )
 
@@ -61,7 +61,7 @@ class BookJob(BuildsModel, ReadsFiles):
         None, description="The money to spend (default: borrow it; with a tracker, the proceeds)."
     )
     target: float | None = Field(None, description="The mean P&L that the positions must have.")
-    whole_lots: PerName = Field(1.0, description="Contracts in a lot; 0 allows fractions.")
+    lot: PerName = Field(1.0, description="Contracts in a lot; 0 allows fractions.")
     max_names: int | None = Field(None, ge=1, description="Most hedges held; it needs bounds.")
     leverage: float | None = Field(
         None, ge=0, description="Most gross exposure of the hedges, as a multiple of the book's."
@@ -69,7 +69,7 @@ class BookJob(BuildsModel, ReadsFiles):
     volume_share: float = Field(0.1, description="Most of a hedge's volume to hold, where given.")
     volatility_shock: float = Field(0.0, description="Annual volatility of implied volatility.")
     shock_correlation: float = Field(0.0, description="Its correlation with the underlying.")
-    seed: Seed = 0
+    seed: Seed = Field(0, description="Seeds the shocks and bases; the scenarios have their own.")
     evaluate_seed: int | None = Field(
         None, ge=0, description="Check the CVaR on a fresh draw of the scenarios with this seed."
     )

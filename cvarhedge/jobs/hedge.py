@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cvarhedge.jobs.base import Beta, Source
 from cvarhedge.jobs.optimising import Bounds, BuildsModel, HasTerms, PerName
@@ -28,7 +29,7 @@ class StatesHedge(BuildsModel, HasTerms):
         None, description="A recipe or a saved set in place of pnl; positions are then money."
     )
     book: str | dict[str, float] | None = Field(
-        None, description="The column to hedge, or a table of amounts held by column."
+        None, description="The column to hedge, or amounts held by column: a table, or A=100,B=50."
     )
     instruments: list[str] | None = Field(
         None, description="The columns to hedge with; by default all that are not in the book."
@@ -45,6 +46,17 @@ class StatesHedge(BuildsModel, HasTerms):
     holdings: Source | dict[str, float] | None = Field(
         None, description="Units held now: a file, or a table."
     )
+    lot: PerName | None = Field(None, description="Positions are multiples of this many units.")
+
+    @field_validator("book", mode="before")
+    @classmethod
+    def _amounts_from_text(cls, book: Any) -> Any:
+        if isinstance(book, str):
+            pairs = [part.rpartition("=") for part in book.split(",")]
+            with suppress(ValueError):
+                if all(name.strip() for name, _, _ in pairs):
+                    return {name.strip(): float(amount) for name, _, amount in pairs}
+        return book
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -61,7 +73,7 @@ class StatesHedge(BuildsModel, HasTerms):
             holdings=data.read_holdings(holdings, **self.side_reading)
             if isinstance(holdings, str)
             else holdings,
-            terms=self.terms(),
+            terms=self.terms() + ([] if self.lot is None else [models.WholeLots(self.lot)]),
             **self.pick("book", "instruments", "beta", "cost", "cost_share", "bounds"),
             **self.pick("budget", "target", "values"),
         )

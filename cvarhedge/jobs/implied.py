@@ -80,7 +80,8 @@ class ImpliedJob(ChainSpec, ReadsFiles, RunsInParallel):
         from cvarhedge.implied import fit_densities
 
         foreign = _FOR_ONE_CHAIN if self.backtest else _FOR_BACKTEST
-        if stray := [name for name in foreign if name in self.model_fields_set]:
+        usual = type(self).model_fields  # a report's model file spells out every default
+        if stray := [name for name in foreign if getattr(self, name) != usual[name].default]:
             use = "one chain, not a backtest" if self.backtest else "a backtest: add --backtest"
             raise DataError(f"{listing(stray)}: only for {use}.")
         chain = read_chain(self.chain, **self.reading)

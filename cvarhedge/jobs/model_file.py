@@ -35,7 +35,9 @@ def read_model_file(path: str | Path) -> tuple[str, dict[str, Any]]:
             misspelt = f" Is {near[0]!r} meant to be {key!r}?" if near else ""
             raise DataError(f"{path} must state its {key}, as in: {key} = {example}.{misspelt}")
     if (version := values.pop("version")) != VERSION:
-        raise DataError(f"{path} has format version {version!r}; this release reads {VERSION}.")
+        raise DataError(
+            f"{path} has format version {version!r}; this release reads version = {VERSION}."
+        )
     if (name := str(values.pop("job"))) not in PURPOSES:
         hint = suggest(name, PURPOSES) or f" The jobs are {listing(PURPOSES, 30)}."
         raise DataError(f"{path}: there is no job {name!r}.{hint}")
@@ -108,6 +110,11 @@ def _explain(fault: Mapping[str, Any], place: str, kind: type[Job]) -> str:
         return f"Unknown key {place!r}.{hint}"
     if fault["type"] == "missing":
         return f"{place} is required."
+    if fault["type"] == "union_tag_invalid":
+        kinds = fault["ctx"]["expected_tags"].replace("'", "")
+        return f"{place}.kind is one of {kinds}; got {fault['ctx']['tag']!r}."
+    if fault["type"] == "union_tag_not_found":
+        return f"{place}.kind is required."
     message = fault["msg"].removeprefix("Value error, ").rstrip(".")
     given = "" if isinstance(fault["input"], dict) else f"; got {fault['input']!r:.80}"
     return f"{place}: {message}{given}." if place else f"{message}."

@@ -21,6 +21,7 @@ Pair = tuple[float, float]
 Bounds = Pair | dict[str, Pair]
 """A pair for all, or pairs by name, where the name ``*`` stands for all that are not listed."""
 PerName = float | dict[str, float]
+_MONEY = "In money; for a tracker, a share of the fund."
 
 
 def from_text(value: Any) -> Any:
@@ -59,15 +60,18 @@ class HasTerms(ReadsFiles):
     groups: Source | dict[str, str] | None = Field(
         None, description="Each name's group, such as its sector: a file, or a table."
     )
-    group_bounds: Bounds | None = Field(None, description="Least and most net money in a group.")
+    group_bounds: Bounds | None = Field(None, description=f"Least and most in a group. {_MONEY}")
     buy_cost: PerName | None = Field(None, description="Rate paid on purchases, such as 0.001.")
     sell_cost: PerName | None = Field(None, description="Rate paid on sales; by default buy_cost.")
-    turnover_limit: float | None = Field(None, ge=0, description="Most purchases plus sales.")
-    gross_exposure: float | None = Field(None, ge=0, description="Most long plus short money.")
-    net_exposure: Pair | None = Field(None, description="Least and most long less short money.")
+    turnover_limit: float | None = Field(
+        None, ge=0, description=f"Most purchases plus sales. {_MONEY}"
+    )
+    gross_exposure: float | None = Field(None, ge=0, description=f"Most long plus short. {_MONEY}")
+    net_exposure: Pair | None = Field(None, description=f"Least and most long less short. {_MONEY}")
     max_names: int | None = Field(None, ge=1, description="Most instruments held.")
-    min_position: PerName | None = Field(None, description="Smallest position other than zero.")
-    whole_lots: PerName | None = Field(None, description="Positions are multiples of this size.")
+    min_position: PerName | None = Field(
+        None, description="Smallest position other than zero: units, or a tracker's weight."
+    )
 
     def terms(self) -> list[Term]:
         from cvarhedge import data, models
@@ -77,7 +81,6 @@ class HasTerms(ReadsFiles):
             (models.GrossExposure, self.gross_exposure),
             (models.MaxNames, self.max_names),
             (models.MinPosition, self.min_position),
-            (models.WholeLots, self.whole_lots),
         )
         terms: list[Term] = [kind(value) for kind, value in simple if value is not None]  # type: ignore[arg-type]
         if self.buy_cost is not None or self.sell_cost is not None:

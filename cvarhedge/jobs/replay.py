@@ -16,9 +16,9 @@ if TYPE_CHECKING:
 
 Strategy = Literal["futures", "index", "tracker", "tracker+futures", "two-stage"]
 _PASSED_ON = (
-    *("expiry_rule", "adjusted", "rate", "dividend", "model", "window", "volatility", "strategies"),
+    *("expiry_rule", "adjusted", "rate", "dividend", "model", "volatility_window", "volatility"),
     *("start", "end", "months", "step", "futures_cost_bps", "cost_bps", "leverage", "beta", "cost"),
-    *("fixed_holding", "volatility_response", "lookback", "refit", "cvar_limit"),
+    *("strategies", "fixed_holding", "volatility_response", "window", "refit", "cvar_limit"),
     *("workers", "scheduler"),
 )
 
@@ -41,10 +41,12 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
         None, description="In its place, a file of one decimal rate by date."
     )
     dividend: float = Field(0.0, description="The index's dividend yield.")
-    model: Literal["historical", "ewma", "garch"] = Field(
-        "historical", description="The volatility that notes are valued with."
+    model: Literal["sma", "ewma", "garch"] = Field(
+        "sma", description="The volatility that notes are valued with."
     )
-    window: int | None = Field(None, ge=2, description="Its days (default: 180; garch: 500).")
+    volatility_window: int | None = Field(
+        None, ge=2, description="Its days (default: 180; garch: 500)."
+    )
     volatility: float | None = Field(None, description="A fixed volatility, in place of a model.")
     strategies: list[Strategy] | None = Field(
         None, description="The hedges to compare (default: all that the data allows)."
@@ -64,7 +66,7 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
     volatility_response: bool = Field(
         True, description="Two-stage: value each scenario at the volatility forecast after it."
     )
-    lookback: int = Field(300, ge=60, description="Days behind the tracker and the scenarios.")
+    window: int = Field(300, ge=60, description="Days behind the tracker and the scenarios.")
     refit: int = Field(63, ge=1, description="Trading days between fits of the tracker.")
     cvar_limit: float = Field(0.001, description="The tracker's limit on its CVaR at 0.90.")
 

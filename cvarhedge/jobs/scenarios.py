@@ -124,9 +124,11 @@ class ScenariosJob(ReadsFiles):
         """The set that this recipe describes."""
         return self._generate(self._returns())
 
-    def write_output(self, result: Any, path: Path) -> None:
+    def check_output(self, path: Path) -> None:
         if path.suffix.lower() != ".parquet":
             raise DataError(f"A scenario set is saved as Parquet: name it {path.stem}.parquet.")
+
+    def write_output(self, result: Any, path: Path) -> None:
         result.scenarios.save(path)
 
     def _returns(self) -> "pd.DataFrame | None":
@@ -168,7 +170,7 @@ class ScenariosJob(ReadsFiles):
                 raise DataError("column and drift must name the same assets, in the same order.")
         stress = [Stress(**item.model_dump()) for item in self.stress]
         scenarios = simulate(source, stress=stress, **options)
-        return scenarios.with_recipe(scenarios.recipe | self._record(returns))
+        return scenarios._with_recipe(scenarios.recipe | self._record(returns))
 
     def _record(self, returns: "pd.DataFrame | None") -> dict[str, Any]:
         """This recipe, pinned so that it means the same from any folder and on a longer file."""

@@ -33,7 +33,7 @@ class SolversJob(Job):
         job = load_job(self.model_file)
         if not isinstance(job, BuildsModel):
             raise DataError(
-                f"{self.model_file} has no model to solve: use a track, hedge or book job."
+                f"{self.model_file} is not a single solve: use a track, hedge or book job."
             )
         model = job.build()
 

@@ -7,7 +7,7 @@ import warnings
 from contextlib import suppress
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from cvarhedge.models import Term
 
 _BASIS_POINT = 1e-4
+_DOUBTFUL_POINTS = 0.01
 _CACHE_ROOTS = ("CVARHEDGE_CACHE_HOME", "XDG_CACHE_HOME", "LOCALAPPDATA")
 
 
@@ -82,8 +83,6 @@ class Tracks(HasTerms):
 class TracksMembers(Tracks, Solves):
     """A job whose stocks may come and go."""
 
-    whole_lots: ClassVar[None] = None  # type: ignore[misc]  # a fund's lots are in shares
-
     membership: Source | None = Field(
         None, description="The index's members: rows of date and ticker, a full list per date."
     )
@@ -100,7 +99,9 @@ class TracksMembers(Tracks, Solves):
 class Trades(TracksMembers):
     """A job that turns weights into orders."""
 
-    cost_bps: float = Field(0.0, ge=0, description="Commission on every trade, in basis points.")
+    cost_bps: float = Field(
+        0.0, ge=0, description="Commission in basis points, on top of any buy_cost and sell_cost."
+    )
     spread_bps: float = Field(
         0.0, ge=0, description="The bid-ask spread in basis points; a trade pays half of it."
     )
@@ -115,6 +116,10 @@ class Trades(TracksMembers):
     def terms(self) -> list[Term]:
         from cvarhedge.models import TransactionCost
 
+        for key, points in self.pick("cost_bps", "spread_bps", "sell_tax_bps").items():
+            if 0 < points < _DOUBTFUL_POINTS:
+                meant = f"for a rate of {points:g}, give {points / _BASIS_POINT:g}"
+                warnings.warn(f"{key} is in basis points: {meant}.", DataWarning, stacklevel=2)
         commission, tax = self.cost_bps * _BASIS_POINT, self.sell_tax_bps * _BASIS_POINT
         both = commission + self.spread_bps / 2 * _BASIS_POINT
         return super().terms() + ([TransactionCost(both, both + tax)] if both or tax else [])

@@ -71,4 +71,4 @@ class VarJob(ReadsFiles, RunsInParallel):
             *("weights", "beta", "models", "start", "window", "dist", "mean", "decay"),
             *("sma_window", "horizon", "n", "seed", "workers", "scheduler"),
         )
-        return backtest_var(table, refit=None if self.refit == "once" else self.refit, **options)
+        return backtest_var(table, refit=self.refit, **options)

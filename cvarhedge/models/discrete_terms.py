@@ -29,7 +29,7 @@ class MaxNames(Term):
         rules = [*links, cp.sum(long + short) <= self.count]
         return [rule.set_label(f"at most {self.count} names") for rule in rules]
 
-    def is_met(self, amounts: Array, positions: Positions) -> bool:
+    def _is_met(self, amounts: Array, positions: Positions) -> bool:
         return bool(np.count_nonzero(amounts) <= self.count)
 
 
@@ -39,12 +39,12 @@ class MinPosition(Term):
 
     size: Any
 
-    def sizes(self, positions: Positions) -> Array:
+    def _sizes(self, positions: Positions) -> Array:
         return positions.per_label(self.size, "The minimum position", default=0.0, least=0.0)
 
     def constraints(self, positions: Positions) -> list[cp.Constraint]:
         long, short, links = positions.held("A minimum position")
-        size, amounts = self.sizes(positions), positions.amounts
+        size, amounts = self._sizes(positions), positions.amounts
         rules = [
             *links,
             amounts >= cp.multiply(size, long) + cp.multiply(np.minimum(positions.lower, 0), short),
@@ -52,8 +52,8 @@ class MinPosition(Term):
         ]
         return [rule.set_label("minimum position") for rule in rules]
 
-    def is_met(self, amounts: Array, positions: Positions) -> bool:
-        return bool(((amounts == 0) | (abs(amounts) >= (1 - 1e-6) * self.sizes(positions))).all())
+    def _is_met(self, amounts: Array, positions: Positions) -> bool:
+        return bool(((amounts == 0) | (abs(amounts) >= (1 - 1e-6) * self._sizes(positions))).all())
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,19 +66,19 @@ class WholeLots(Term):
 
     size: Any = 1.0
 
-    def sizes(self, positions: Positions) -> Array:
+    def _sizes(self, positions: Positions) -> Array:
         return positions.per_label(self.size, "The lot size", default=0.0, least=0.0)
 
     def constraints(self, positions: Positions) -> list[cp.Constraint]:
-        size = self.sizes(positions)
+        size = self._sizes(positions)
         if not size.any():
             return []
         lots = cp.Variable(np.count_nonzero(size), integer=True, name="lots")
         whole = positions.amounts[size > 0] == cp.multiply(size[size > 0], lots)
         return [whole.set_label("whole lots")]
 
-    def rounded(self, amounts: Array, positions: Positions) -> Array:
+    def _rounded(self, amounts: Array, positions: Positions) -> Array:
         """Exact multiples, from amounts that are multiples to the solver's tolerance."""
-        size = self.sizes(positions)
+        size = self._sizes(positions)
         whole = np.where(size > 0, np.round(amounts / np.where(size > 0, size, 1)) * size, amounts)
         return np.clip(whole, positions.lower, positions.upper) + 0.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
-from cvarhedge.errors import ThinTailWarning
+from cvarhedge.errors import DataError, DataWarning, ThinTailWarning
 from cvarhedge.risk import Array, check_beta, quantile, tail_mean, tail_weights
 
 RISK_NEUTRAL = "The scenarios are risk-neutral: implied by option prices, not real-world forecasts."
@@ -29,6 +29,8 @@ class Losses:
     values: Array
     beta: float
     probabilities: Array | None = None
+    horizon: int | None = None
+    """In trading days, where the scenarios state it."""
 
     @cached_property
     def var(self) -> float:
@@ -61,6 +63,11 @@ class Losses:
         excess = np.maximum(self.values - self.var, 0.0)
         return float(np.linalg.norm(mass * (excess - mass @ excess)) / (1 - self.beta))
 
+    def repeats(self, other: Losses) -> bool:
+        """Whether both come from the same scenarios; riskless losses cannot show it."""
+        same = partial(np.allclose, self.values, rtol=1e-9, atol=0)
+        return len(self.values) == len(other.values) and same(other.values) and not same(self.var)
+
     def warn_if_thin(self, instruments: int) -> None:
         """With few tail scenarios per instrument, an optimiser fits their noise."""
         mass = self.probabilities
@@ -87,10 +94,8 @@ def risk_table(columns: Mapping[str, Losses], spec: str = "") -> Table:
     )
 
 
-def loss_chart(
-    title: str, columns: Mapping[str, Losses], x_label: str, percent: Any = "y"
-) -> Chart:
-    """Histograms of the losses, with each VaR and CVaR marked."""
+def loss_chart(title: str, columns: Mapping[str, Losses], *, is_shortfall: bool = False) -> Chart:
+    """Histograms of losses by scenario, or of a shortfall by day, with each VaR and CVaR marked."""
     layers = [
         Layer("histogram", name, one.values, one.probabilities) for name, one in columns.items()
     ]
@@ -99,7 +104,9 @@ def loss_chart(
         for name, losses in columns.items()
         for measure, value in (("VaR", losses.var), ("CVaR", losses.cvar))
     }
-    return Chart(title, layers, x_label, "share of scenarios", marks=marks, percent=percent)
+    if is_shortfall:
+        return Chart(title, layers, "shortfall", "share of days", marks=marks, percent="xy")
+    return Chart(title, layers, "loss", "share of scenarios", marks=marks, percent="y")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -113,6 +120,15 @@ class Evaluation(Result):
 
     def __post_init__(self) -> None:
         check_beta(self.confidence)
+        fitted, fresh = self._fitted, self._fresh
+        if fitted.horizon and fresh.horizon and fitted.horizon != fresh.horizon:
+            raise DataError(
+                f"The fit has a horizon of {fitted.horizon} and the fresh scenarios of "
+                f"{fresh.horizon}, so their CVaRs cannot be compared."
+            )
+        if fresh.repeats(fitted):
+            message = "These are the scenarios of the fit: figures on them are not out of sample."
+            warnings.warn(message, DataWarning, stacklevel=4)
 
     @property
     def in_sample(self) -> float:
@@ -143,7 +159,7 @@ class Evaluation(Result):
             f"{low} to {high}, on {len(self._fresh.values):,} fresh scenarios)",
         }
         both = {"in sample": self._fitted, "out of sample": self._fresh}
-        table, chart = risk_table(both), loss_chart("Loss in and out of sample", both, "loss")
+        table, chart = risk_table(both), loss_chart("Loss in and out of sample", both)
         notes = [RISK_NEUTRAL] if self._risk_neutral else []
         return View(
             "Out-of-sample check", facts, [Table("Out of sample", table.frame)], [chart], notes

@@ -74,6 +74,9 @@ class Model:
         """Add a CVXPY constraint. Results and errors call it by ``label``."""
         if not isinstance(constraint, cp.Constraint):
             raise DataError(f"Expected a CVXPY constraint; got {type(constraint).__name__}.")
+        if not constraint.is_dcp():
+            name = label or constraint.label or "The constraint"
+            raise DataError(f"{name} is not convex by CVXPY's rules (DCP), and was not added.")
         constraint.label = label or constraint.label
         self.problem = cp.Problem(self.problem.objective, [*self.problem.constraints, constraint])
 
@@ -106,7 +109,7 @@ class Model:
         limits = binding_limits(problem, self._entry_labels)
         amounts, objective = self._cleaned(problem, solution, sizes, scale, budget)
         for term in self._terms:
-            if isinstance(term, MaxNames | MinPosition) and not term.is_met(amounts, positions):
+            if isinstance(term, MaxNames | MinPosition) and not term._is_met(amounts, positions):
                 raise SolverError(
                     f"The solver's answer breaks {type(term).__name__}, as its tolerance is lost "
                     "beside bounds this wide: narrow them."
@@ -129,7 +132,7 @@ class Model:
         for dust in _DUST[solution.route] * np.array([1, 1e-3, 1e-6, 0]):
             amounts = positions.cleaned(solved, dust * largest / sizes, budget)
             for lots in self._lots:
-                amounts = lots.rounded(amounts, positions)
+                amounts = lots._rounded(amounts, positions)
             positions.amounts.value = amounts
             if np.allclose(amounts, solved, rtol=_ROUNDING, atol=0):
                 return amounts, solution.objective

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -29,6 +30,7 @@ class Positions:
         bounds: Any,
         widest: tuple[float, float],
         values: Any = None,
+        notionals: Mapping[Any, float] | None = None,
         holdings: Any = None,
     ) -> None:
         refuse_repeats(columns, "The columns")
@@ -38,8 +40,11 @@ class Positions:
         self.labels = columns[self._order]
         self.amounts = cp.Variable(len(columns), name=name)
         self.lower, self.upper = map(self.sorted, per_label_bounds(bounds, columns, widest))
-        self.values = self.per_label(1.0 if values is None else values, "values")
-        """The money value of one unit of each instrument."""
+        self.outlays = self.per_label(1.0 if values is None else values, "values")
+        """What one unit of each instrument takes from a budget."""
+        notional = self.per_label(notionals, "notionals", default=0.0)
+        self.values = np.where(notional != 0, notional, self.outlays)
+        """The money in one unit: its price, or its notional where nothing is paid for it."""
         self.has_holdings = holdings is not None
         self.holdings = self.per_label(holdings, "holdings", default=0.0)
         self.sides: tuple[cp.Variable, cp.Variable | None] | None = None
@@ -108,7 +113,7 @@ class Positions:
             amounts[near], settled = level[near], settled | near
         if budget is not None:
             room = np.minimum(np.minimum(amounts - self.lower, self.upper - amounts), abs(amounts))
-            room = np.where(settled, 0.0, room * np.abs(self.values))
-            if abs(unspent := budget - self.values @ amounts) < room.max():
-                amounts[room.argmax()] += unspent / self.values[room.argmax()]
+            room = np.where(settled, 0.0, room * np.abs(self.outlays))
+            if abs(unspent := budget - self.outlays @ amounts) < room.max():
+                amounts[room.argmax()] += unspent / self.outlays[room.argmax()]
         return amounts + 0.0  # which turns -0.0 into 0.0

@@ -38,7 +38,7 @@ def suggest_names(
     assert positions.sides is not None
     most = min((t.count for t in terms if isinstance(t, MaxNames)), default=len(sizes))
     least = np.max(
-        [0 * sizes, *(t.sizes(positions) for t in terms if isinstance(t, MinPosition))], 0
+        [0 * sizes, *(t._sizes(positions) for t in terms if isinstance(t, MinPosition))], 0
     )
     search = _Search(problem, positions, sizes, most, least, time.monotonic() + seconds)
     if (amounts := search.run()) is not None:

@@ -1,21 +1,26 @@
 """Costs and limits that both the tracker and the hedge take, as ``terms=[...]``.
 
-Money is an amount times its instrument's value; in a tracker that is a share of the fund.
+Money is an amount times its instrument's value, or a future's notional; in a tracker it is a share
+of the fund.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import warn_of_percent
 from cvarhedge.errors import DataError, listing
 from cvarhedge.models.labels import OTHERS, check_amounts, per_label, per_label_bounds
 from cvarhedge.models.positions import Positions
+
+_DOUBTFUL_RATE = 0.1
 
 
 class Term:
@@ -26,9 +31,11 @@ class Term:
     """
 
     def cost(self, positions: Positions) -> cp.Expression | float:
+        """What the term adds to the objective."""
         return 0.0
 
     def constraints(self, positions: Positions) -> list[cp.Constraint]:
+        """What the term requires."""
         return []
 
 
@@ -42,20 +49,20 @@ class TransactionCost(Term):
     buy: Any
     sell: Any = None
 
+    def __post_init__(self) -> None:
+        for rate in (self.buy, self.sell):
+            if isinstance(rate, Real) and float(rate) >= _DOUBTFUL_RATE:
+                warn_of_percent("A transaction cost", float(rate))
+
     def cost(self, positions: Positions) -> cp.Expression:
-        buy, sell = (positions.sorted(rate) for rate in self.rates(positions.columns))
+        buy, sell = (positions.sorted(rate) for rate in self._rates(positions.columns))
         # One kink per instrument, where separate purchases and sales would make two; and none where
         # trading is free, as a variable without a price leaves an interior-point solver adrift.
         paid = np.flatnonzero(buy + sell)
         kinks = (buy + sell)[paid] / 2 @ cp.abs(positions.trades[paid]) if len(paid) else 0.0
         return kinks + (buy - sell) / 2 @ positions.trades
 
-    def paid(self, trades: pd.Series) -> pd.Series:
-        """The cost of each trade, given as money spent (negative for a sale)."""
-        buy, sell = self.rates(trades.index)
-        return trades.abs() * np.where(trades > 0, buy, sell)
-
-    def rates(self, labels: pd.Index) -> tuple[Any, Any]:
+    def _rates(self, labels: pd.Index) -> tuple[Any, Any]:
         """The buy and the sell rate of each label. A table may list further instruments."""
         sell = self.buy if self.sell is None else self.sell
         return _rate(self.buy, labels, "The buy rate"), _rate(sell, labels, "The sell rate")
@@ -135,8 +142,10 @@ def between(
 ) -> list[cp.Constraint]:
     """Labelled constraints that keep a scalar within those of its limits that are finite."""
     lower, upper = -np.inf if lower is None else lower, np.inf if upper is None else upper
-    if not lower <= upper:
-        raise DataError(f"The limits of {name} must be numbers, lower first; got {lower}, {upper}.")
+    if not (np.ndim(lower) == np.ndim(upper) == 0 and lower <= upper):
+        raise DataError(
+            f"The limits of {name} must be two numbers, lower first; got {lower}, {upper}."
+        )
     floor = [(amount >= lower).set_label(f"{name} at least {lower:g}")] if lower > -np.inf else []
     cap = [(amount <= upper).set_label(f"{name} at most {upper:g}")] if upper < np.inf else []
     return floor + cap

@@ -51,7 +51,7 @@ def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> None
     )
     # The next variance is omega + variance * growth, and growth depends only on the day drawn.
     # EGARCH has the same form, as (variance ** beta) * growth.
-    news = np.column_stack([fit.news(z) for fit, z in zip(fits, shocks.T, strict=True)])
+    news = np.column_stack([fit._news(z) for fit, z in zip(fits, shocks.T, strict=True)])
     egarch = np.array([fit.model == "egarch" for fit in fits])
     growth = beta + news
     growth[:, egarch] = np.exp(omega[egarch] + news[:, egarch])

@@ -97,7 +97,7 @@ class ScenarioSet(Result):
         """Whether the probabilities are implied by option prices, not real-world forecasts."""
         return self._contents.risk_neutral
 
-    def with_recipe(self, recipe: Mapping[str, Any]) -> ScenarioSet:
+    def _with_recipe(self, recipe: Mapping[str, Any]) -> ScenarioSet:
         """The same scenarios, with another record of how they were made."""
         return adopt(self._contents._replace(recipe=as_json(recipe)))
 

@@ -50,7 +50,7 @@ def fit_volatility(
     stops = np.array([len(series)])
     rows = estimate(series.to_numpy(copy=True), stops, len(series), chosen)
     warn_of_fits(series, stops, rows, chosen)
-    return VolatilityFit.of(series, rows[0], len(series), chosen)
+    return VolatilityFit._of(series, rows[0], len(series), chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +68,7 @@ class VolatilityFit(Result):
     _spec: Spec
 
     @classmethod
-    def of(cls, series: pd.Series, row: Array, window: int, model: Spec) -> VolatilityFit:
+    def _of(cls, series: pd.Series, row: Array, window: int, model: Spec) -> VolatilityFit:
         """Run estimates made on the first ``window`` days through the whole series."""
         mean, variance = run_model(series.to_numpy(copy=True), row, window, model.lags)
         used, sigma = series.iloc[model.lags :], np.sqrt(variance)
@@ -130,14 +130,14 @@ class VolatilityFit(Result):
         omega, persistence = self._row[spec.OMEGA], self.persistence
         powers = persistence ** np.arange(horizon)
         if self.model == "egarch":
-            news = omega + self.news(self.residuals.to_numpy())
+            news = omega + self._news(self.residuals.to_numpy())
             growth = [0.0, *(np.log(np.exp(power * news).mean()) for power in powers[:-1])]
             variance = np.exp(powers * np.log(self.next_sigma**2) + np.cumsum(growth))
         else:
             variance = powers * self.next_sigma**2 + omega * (np.cumsum(powers) - powers)
         return pd.Series(np.sqrt(variance), days, name=self.returns.name)
 
-    def news(self, residuals: Array) -> Array:
+    def _news(self, residuals: Array) -> Array:
         """What residuals add to the next variance: per unit of variance, or (EGARCH) to its log."""
         alpha, gamma = self._row[[spec.ALPHA, spec.GAMMA]]
         if self.model == "egarch":

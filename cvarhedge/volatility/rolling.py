@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -29,13 +29,13 @@ def rolling_volatility(
     dist: str = "normal",
     mean: str | None = None,
     decay: float | str = DAILY_DECAY,
-    refit: int | None = 1,
+    refit: int | Literal["once"] = 1,
     start: Any = None,
 ) -> Any:
     """Each day's volatility, forecast from the days before it: a Series, or a frame for a frame.
 
-    The model is refitted on the last ``window`` days every ``refit`` days, or only once if that
-    is None; in between, the variance still takes in each new return. The first forecast is for
+    The model is refitted on the last ``window`` days every ``refit`` days, or fitted
+    ``"once"``; in between, the variance still takes in each new return. The first forecast is for
     ``start``, by default the day after the first window. Other options are as in
     ``fit_volatility``.
     """
@@ -65,14 +65,14 @@ def rolling_forecasts(
     dist: str = "normal",
     mean: str | None = None,
     decay: float | str = DAILY_DECAY,
-    refit: int | None = 1,
+    refit: int | Literal["once"] = 1,
     start: Any = None,
 ) -> RollingForecasts:
     """``rolling_volatility`` for one series, with the means, error laws and fits behind it."""
     chosen, series = Spec.checked(model, dist, mean, decay, None), as_returns(returns)
     window = check_count("window", window, chosen.fewest_days)
     first = _first_day(series, window, start)
-    every = len(series) if refit is None else check_count("refit", refit)
+    every = len(series) if refit == "once" else check_count("refit", refit)
     stops, values = np.arange(first, len(series) + 1, every), series.to_numpy(copy=True)
     rows = estimate(values, stops, window, chosen)
     warn_of_fits(series, stops, rows, chosen)
@@ -151,7 +151,7 @@ class RollingForecasts:
         day = self._stops[0] + range(len(self._rows))[position]
         stop = self._stops[np.searchsorted(self._stops, day, side="right") - 1]
         known = self._series.iloc[stop - self._window : day]
-        return VolatilityFit.of(known, self._rows[position], self._window, self._spec)
+        return VolatilityFit._of(known, self._rows[position], self._window, self._spec)
 
     def _by_day(self, values: Array) -> pd.Series:
         return pd.Series(values, self.returns.index, name=self._series.name)

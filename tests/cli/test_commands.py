@@ -62,7 +62,7 @@ def test_flags_override_a_model_file_and_reach_the_solver(cli):
         (("track", "missing.csv", "--index", "X"), 2, "missing.csv"),
         (("track", MARKET[0]), 2, "--index is required"),
         (("track", MARKET[0], "--index", "INDX"), 2, "INDEX"),
-        (("track", *MARKET, "--beta", "95"), 2, "--beta: Input should be less than 1"),
+        (("track", *MARKET, "--beta", "95"), 2, "--beta: a confidence level is between"),
         (("track", *MARKET, "--window", "5000"), 2, "1,000 days"),
         (("track", *MARKET, "--no-such-flag"), 2, "No such option"),
         (("hedge", *PNL, "--solver", "NOSUCH"), 2, "Installed: "),

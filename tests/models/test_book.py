@@ -57,14 +57,34 @@ def test_leverage_and_volume_bind():
         return ch.hedge_book({PUT: -170}, [FUTURE], MARKET, scenarios(), **limits)
 
     assert hedged().leverage > 0.25
-    assert hedged(leverage=0.2, whole_lots=0).leverage == pytest.approx(0.2)
+    assert hedged(leverage=0.2, lot=0).leverage == pytest.approx(0.2)
     assert hedged(volume={"future": 125}, volume_share=0.1).positions["future"] == -12
-    assert hedged(whole_lots=20).positions["future"] % 20 == 0
+    assert hedged(lot=20).positions["future"] % 20 == 0
+
+
+def test_terms_count_a_future_by_its_notional_and_the_budget_by_its_price():
+    def hedged(**options):
+        return ch.hedge_book({PUT: -170}, [FUTURE], MARKET, scenarios(), lot=0, **options)
+
+    assert hedged().exposures["future"] < -30_000
+    limited = hedged(terms=[ch.GrossExposure(20_000)], budget=0)
+    assert limited.exposures["future"] == pytest.approx(-20_000)
+    charged = hedged(terms=[ch.TransactionCost(0.001)])
+    assert charged.objective - charged.cvar == pytest.approx(-0.001 * charged.exposures["future"])
+
+
+def test_a_book_takes_constraints_and_sweeps():
+    bounds = {FUTURE: (-30, 30), "wing": (0, 40)}
+    model = ch.BookModel({PUT: -170}, [FUTURE, WING], MARKET, scenarios(), bounds=bounds, lot=0)
+    model.add(model["wing"] <= 10, "ten wings")
+    found = model.solve()
+    assert found.positions["wing"] == pytest.approx(10)
+    assert ch.frontier(model, points=3).table.cvar.iloc[0] == pytest.approx(found.cvar)
 
 
 def test_a_portfolio_meets_its_budget_and_target():
     held = [ch.Stock("X"), ch.Bond(expiry=1), PUT]
-    options = {"budget": 1000, "target": 1.5, "whole_lots": 0, "bounds": (-1e4, 1e4)}
+    options = {"budget": 1000, "target": 1.5, "lot": 0, "bounds": (-1e4, 1e4)}
     found = ch.hedge_book(None, held, MARKET, scenarios(), cost=0.001, **options)
     assert (found.positions @ found.values, found.mean) == pytest.approx((1000, 1.5))
 

@@ -40,16 +40,18 @@ def test_limits(term, rules):
     assert ours(term).objective > ours().objective + 1e-5
 
 
-def test_the_optimiser_pays_what_the_simulator_would():
+def test_purchases_and_sales_pay_their_own_rates():
     costs = ch.TransactionCost(buy=0.002, sell={"*": 0.004, "d": 0.01, "elsewhere": 1})
     hedge, sell = ours(costs), np.array([0.01, 0.004, 0.004, 0.004])
     expected = plain(
         lambda x: 0.002 * VALUES @ cp.pos(x - HELD) + (sell * VALUES) @ cp.neg(x - HELD)
     )
     assert hedge.objective == pytest.approx(expected, abs=1e-9)
-    paid = costs.paid((hedge.positions - HELD) * VALUES).sum()
+    trades = (hedge.positions - HELD) * VALUES
+    paid = 0.002 * trades.clip(lower=0).sum() - sell @ trades.clip(upper=0)
     assert hedge.objective == pytest.approx(hedge.cvar + paid)
-    assert (ours(ch.TransactionCost(1.0)).positions == HELD).all()
+    with pytest.warns(ch.DataWarning, match=r"For 1%, give 0\.01"):
+        assert (ours(ch.TransactionCost(1.0)).positions == HELD).all()
 
 
 def test_max_names_against_every_pair():

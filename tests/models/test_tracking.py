@@ -147,7 +147,7 @@ def test_a_bad_price_is_named(bad):
         ({"bounds": (0, 5)}, "from 0 to 1"),
         ({"bounds": (0.2, 0.1)}, "above the upper"),
         ({"holdings": {"000001": 300}}, "are weights"),
-        ({"cvar_limit": np.nan}, "must be numbers"),
+        ({"cvar_limit": np.nan}, "must be two numbers"),
         ({"terms": [ch.TurnoverLimit(0.1)]}, "needs the current holdings"),
         ({"terms": [ch.GroupBounds({"000001": "a"}, (0, 1))]}, "no group for 000000"),
     ],

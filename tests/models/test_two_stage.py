@@ -49,7 +49,7 @@ def test_the_tracker_takes_over_where_futures_are_noisy_or_scarce(hedged):
 def test_the_trackers_past_excess_return_buys_nothing(hedged):
     returns = hedged.scenarios.returns
     richer = ((1 + returns) * 1.001 - 1).assign(INDEX=returns["INDEX"])
-    options = {"tracking_error": 0.02, "whole_lots": 0}
+    options = {"tracking_error": 0.02, "lot": 0}
     found = hedged(FUTURE, scenarios=ch.ScenarioSet(richer, horizon=2), **options)
     assert found.positions.tolist() == pytest.approx(hedged(FUTURE, **options).positions.tolist())
 

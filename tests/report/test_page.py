@@ -70,6 +70,14 @@ def test_the_model_on_a_page_runs_again_to_the_same_answer(cli, tmp_path):
     assert cli("run", again, "--json").json["weights"] == first["weights"]
 
 
+def test_the_defaults_on_a_page_are_not_taken_for_stray_keys(cli, tmp_path):
+    page, again = tmp_path / "report.html", tmp_path / "again.toml"
+    example = next(path for path in EXAMPLES if path.stem == "implied")
+    first = cli("run", example, "--families", "bs", "--json", "--report", page).json
+    again.write_text(quoted_files(page)[0], encoding="utf-8")
+    assert cli("run", again, "--json").json == first
+
+
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.stem)
 def test_any_jobs_settings_read_back_equal(path):
     name, settings = read_model_file(path)[0], load_job(path).model_dump(exclude_none=True)

@@ -9,7 +9,7 @@ from cvarhedge.validation.sample_laws import SmoothedSample
 from cvarhedge.validation.scorecard import score, verdict
 from cvarhedge.validation.value_at_risk.diagnostics import diagnostics
 
-ONCE = {"start": "2018-01-01", "refit": None, "dist": "t", "beta": 0.975}
+ONCE = {"start": "2018-01-01", "refit": "once", "dist": "t", "beta": 0.975}
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ from scipy import stats
 import cvarhedge as ch
 from cvarhedge.validation.value_at_risk.paths import path_returns
 
-ONCE = {"start": "2018-01-01", "refit": None, "dist": "t", "beta": 0.975, "workers": 1}
+ONCE = {"start": "2018-01-01", "refit": "once", "dist": "t", "beta": 0.975, "workers": 1}
 
 
 @pytest.fixture(scope="module")
@@ -93,7 +93,7 @@ def test_stress_finds_the_worst_year(returns, ten_days):
 
 def test_ten_day_var_of_normal_returns_is_the_known_one():
     noise = pd.Series(np.random.default_rng(1).normal(0, 0.01, 3020))
-    options = {"start": 3000, "refit": None, "mean": "zero", "workers": 1}
+    options = {"start": 3000, "refit": "once", "mean": "zero", "workers": 1}
     result = ch.backtest_var(noise, horizon=10, models=["garch", "fhs"], **options)
     known = 0.01 * np.sqrt(10) * stats.norm.ppf(0.99)
     assert result.tests["mean_var"].tolist() == pytest.approx([known] * 4, rel=0.08)

@@ -18,7 +18,7 @@ from cvarhedge.volatility import (
     [
         {},
         {"dist": "t", "mean": "ar1", "decay": "rmse", "refit": 3},
-        {"dist": "skewt", "refit": None},
+        {"dist": "skewt", "refit": "once"},
     ],
 )
 @pytest.mark.parametrize("model", spec.MODELS)
@@ -81,7 +81,7 @@ def test_each_forecast_is_that_of_a_fresh_fit(sp500, model):
 
 
 def test_fitted_once_the_variance_still_moves(sp500):
-    rolled = rolling_forecasts(sp500, window=1000, refit=None, start="2008-01-01")
+    rolled = rolling_forecasts(sp500, window=1000, refit="once", start="2008-01-01")
     mu, omega, alpha, beta = fit_volatility(sp500.loc[:"2007"], window=1000).parameters
     variance, shocks = rolled.sigma.to_numpy() ** 2, sp500.loc["2008":].to_numpy() - mu
     np.testing.assert_allclose(
@@ -91,7 +91,7 @@ def test_fitted_once_the_variance_still_moves(sp500):
     assert rolled.fit_before(300).next_sigma == rolled.sigma.iloc[300]
 
 
-@pytest.mark.parametrize("refit", [1, 7, None])
+@pytest.mark.parametrize("refit", [1, 7, "once"])
 def test_sma_is_the_mean_of_earlier_squares(sp500, refit):
     expected = np.sqrt((sp500**2).rolling(60).mean().shift()).dropna()
     pd.testing.assert_series_equal(
@@ -126,8 +126,8 @@ def test_an_egarch_that_runs_away_between_refits_is_replaced(sp500, monkeypatch)
     estimate, returns = rolling.estimate, sp500.loc["2007":"2009"]
     monkeypatch.setattr(rolling, "estimate", unstable)
     with pytest.warns(FitWarning, match="EGARCH variance of SP500 ran away"):
-        sigma = rolling_volatility(returns, "egarch", window=400, refit=None)
-    ewma = rolling_volatility(returns, "ewma", mean="constant", window=400, refit=None)
+        sigma = rolling_volatility(returns, "egarch", window=400, refit="once")
+    ewma = rolling_volatility(returns, "ewma", mean="constant", window=400, refit="once")
     assert sigma.iloc[-1] == ewma.iloc[-1]
 
 

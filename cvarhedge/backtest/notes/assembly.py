@@ -42,7 +42,7 @@ class Assembly:
             self._table["volatility"] = forecasts.marking_volatility(self._index, model, window)
         else:
             self._table["volatility"] = checks.volatility(fixed, "volatility")
-        self._ready["window of volatility"] = self._table["volatility"].notna()
+        self._ready["volatility_window"] = self._table["volatility"].notna()
 
     def add_futures(self, futures: pd.Series | pd.DataFrame, expiry_rule: str | None) -> None:
         held = held_contract(futures, self._index, expiry_rule)
@@ -57,12 +57,12 @@ class Assembly:
         table = self._table
         table["scale"] = forecasts.daily_scale(self._index)
         usable = table.filter(HEDGES).notna().all(axis=1) & table["scale"].shift().notna()
-        if (fewest := min(_FEWEST_SCENARIOS, policy.lookback)) < 2 * policy.step:
+        if (fewest := min(_FEWEST_SCENARIOS, policy.window)) < 2 * policy.step:
             raise DataError(f"step must be at most {fewest // 2} days for the two-stage strategy.")
         self._ready[f"{fewest} days of scenarios"] = usable.cumsum() >= fewest
         if policy.volatility_response:
-            table[_RESPONSE] = forecasts.shock_response(self._index, policy.lookback)[_RESPONSE]
-            self._ready["lookback"] = table["sigma"].notna()
+            table[_RESPONSE] = forecasts.shock_response(self._index, policy.window)[_RESPONSE]
+            self._ready["window"] = table["sigma"].notna()
 
     def _add_hedge(self, name: str, gain: pd.Series, upkeep: pd.Series) -> None:
         self._table[name], self._table[f"{name} upkeep"] = gain, upkeep

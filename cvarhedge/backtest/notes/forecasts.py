@@ -11,7 +11,7 @@ from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.instruments import checks
 from cvarhedge.volatility import rolling_forecasts
 
-MODELS = {"historical": ("sma", 180), "ewma": ("ewma", 180), "garch": ("garch", 500)}
+MODELS = {"sma": 180, "ewma": 180, "garch": 500}  # with the usual window of each
 _REFIT = 21
 
 
@@ -20,14 +20,11 @@ def marking_volatility(index: pd.Series, model: str, window: int | None) -> pd.S
 
     GARCH gives its forecast averaged over a year, as a note outlives tomorrow's variance.
     """
-    name, usual = MODELS[model]
-    options = (
-        {"mean": "constant"} if name == "sma" else {"refit": _REFIT} if name == "garch" else {}
-    )
-    days = usual if window is None else checks.whole(window, "window", 2)
-    known = _forecasts(index, name, days, **options)
+    options: Any = {"sma": {"mean": "constant"}, "garch": {"refit": _REFIT}}.get(model, {})
+    days = MODELS[model] if window is None else checks.whole(window, "volatility_window", 2)
+    known = _forecasts(index, model, days, **options)
     variance = known["sigma"] ** 2
-    if name == "garch":
+    if model == "garch":
         persistence = known["alpha"] + known["beta"]
         variance = mean_variance(variance, known["omega"], persistence, TRADING_DAYS)
     return (TRADING_DAYS * variance) ** 0.5

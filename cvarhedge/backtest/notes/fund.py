@@ -39,7 +39,7 @@ def tracker_fund(
     stocks = stocks.drop(columns=index.name, errors="ignore")
     index = index.loc[stocks.index[0] : stocks.index[-1]]
     if len(index) <= window:
-        raise DataError(f"lookback is {window} days, but stocks and index share {len(index)}.")
+        raise DataError(f"window is {window} days, but stocks and index share {len(index)}.")
     stocks = stocks.reindex(index.index)
     starts = range(window - 1, len(index) - 1, refit)
     inputs = _Inputs(stocks, index, membership, window, cvar_limit)

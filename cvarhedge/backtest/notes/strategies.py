@@ -38,7 +38,7 @@ class Policy:
     fixed_holding: float
     beta: float
     cost: float
-    lookback: int
+    window: int
     volatility_response: bool
 
 
@@ -100,7 +100,7 @@ class TwoStage:
         """The note's value ``days`` later, and each hedge's return over its financing."""
         life, history = self._life, self._history
         today = life.first + day
-        shocks = self._shocks[max(today + 1 - self._policy.lookback, self._earliest) : today + 1]
+        shocks = self._shocks[max(today + 1 - self._policy.window, self._earliest) : today + 1]
         runs = sliding_window_view(shocks - shocks.mean(axis=0), days, axis=0)
         paths = history.scale[today] * runs.cumsum(axis=2)  # by scenario, asset and day
         paths -= np.log(np.exp(paths).mean(axis=0))

@@ -42,8 +42,8 @@ def replay(
     adjusted: bool = True,
     rate: float | pd.Series = 0.0,
     dividend: float = 0.0,
-    model: str = "historical",
-    window: int | None = None,
+    model: str = "sma",
+    volatility_window: int | None = None,
     volatility: float | None = None,
     strategies: Sequence[str] | None = None,
     start: Any = None,
@@ -57,7 +57,7 @@ def replay(
     beta: float = 0.95,
     cost: float = 1e-4,
     volatility_response: bool = True,
-    lookback: int = 300,
+    window: int = 300,
     refit: int = 63,
     cvar_limit: float | None = 0.001,
     workers: int | None = None,
@@ -72,16 +72,16 @@ def replay(
     ``basis``); ``stocks`` for the tracker, ``adjusted`` if their prices include dividends and
     limited to a ``membership`` if given; the ``rate``, one number or by date, and the index's
     ``dividend`` yield. Notes are valued at a fixed ``volatility``, or by the ``model``
-    ``"historical"``, ``"ewma"`` or ``"garch"`` over a ``window`` (180 days; GARCH 500).
+    ``"sma"``, ``"ewma"`` or ``"garch"`` over a ``volatility_window`` (180 days; GARCH 500).
 
     ``strategies`` are by default all that the data allows. ``"futures"``, ``"index"`` and
     ``"tracker"`` hold the delta in one hedge; ``"tracker+futures"`` keeps a ``fixed_holding`` of
     the tracker and the rest in futures; ``"two-stage"`` minimises CVaR at ``beta`` plus a
-    management ``cost`` per unit held, over scenarios from ``lookback`` days. In each it values the
+    management ``cost`` per unit held, over scenarios from ``window`` days. In each it values the
     note at the volatility that GJR-GARCH would then forecast; without ``volatility_response``, at
     today's mark. All trade every ``step`` days, pay ``futures_cost_bps`` or (index and tracker)
     ``cost_bps``, and keep gross exposure within ``leverage``. Every ``refit`` days the tracker is
-    fitted on ``lookback`` days to ``cvar_limit``.
+    fitted on ``window`` days to ``cvar_limit``.
     """
     policy = Policy(
         step=checks.whole(step, "step"),
@@ -94,18 +94,18 @@ def replay(
         fixed_holding=checks.not_negative(fixed_holding, "fixed_holding"),
         beta=check_beta(beta),
         cost=checks.not_negative(cost, "cost"),
-        lookback=checks.whole(lookback, "lookback", 60),
+        window=checks.whole(window, "window", 60),
         volatility_response=volatility_response,
     )
     note, prices = _fresh(note), closes(index, "index")
     names = _strategies(strategies, {"futures": futures, "stocks": stocks})
     parallel: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     market = assembly.Assembly(prices, rate, checks.annual(dividend, "dividend"))
-    market.add_volatility(model, window, volatility)
+    market.add_volatility(model, volatility_window, volatility)
     if futures is not None and any("futures" in NEEDS[name] for name in names):
         market.add_futures(futures, expiry_rule)
     if stocks is not None and set(names) - {"futures", "index"}:
-        fitting = {"window": policy.lookback, "refit": checks.whole(refit, "refit"), **parallel}
+        fitting = {"window": policy.window, "refit": checks.whole(refit, "refit"), **parallel}
         limit = np.inf if cvar_limit is None else cvar_limit
         market.add_tracker(stocks, adjusted, membership=membership, cvar_limit=limit, **fitting)
     if "two-stage" in names:

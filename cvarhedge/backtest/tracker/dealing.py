@@ -23,7 +23,7 @@ class Dealing:
     def __init__(
         self, tickers: pd.Index, terms: Sequence[Term], lot: Any, min_trade: float
     ) -> None:
-        rates = [term.rates(tickers) for term in terms if isinstance(term, TransactionCost)]
+        rates = [term._rates(tickers) for term in terms if isinstance(term, TransactionCost)]
         total: Array = sum(map(np.array, rates), np.zeros((2, len(tickers))))
         self.buy, self.sell = total[0], total[1]
         if (ruinous := (self.buy >= 1) | (self.sell >= 1)).any():

@@ -51,7 +51,7 @@ class TrackerBacktest(Result):
         ratio = value / level
         return _figures(days) | {
             "costs": float(self.daily.costs.sum()),
-            "beta": market_beta(value, level),
+            "market_beta": market_beta(value, level),
             "drawdown": float(drawdown(days.value).max()),
             "index_drawdown": float(drawdown(days["index"]).max()),
             "relative_drawdown": float(drawdown(days.value / days["index"]).max()),
@@ -139,7 +139,7 @@ class TrackerBacktest(Result):
             "Excess return": f"{self.excess_return:.2%} a year, after costs",
             "Information ratio": number(self.information_ratio, ".2f"),
             "Sharpe ratio": f"{self.sharpe:.2f}, against {of['index_sharpe']:.2f} for the index",
-            "Beta": number(of["beta"], ".3f"),
+            "Beta": number(of["market_beta"], ".3f"),
             "Largest drawdown": f"{of['drawdown']:.2%} (the index {of['index_drawdown']:.2%}; "
             f"against the index {of['relative_drawdown']:.2%})",
             f"Shortfall CVaR {self._mandate.beta * 100:g}%": f"{of['shortfall_cvar']:.3%} since "
@@ -176,7 +176,7 @@ class TrackerBacktest(Result):
         return [
             Chart("Fund against the index", paths, y_label="value, 1 at the first purchase"),
             Chart("Lead over the index", lead, y_label="lead", percent="y"),
-            loss_chart("Shortfall since the last trade", losses, "shortfall", "xy"),
+            loss_chart("Shortfall since the last trade", losses, is_shortfall=True),
             Chart("Turnover so far", traded, y_label="share of the fund", percent="y"),
         ]
 

@@ -15,7 +15,7 @@ _ROUNDING = 1e-14  # a daily deviation below this is none
 def performance(portfolio: Array, index: Array) -> dict[str, float]:
     """Annual figures from daily log returns, at a zero interest rate."""
     own, benchmark = np.diff(np.log(portfolio)), np.diff(np.log(index))
-    errors = own - benchmark
+    errors: Array = own - benchmark
     return {
         "daily_error": float(errors.mean()),
         "excess_return": float(errors.mean() * TRADING_DAYS),

@@ -28,6 +28,7 @@ from cvarhedge.models.tracking.inputs import relative_prices
 from cvarhedge.models.tracking.model import Limit, Objective
 from cvarhedge.risk import Array
 
+_CASH = {"cash", "현금"}
 _MOST_SHARES = 2.0**53  # beyond this a float skips whole numbers
 
 
@@ -143,9 +144,10 @@ def _position(
     given = pd.Series(holdings, dtype=object)
     given = given[given != 0]
     if unknown := [name for name in given.index if name not in tickers]:
+        has_cash = any(str(name).lower() in _CASH for name in unknown)
+        hint = " Cash is no holding: give it as cash." if has_cash else suggest(unknown[0], tickers)
         raise DataError(
-            f"There are no prices for {listing(unknown, 100)}, which the fund holds."
-            f"{suggest(unknown[0], tickers)}"
+            f"There are no prices for {listing(unknown, 100)}, which the fund holds.{hint}"
         )
     shares = check_amounts(per_label(given, tickers, "holdings", 0.0), tickers, "holdings", 0.0)
     barred = [do_not_trade] if isinstance(do_not_trade, str) else list(do_not_trade)

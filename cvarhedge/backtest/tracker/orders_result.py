@@ -162,7 +162,7 @@ class Rebalance(Result):
         losses = {str(w): Losses(p.to_numpy(), self._mandate.beta) for w, p in shortfall.items()}
         return [
             Chart("The shares against the index, in sample", lines, y_label="lead", percent="y"),
-            loss_chart("Shortfall against the index", losses, "shortfall", "xy"),
+            loss_chart("Shortfall against the index", losses, is_shortfall=True),
         ]
 
 

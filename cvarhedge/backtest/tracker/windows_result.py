@@ -158,7 +158,7 @@ class Study(Result):
             Chart("Each window, by the date of its fit", figures, y_label="a year", percent="y"),
             Chart("Lead over the index", fan, "days held", "lead", percent="y"),
             Chart("The last tracker", paths, y_label="value, 1 at the fit", marks=marks),
-            loss_chart("Shortfall on all days held", losses, "shortfall", "xy"),
+            loss_chart("Shortfall on all days held", losses, is_shortfall=True),
         ]
 
     def _all_notes(self) -> list[str]:
@@ -169,6 +169,10 @@ class Study(Result):
                 f"Overlap: the holdings share most of their days and span only {periods:.1f} "
                 "separate periods, so the plain t-values are inflated. Read the Newey-West ones."
             )
+        notes.append(
+            "The realised CVaR is the mean of each window's own. The histogram pools the days of "
+            "all windows, so its tail comes from the worst of them and lies further out."
+        )
         if len(relaxed := self.windows.relaxed_limit.dropna()):
             cases = listing(f"{number(day)} ({limit:.3g})" for day, limit in relaxed.items())
             notes.append(f"The CVaR limit was relaxed in {len(relaxed)} windows: {cases}.")

@@ -139,10 +139,10 @@ class Autocallable(Instrument):
             daily=daily,
             underlyings=names,
             levels=levels,
-            volatility=np.array([market.of("volatility", name) for name in names]),
-            dividend=np.array([market.of("dividend", name) for name in names]),
+            volatility=np.array([market._of("volatility", name) for name in names]),
+            dividend=np.array([market._of("dividend", name) for name in names]),
             rate=market.rate,
-            correlation=market.correlations(names),
+            correlation=market._correlations(names),
         )
 
     def _levels(self, market: Market, names: Sequence[Hashable]) -> Array:
@@ -150,7 +150,7 @@ class Autocallable(Instrument):
             if self.initial is not None:
                 raise DataError("initial is given, so the market needs spot, today's prices.")
             return np.ones(len(names))
-        spots = np.array([market.of("spot", name) for name in names])
+        spots = np.array([market._of("spot", name) for name in names])
         if self.initial is None:
             if spots.max() > _HIGHEST_LEVEL:
                 raise DataError(

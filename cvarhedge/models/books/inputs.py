@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from cvarhedge.errors import DataError
 from cvarhedge.instruments import Instrument, Market, checks
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.revaluation import as_instruments, followed_by, revalue_with
+from cvarhedge.models.hedging.inputs import HedgeInputs
 from cvarhedge.risk import Array
 
 
@@ -24,6 +26,11 @@ class Revalued(NamedTuple):
     book_values: pd.DataFrame
     probabilities: Array | None
     risk_neutral: bool
+    horizon: int
+
+    def labelling(self, inputs: HedgeInputs) -> HedgeInputs:
+        """Those inputs, with what a bare table of P&L cannot say of its scenarios."""
+        return replace(inputs, risk_neutral=self.risk_neutral, horizon=self.horizon)
 
 
 def as_book(book: Any) -> dict[Instrument, float]:
@@ -73,4 +80,5 @@ class BookInputs:
             pd.DataFrame(lines),
             moves.probabilities,
             getattr(scenarios, "risk_neutral", False),
+            moves.days,
         )

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
-from cvarhedge.instruments import Basket, Bond, Instrument, Market, checks
+from cvarhedge.instruments import Basket, Bond, Future, Instrument, Market, checks
 from cvarhedge.models.books.inputs import BookInputs
 from cvarhedge.models.books.result import BookHedge
 from cvarhedge.models.discrete_terms import WholeLots
@@ -23,7 +23,10 @@ Book = Mapping[Instrument, float]
 
 
 class BookModel(HedgeModel):
-    """The problem that ``hedge_book`` solves; the arguments are the same."""
+    """The problem that ``hedge_book`` solves, to extend or sweep as a ``HedgeModel``.
+
+    The arguments are those of ``hedge_book``, and positions are contracts.
+    """
 
     def __init__(
         self,
@@ -33,10 +36,14 @@ class BookModel(HedgeModel):
         scenarios: Any,
         *,
         horizon: int | None = None,
+        beta: float = 0.95,
         cost: Any = 0.0,
         exposure_cost: Any = 0.0,
+        cost_share: float | None = None,
+        bounds: Any = None,
         budget: float | None = None,
-        whole_lots: Any = 1.0,
+        target: float | None = None,
+        lot: Any = 1.0,
         leverage: float | None = None,
         volume: Mapping[str, float] | None = None,
         volume_share: float = 0.1,
@@ -44,7 +51,6 @@ class BookModel(HedgeModel):
         shock_correlation: float = 0.0,
         seed: int = 0,
         terms: Sequence[Term] = (),
-        **hedging: Any,
     ) -> None:
         shocks = {"volatility_shock": volatility_shock, "shock_correlation": shock_correlation}
         self._desk = desk = BookInputs(book, hedges, market, budget is None, seed, shocks)
@@ -52,13 +58,16 @@ class BookModel(HedgeModel):
             raise DataError("Without a book there is nothing to hedge: give a book, or a budget.")
         self._revalued = revalued = desk.revalued(scenarios, horizon)
         names = revalued.pnl.columns
+        futures = [hedge.name for hedge in desk.hedges if isinstance(hedge, Future)]
+        self._notionals = desk.exposures[futures].to_dict()
+        cost, exposure_cost, lot, volume = map(_by_name, (cost, exposure_cost, lot, volume))
 
         def amounts(given: Any, name: str) -> pd.Series:
             return pd.Series(
                 check_amounts(per_label(given, names, name, 0.0), names, name, 0), names
             )
 
-        lots = amounts(_contracts_only(whole_lots, desk.hedges), "whole_lots")
+        lots = amounts(_contracts_only(lot, desk.hedges), "lot")
         super().__init__(
             revalued.pnl,
             revalued.book_pnl,
@@ -70,8 +79,12 @@ class BookModel(HedgeModel):
                 *([terms] if isinstance(terms, Term) else terms),
                 *[WholeLots(lots)] * int(lots.any()),
             ],
-            **hedging,
+            beta=beta,
+            cost_share=cost_share,
+            bounds=_by_name(bounds),
+            target=target,
         )
+        self._inputs = revalued.labelling(self._inputs)
         if leverage is not None:
             base = desk.book_exposure or abs(budget or 0.0)
             gross = desk.exposures.to_numpy() @ cp.abs(self.positions)
@@ -89,7 +102,6 @@ class BookModel(HedgeModel):
         """Solve as ``HedgeModel`` does, and add the values and exposures."""
         found = super().solve(**how)
         fields = {name: getattr(found, name) for name in found.__dataclass_fields__}
-        fields["_risk_neutral"] = self._revalued.risk_neutral
         return BookHedge(
             **fields,
             values=self._revalued.values,
@@ -98,9 +110,16 @@ class BookModel(HedgeModel):
         )
 
 
-def _contracts_only(whole_lots: Any, hedges: Sequence[Instrument]) -> dict[str, Any]:
+def _by_name(table: Any) -> Any:
+    """A table may be keyed by the instruments themselves, as a book is."""
+    if not isinstance(table, Mapping):
+        return table
+    return {key.name if isinstance(key, Instrument) else key: table[key] for key in table}
+
+
+def _contracts_only(lot: Any, hedges: Sequence[Instrument]) -> dict[str, Any]:
     """Baskets and bonds are bought in any amount, unless a table gives them a lot by name."""
-    given = whole_lots if isinstance(whole_lots, Mapping | pd.Series) else {OTHERS: whole_lots}
+    given = lot if isinstance(lot, Mapping | pd.Series) else {OTHERS: lot}
     free = {hedge.name: 0.0 for hedge in hedges if isinstance(hedge, Basket | Bond)}
     return {OTHERS: 1.0, **free, **given}
 
@@ -119,7 +138,7 @@ def hedge_book(
     bounds: Any = None,
     budget: float | None = None,
     target: float | None = None,
-    whole_lots: Any = 1.0,
+    lot: Any = 1.0,
     leverage: float | None = None,
     volume: Mapping[str, float] | None = None,
     volume_share: float = 0.1,
@@ -142,7 +161,7 @@ def hedge_book(
     basket, future or note, the underlying of an option, the payout of a digital. ``leverage`` caps
     the hedges' gross exposure as a multiple of the book's (with no book, of the budget). A position
     is at most ``volume_share`` of its daily ``volume`` in contracts, where that is given, and a
-    multiple of ``whole_lots``; zero allows fractions, as baskets and bonds do anyway.
+    multiple of ``lot``; zero allows fractions, as baskets and bonds do anyway.
     """
     model = BookModel(
         *(book, hedges, market, scenarios),
@@ -154,7 +173,7 @@ def hedge_book(
         bounds=bounds,
         budget=budget,
         target=target,
-        whole_lots=whole_lots,
+        lot=lot,
         leverage=leverage,
         volume=volume,
         volume_share=volume_share,

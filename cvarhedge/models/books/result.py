@@ -9,6 +9,7 @@ import pandas as pd
 
 from cvarhedge.display import Table, View, number
 from cvarhedge.models.books.inputs import BookInputs
+from cvarhedge.models.hedging.inputs import hedge_inputs
 from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.losses import Evaluation
 
@@ -39,10 +40,8 @@ class BookHedge(Hedge):
     ) -> Evaluation:
         """The CVaR of the hedged book on fresh scenarios."""
         fresh = self._desk.revalued(scenarios, horizon, fresh=True)
-        found = super().evaluate(
-            fresh.pnl, fresh.book_pnl, probabilities=fresh.probabilities, confidence=confidence
-        )
-        return replace(found, _risk_neutral=fresh.risk_neutral)
+        inputs = hedge_inputs(fresh.pnl, fresh.book_pnl, fresh.probabilities, self.positions.index)
+        return self._evaluated(fresh.labelling(inputs), confidence)
 
     def to_dict(self) -> dict[str, Any]:
         own = {"values": self.values, "exposures": self.exposures, "leverage": self.leverage}

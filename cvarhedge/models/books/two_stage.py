@@ -40,7 +40,7 @@ class SecondStage(TypedDict, total=False):
     bounds: Any
     budget: float | None
     target: float | None
-    whole_lots: Any
+    lot: Any
     leverage: float | None
     volume: Mapping[str, float] | None
     volume_share: float
@@ -115,7 +115,7 @@ class FirstStage:
         """
         plain = Basket(self.tracker.weights.rename(index=str), name=TRACKER)
         own, name = plain._revalue(moves)[1], str(self.index.name)
-        index = moves.growth(name) * np.exp(moves.market.of("dividend", name) * moves.years)
+        index = moves.growth(name) * np.exp(moves.market._of("dividend", name) * moves.years)
         mean, wanted = (np.average(growth, weights=moves.probabilities) for growth in (own, index))
         gap = own * wanted / mean - index
         seen = np.sqrt(np.average(gap**2, weights=moves.probabilities) / moves.years)

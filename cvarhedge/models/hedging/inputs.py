@@ -28,6 +28,7 @@ class HedgeInputs:
     probabilities: Array | None
     mean: Array
     risk_neutral: bool
+    horizon: int | None
 
 
 def hedge_inputs(pnl: Any, book: Any, probabilities: Any, instruments: Any) -> HedgeInputs:
@@ -62,16 +63,17 @@ def hedge_inputs(pnl: Any, book: Any, probabilities: Any, instruments: Any) -> H
     if not np.isfinite(mean).all():  # so one pass over the matrix both checks and averages it
         _checked(frame.loc[:, ~np.isfinite(mean)])
     mean = mean if probabilities is None else probabilities @ matrix
-    return HedgeInputs(
-        matrix, frame.columns, book, probabilities, mean, is_set and pnl.risk_neutral
-    )
+    origin = (pnl.risk_neutral, pnl.horizon) if is_set else (False, None)
+    return HedgeInputs(matrix, frame.columns, book, probabilities, mean, *origin)
 
 
 def _as_frame(pnl: Any) -> pd.DataFrame:
     try:
         frame = pd.DataFrame(pnl, copy=False)
     except (TypeError, ValueError) as error:
-        raise DataError(f"pnl must be a table of scenarios by instruments: {error}") from error
+        raise DataError(
+            f"pnl must be a table of scenarios by instruments; got a {type(pnl).__name__} ({error})"
+        ) from error
     if frame.empty:
         raise DataError(f"pnl has {len(frame)} scenarios of {frame.shape[1]} instruments.")
     refuse_repeats(frame.columns, "The columns of pnl")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -14,7 +15,7 @@ import pandas as pd
 
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, UnboundedError, listing
+from cvarhedge.errors import DataError, DataWarning, UnboundedError, listing
 from cvarhedge.models.hedging.inputs import hedge_inputs
 from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.losses import Losses
@@ -29,8 +30,11 @@ _PROBE_ROWS = 256
 class HedgeModel(Model):
     """The problem that ``hedge`` solves, to extend before solving; the arguments are the same.
 
-    ``positions`` (in the order of the columns) and ``losses`` are CVXPY expressions.
+    ``problem`` is the CVXPY problem. ``positions`` (in the order of the columns), ``losses`` and
+    ``model["NAME"]``, one instrument's position, are CVXPY expressions.
     """
+
+    _notionals: Mapping[Any, float] | None = None
 
     def __init__(
         self,
@@ -58,6 +62,7 @@ class HedgeModel(Model):
             bounds=bounds,
             widest=(-np.inf, np.inf),
             values=values,
+            notionals=self._notionals,
             holdings=holdings,
         )
         super().__init__(held, terms)
@@ -65,8 +70,11 @@ class HedgeModel(Model):
         for name, amount in (("budget", budget), ("target", target), ("cost_share", cost_share)):
             if amount is not None and not (isinstance(amount, Real) and np.isfinite(amount)):
                 raise DataError(f"{name} must be a finite number; got {amount!r}.")
-        if cost_share is not None and (cost_share < 0 or self._rates.any()):
-            raise DataError("cost_share is a share from zero up, and stands in place of cost.")
+        if cost_share and (cost_share < 0 or self._rates.any()):
+            raise DataError(
+                "cost_share is a share from zero up, and stands in place of cost: set one of them "
+                "to zero."
+            )
 
         self.positions = held.unsorted(held.amounts)
         gain = cp.Constant(inputs.matrix.data) @ self.positions  # CVXPY would copy a bare array
@@ -75,7 +83,7 @@ class HedgeModel(Model):
         risk = cvar(self.losses, self._beta, inputs.probabilities) + self._term_cost
         if budget is not None:
             self._rules.append(
-                (held.values @ held.amounts == budget).set_label(f"budget {budget:g}")
+                (held.outlays @ held.amounts == budget).set_label(f"budget {budget:,.10g}")
             )
         if target is not None:
             self._rules.append((self._mean == target).set_label(f"target {target:g}"))
@@ -97,6 +105,14 @@ class HedgeModel(Model):
         self._settle_cost(how)
         result = self._solve_as(self.problem, self._rates, **how, start=start)
         result._after.warn_if_thin(len(result.positions))
+        if self._cost_share and self._rates.any() and not result.positions.any():
+            warnings.warn(
+                f"cost_share makes each unit cost {self._rates[0]:.4g}, at which nothing is worth "
+                "holding. The rule suits a portfolio of about one unit; where positions are money, "
+                "give cost as a rate, such as 0.0005.",
+                DataWarning,
+                stacklevel=3,
+            )
         return result
 
     def _objective(self, rates: Array | cp.Parameter) -> cp.Minimize:
@@ -127,14 +143,18 @@ class HedgeModel(Model):
         book = np.zeros(len(inputs.matrix)) if inputs.book is None else inputs.book
         try:
             solved = self._solve(
-                problem, sizes=held.sorted(sizes), scale=np.ptp(book), budget=self._budget, **how
+                problem,
+                sizes=held.sorted(sizes),
+                scale=float(np.ptp(book)),
+                budget=self._budget,
+                **how,
             )
         except UnboundedError as error:
             raise self._arbitrage(error) from None
 
         def losses(amounts: Array) -> Losses:
             gain = inputs.matrix @ held.unsorted(amounts) if amounts.any() else 0.0
-            return Losses(-(book + gain), self._beta, inputs.probabilities)
+            return Losses(-(book + gain), self._beta, inputs.probabilities, inputs.horizon)
 
         after, positions = losses(solved.amounts), held.series(solved.amounts, "position")
         has_before = inputs.book is not None or held.holdings.any()

@@ -11,7 +11,7 @@ import pandas as pd
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.models.binding import limit_tables
-from cvarhedge.models.hedging.inputs import hedge_inputs
+from cvarhedge.models.hedging.inputs import HedgeInputs, hedge_inputs
 from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
 from cvarhedge.models.portfolio import Portfolio
 
@@ -50,8 +50,11 @@ class Hedge(Portfolio):
                 raise DataError("Pass the book's P&L in the fresh scenarios too.")
             book = self._book
         fresh = hedge_inputs(pnl, book, probabilities, self.positions.index)
+        return self._evaluated(fresh, confidence)
+
+    def _evaluated(self, fresh: HedgeInputs, confidence: float) -> Evaluation:
         gain = fresh.matrix @ self.positions.to_numpy() + (0 if fresh.book is None else fresh.book)
-        losses = Losses(-gain, self.beta, fresh.probabilities)
+        losses = Losses(-gain, self.beta, fresh.probabilities, fresh.horizon)
         return Evaluation(self._after, losses, confidence, fresh.risk_neutral)
 
     def to_dict(self) -> dict[str, Any]:
@@ -67,13 +70,15 @@ class Hedge(Portfolio):
         charted = table["CVaR contribution"].head(_CHARTED)
 
         before = "" if self._before is None else f", from {number(self._before.cvar)} before"
+        days = f", {self._after.horizon}-day" if self._after.horizon else ""
         facts = {
             f"CVaR {self.beta * 100:g}%": number(self.cvar) + before,
             "Instruments held": f"{(self.positions != 0).sum()} of {len(self.positions)}",
             "Mean P&L": number(self.mean),
             "Management cost": number(self.management_cost),
             "Objective": number(self.objective, ",.8g"),
-            "Scenarios": f"{len(self._after.values):,}" + " (risk-neutral)" * self._risk_neutral,
+            "Scenarios": f"{len(self._after.values):,}{days}"
+            + " (risk-neutral)" * self._risk_neutral,
             "Solve": str(self.solution),
         }
         notes = self._notes()
@@ -87,7 +92,7 @@ class Hedge(Portfolio):
             facts,
             [Table("Positions", table, most=200), risk_table(both), *limit_tables(self.limits)],
             [
-                loss_chart("Loss before and after the hedge" if before else "Loss", both, "loss"),
+                loss_chart("Loss before and after the hedge" if before else "Loss", both),
                 Chart("Largest contributions to CVaR", [Layer("bars", "", charted.index, charted)]),
             ],
             notes,

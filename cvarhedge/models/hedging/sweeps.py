@@ -94,7 +94,7 @@ def frontier(
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
 ) -> Sweep:
-    """The least CVaR for each target of the positions' mean P&L.
+    """The least CVaR for each target: a floor on the mean P&L of the positions, without the book.
 
     Unless ``targets`` are given, ``points`` of them run evenly from the mean of the model's own
     optimum to the highest mean that its constraints allow.
@@ -105,6 +105,7 @@ def frontier(
         "time_limit": time_limit,
         "options": options,
     }
+    _check_model(model)
     model._settle_cost(dict(how))
     objective, rules, hedges = model.problem.objective, model.problem.constraints, []
     if any(str(rule.label).startswith("target ") for rule in rules):
@@ -138,6 +139,7 @@ def cost_path(
 ) -> Sweep:
     """The hedge at each management cost per unit, which stands in place of the model's own."""
     how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
+    _check_model(model)
     values = _checked(costs, "costs")
     rates = cp.Parameter(len(model._rates), nonneg=True, name="cost")
     problem, hedges = model._with_cost(rates), list[Hedge]()
@@ -156,6 +158,11 @@ def _next(
 def _swept(setting: str, values: tuple[float, ...], hedges: list[Hedge]) -> Sweep:
     hedges[0]._after.warn_if_thin(len(hedges[0].positions))
     return Sweep(setting, values, tuple(hedges))
+
+
+def _check_model(model: Any) -> None:
+    if not isinstance(model, HedgeModel):
+        raise DataError(f"A sweep takes a HedgeModel or a BookModel; got {type(model).__name__}.")
 
 
 def _checked(values: Sequence[float], name: str) -> tuple[float, ...]:

@@ -9,7 +9,7 @@ from typing import Any, Literal, get_args
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.checks import TRADING_DAYS
+from cvarhedge.checks import TRADING_DAYS, warn_of_percent
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, listing, suggest
@@ -17,7 +17,7 @@ from cvarhedge.models.discrete_terms import MaxNames
 from cvarhedge.models.losses import Losses
 from cvarhedge.models.model import Model
 from cvarhedge.models.positions import Positions
-from cvarhedge.models.terms import Term, between
+from cvarhedge.models.terms import Term, TurnoverLimit, between
 from cvarhedge.models.tracking.changes import mean_square
 from cvarhedge.models.tracking.inputs import relative_growth, relative_prices, tracker_inputs
 from cvarhedge.models.tracking.result import Tracker, shortfall_in
@@ -27,13 +27,16 @@ from cvarhedge.scenarios import ScenarioSet
 Objective = Literal["level", "changes"]
 Limit = float | Literal["auto"] | None
 EXACT_TIES = 1e-9  # just above the solver's tolerance
+_DOUBTFUL_LIMIT = 0.5
+_WHOLE_TURNOVER = 2.0  # everything sold, and as much bought
 _USUAL_LIMIT: dict[str, float | None] = {"level": 0.001, "changes": None}
 
 
 class TrackerModel(Model):
     """The problem that ``track`` solves, to extend before solving; the arguments are the same.
 
-    ``weights`` (in the order of the columns) and ``shortfall`` (by day) are CVXPY expressions.
+    ``problem`` is the CVXPY problem. ``weights`` (in the order of the columns), ``shortfall`` (by
+    day) and ``model["NAME"]``, one stock's weight, are CVXPY expressions.
     """
 
     _most_held = 1 + 1e-6
@@ -60,6 +63,7 @@ class TrackerModel(Model):
         held = Positions(stocks.columns, "weights", bounds=bounds, widest=(0, 1), holdings=holdings)
         self._check_weights(held)
         super().__init__(held, terms)
+        self._check_shares(cvar_limit)
         self.weights = held.unsorted(held.amounts)
         level = self._index.to_numpy()
         self._past = held.sorted(relative_prices(stocks, self._index)), level[-1] / level
@@ -142,7 +146,7 @@ class TrackerModel(Model):
         invested = cp.sum(self._positions.amounts)
         if not self._lots:
             return [(invested == 1).set_label("fully invested")]
-        largest_lot = max(lots.sizes(self._positions).max() for lots in self._lots)
+        largest_lot = max(lots._sizes(self._positions).max() for lots in self._lots)
         return between(invested, 1 - (1 - 1e-3) * largest_lot, 1.0, "invested")
 
     def _limit_on_futures(self, scenarios: ScenarioSet, limit: float | None) -> list[cp.Constraint]:
@@ -166,6 +170,18 @@ class TrackerModel(Model):
                 "A tracker's holdings are weights: none negative, and at most one in all. "
                 f"These sum to {held.holdings.sum():.6g}."
             )
+
+    def _check_shares(self, cvar_limit: float | None) -> None:
+        """Limits are shares of the fund, and one beyond the whole fund is a slip of units."""
+        if any(lots._sizes(self._positions).max() >= 1 for lots in self._lots):
+            raise DataError(
+                "In a tracker a lot is a weight below 1; rebalance takes lots of shares."
+            )
+        if cvar_limit is not None and cvar_limit >= _DOUBTFUL_LIMIT:
+            warn_of_percent("A cvar_limit", cvar_limit)
+        for term in self._terms:
+            if isinstance(term, TurnoverLimit) and _WHOLE_TURNOVER < term.limit < np.inf:
+                warn_of_percent("A turnover limit", term.limit)
 
 
 def limit_for(objective: Objective, cvar_limit: Limit) -> float | None:

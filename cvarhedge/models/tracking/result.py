@@ -109,7 +109,7 @@ class Tracker(Portfolio):
         before = "before (equal weights)" if self._holdings is None else "before"
         risk = risk_table({before: self._before, "after": self._after}, ".4%")
         shortfall = loss_chart(
-            "Shortfall against the index", {"in sample": self._after}, "shortfall", "xy"
+            "Shortfall against the index", {"in sample": self._after}, is_shortfall=True
         )
         return View(
             f"Tracker of {self._index.name}",
@@ -140,4 +140,5 @@ def shortfall_in(scenarios: ScenarioSet, weights: pd.Series, index: Any, beta: f
     held = weights[weights != 0]
     relative, cash = relative_growth(scenarios, held.index, index)
     shortfall = 1 - relative @ held.to_numpy() - cash * (1 - held.sum())
-    return Losses(shortfall, beta, check_probabilities(scenarios.probabilities, len(scenarios)))
+    probabilities = check_probabilities(scenarios.probabilities, len(scenarios))
+    return Losses(shortfall, beta, probabilities, scenarios.horizon)

@@ -38,7 +38,7 @@ def model_rates(model: str, returns: pd.Series, first: int, betas: Array, window
         window=window,
         mean="zero",
         dist="t" if model == "garch" else "normal",
-        refit=1 if model == "garch" else None,
+        refit=1 if model == "garch" else "once",
     )
     sigma = np.append(forecasts.sigma, forecasts.next_sigma)
     return np.outer(sigma, stdtrit(window, (1 + betas) / 2))

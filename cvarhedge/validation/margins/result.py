@@ -40,7 +40,7 @@ class MarginResult(Result):
     _holidays: bool
 
     @classmethod
-    def of(
+    def _of(
         cls, found: dict[str, Findings], left_out: dict[str, str], policy: Policy, holidays: bool
     ) -> MarginResult:
         """Join the products' findings."""

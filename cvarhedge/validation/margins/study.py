@@ -110,7 +110,7 @@ def margin(
         study_product, products, shared=plan, workers=workers, scheduler=scheduler, label="Products"
     )
     findings = {product.name: one for product, one in zip(products, found, strict=True)}
-    return MarginResult.of(findings, left_out, policy, bool(holidays))
+    return MarginResult._of(findings, left_out, policy, bool(holidays))
 
 
 def _products(prices: pd.Series | pd.DataFrame, column: str | Sequence[str] | None) -> pd.DataFrame:

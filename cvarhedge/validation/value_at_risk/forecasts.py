@@ -90,9 +90,9 @@ class Forecaster:
     @cached_property
     def _rolled(self) -> RollingForecasts:
         settings, window = self.settings, self.split.window
-        options: dict[str, Any] = {"refit": settings.refit}
+        options: dict[str, Any] = {"refit": settings.refit or "once"}
         if self.model == "sma":
-            window, options = settings.sma_window, {"refit": None}
+            window, options = settings.sma_window, {"refit": "once"}
         elif self.model == "ewma":
             options |= {"decay": settings.decay}
         else:

@@ -25,9 +25,9 @@ def path_returns(fit: VolatilityFit, sigma: float, errors: Array) -> Array:
         mean = mu + phi * move
         if fit.model == "egarch":
             with np.errstate(over="ignore"):
-                variance = np.minimum(variance**beta * np.exp(omega + fit.news(error)), ceiling)
+                variance = np.minimum(variance**beta * np.exp(omega + fit._news(error)), ceiling)
         else:
-            variance = omega + variance * (beta + fit.news(error))
+            variance = omega + variance * (beta + fit._news(error))
     return total
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -38,7 +38,7 @@ def backtest_var(
     start: Any = None,
     end: Any = None,
     window: int | None = None,
-    refit: int | None = 20,
+    refit: int | Literal["once"] = 20,
     dist: str = "normal",
     mean: str = "ar1",
     decay: float | str = DAILY_DECAY,
@@ -56,7 +56,7 @@ def backtest_var(
     (historical) and ``fhs`` (filtered historical).
 
     Models are refitted every ``refit`` days on the last ``window`` (750, or as many as there are),
-    or with ``refit=None`` fitted once, by default on all that precedes ``start``. ``dist`` and
+    or with ``refit="once"`` fitted once, by default on all that precedes ``start``. ``dist`` and
     ``mean`` apply to the GARCH fits and ``decay`` to EWMA, as in ``fit_volatility``.
 
     A ``horizon`` of several trading days is tested on periods that do not overlap. The GARCH
@@ -67,7 +67,7 @@ def backtest_var(
     settings = Settings(
         confidence_levels(beta),
         check_count("horizon", horizon),
-        None if refit is None else check_count("refit", refit),
+        None if refit == "once" else check_count("refit", refit),
         dist,
         mean,
         decay,
@@ -78,7 +78,7 @@ def backtest_var(
     require_memory(horizon * n, f"{n:,} paths of {horizon:,} days")
     least = max(sma_window if "sma" in names else 0, 2 * horizon)
     splits = {
-        str(series.name): _split(series, start, end, window, refit, least)
+        str(series.name): _split(series, start, end, window, settings.refit, least)
         for series in tested_series(returns, weights)
     }
     _check_horizon(splits, horizon)

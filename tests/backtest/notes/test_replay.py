@@ -24,7 +24,7 @@ def on_sample(days=520, **options):
     settings = {
         "rate": RATE,
         "dividend": DIVIDEND,
-        "lookback": 130,
+        "window": 130,
         "refit": 40,
         "cvar_limit": 0.05,
     }
@@ -114,8 +114,8 @@ def test_each_strategy_holds_what_it_says(sample):
 def test_taking_off_the_advantage_leaves_only_tracking_noise():
     prices = ch.read_prices("sample:simulated-market").iloc[:330]
     paying = prices[["INDEX"]].mul(np.exp(0.05 * np.arange(330) / 252), axis=0).add_prefix("fund ")
-    options = {"strategies": ["index", "tracker"], "lookback": 60, "volatility": 0.2}
-    found = ch.replay(NOTE, prices["INDEX"], stocks=paying, cvar_limit=1, **options)
+    options = {"strategies": ["index", "tracker"], "window": 60, "volatility": 0.2}
+    found = ch.replay(NOTE, prices["INDEX"], stocks=paying, cvar_limit=None, **options)
     assert found.tracker_advantage == pytest.approx(0.05)
     assert found.statistics.loc["tracker", "basis"] > 1e-3
     index, tracker = found.without_advantage.to_numpy()
@@ -167,13 +167,13 @@ def test_a_rate_by_date_finances_each_day():
     assert (carry.iloc[11:] != 0).all()
 
 
-@pytest.mark.parametrize("model", ["historical", "ewma", "garch"])
+@pytest.mark.parametrize("model", ["sma", "ewma", "garch"])
 def test_volatility_models_see_today_and_no_later(model):
     index = ch.read_prices("sample:sp500")["close"].iloc[-700:]
     whole, earlier = (marking_volatility(index[:stop], model, None) for stop in (None, -50))
     pd.testing.assert_series_equal(whole[:-50], earlier, rtol=1e-6)
     assert 0.08 < whole.iloc[-1] < 0.4
-    if model == "historical":
+    if model == "sma":
         returns = np.log(index).diff().iloc[-180:]
         assert whole.iloc[-1] == pytest.approx(returns.std(ddof=0) * np.sqrt(252))
 
@@ -208,12 +208,12 @@ def test_the_hscei_note_redeems_on_its_third_date(market_data):
         ("one underlying", {"underlyings": ["A", "B"]}, {}),
         ("starts at issue", {"age": 0.1}, {}),
         ("not a trading day", {"issue": "2020-01-04"}, {}),
-        ("too early for the window", {"issue": "2020-01-06"}, {}),
+        ("too early for the volatility_window", {"issue": "2020-01-06"}, {}),
         ("No note can be issued", {}, {"start": "2030-01-01"}),
         ("model", {}, {"model": "arch"}),
         ("model", {}, {"model": "arch", "volatility": 0.2}),
         ("step", {}, {"step": 0}),
-        ("window", {}, {"window": 0}),
+        ("volatility_window", {}, {"volatility_window": 0}),
         ("not both", {"issue": "2022-01-03"}, {"start": "2023-01-01"}),
         ("rate must be one column", {}, {"rate": pd.DataFrame({"a": path([1]), "b": path([1])})}),
         ("rate must be one column", {}, {"rate": path([1]).astype(str)}),
@@ -237,7 +237,7 @@ def test_time_zones_and_times_of_day_change_nothing():
 
     prices = ch.read_prices("sample:simulated-market").iloc[:330, :9]
     futures, rate = ch.read_futures("sample:simulated-futures"), 0 * prices["INDEX"] + RATE
-    options = {"lookback": 130, "cvar_limit": None, "start": "2021-01-01", "step": 5}
+    options = {"window": 130, "cvar_limit": None, "start": "2021-01-01", "step": 5}
     plain, zoned = (
         ch.replay(
             NOTE, f(prices["INDEX"]), futures=futures, stocks=f(prices), rate=f(rate), **options

@@ -68,7 +68,7 @@ def test_the_figures_are_those_of_the_books(fund):
     returns = days[["index", "value"]].pct_change().dropna()
     assert fund.tracking_error == pytest.approx(errors.std() * 252**0.5)
     assert fund.excess_return == pytest.approx(errors.mean() * 252)
-    assert fund.figures["beta"] == pytest.approx(np.polyfit(*returns.to_numpy().T, 1)[0])
+    assert fund.figures["market_beta"] == pytest.approx(np.polyfit(*returns.to_numpy().T, 1)[0])
     worst = max(1 - days.value[day:].min() / days.value[day] for day in days.index)
     assert fund.figures["drawdown"] == pytest.approx(worst)
     later = fund.trades[fund.trades.kind == "trade"].loc[DAYS[41] :]
@@ -181,7 +181,7 @@ def test_an_interrupted_backtest_resumes(tmp_path, monkeypatch):
         ({"lot": 0.5}, "whole number of shares"),
         ({"recovery": 60}, "from 0 to 1"),
         ({"window": 99}, "Too little history"),
-        ({"terms": [ch.TransactionCost(10)]}, "are decimals"),
+        ({"terms": [ch.TransactionCost({"*": 10})]}, "are decimals"),
     ],
 )
 def test_bad_input(settings, cause):

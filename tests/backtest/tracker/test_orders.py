@@ -38,7 +38,7 @@ def test_orders_keep_every_promise(flow, lot, rate, limit, min_trade, barred, ob
     result = rebalance(cash=cash, terms=terms, tie_break=0, **asked)
     orders = result.orders.reindex(NAMES, fill_value=0)
     money = orders * PRICES
-    costs = terms[0].paid(money).sum()
+    costs = (terms[0].buy * money.clip(lower=0) - terms[0].sell * money.clip(upper=0)).sum()
     assert result.costs == pytest.approx(costs)
     assert result.cash == pytest.approx(cash - money.sum() - costs, abs=1e-6)
     assert result.cash >= 0
