@@ -149,6 +149,9 @@ def test_a_cluster_that_goes_away_mid_run_is_a_clear_error(message, tmp_path, mo
         threading.Thread(target=take_away, daemon=True).start()
         with pytest.raises(ch.CvarHedgeError, match=message):
             map_tasks(mark_and_wait, range(200), shared=marker, scheduler=local.scheduler_address)
+        # Closing would otherwise spend half a minute calling the scheduler that has gone.
+        timeouts = pytest.importorskip("dask").config.get("distributed.comm.timeouts")
+        monkeypatch.setitem(timeouts, "connect", "2s")
 
 
 def test_an_interrupted_run_resumes(tmp_path):

@@ -53,7 +53,7 @@ def limit_tables(limits: pd.DataFrame) -> list[Table]:
     for name, part in limits.groupby(level=0, sort=False):
         if len(part) > _LISTED_ENTRIES:
             crowd = {
-                "instrument": f"the largest of {len(part)}",
+                "instrument": f"{len(part)} (the highest price)",
                 "shadow_price": part.shadow_price.max(),
             }
             part = pd.DataFrame(crowd, index=pd.Index([name], name="limit"))
