@@ -186,7 +186,11 @@ def _connect(address: str) -> Any:
     class Client(distributed.Client):
         def start(self, **options: Any) -> None:
             """Dask's own limit leaves out the handshake, which a wrong port may never answer."""
-            super().start(callback_timeout=_CONNECT_SECONDS + 1, **options)
+            try:
+                super().start(callback_timeout=_CONNECT_SECONDS + 1, **options)
+            except BaseException:
+                self.close()  # left to the garbage collector, closing can deadlock inside Dask
+                raise
 
     try:
         return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

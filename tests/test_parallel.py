@@ -121,14 +121,19 @@ def test_a_job_on_the_cluster_equals_a_serial_run(cli, cluster, job):
 
 
 @pytest.mark.parametrize("listening", [False, True])
-def test_an_unreachable_scheduler_is_a_clear_error(listening):
-    pytest.importorskip("distributed")
+def test_an_unreachable_scheduler_is_a_clear_error(listening, monkeypatch):
+    client, made = pytest.importorskip("distributed").Client, []
+    start = client.start
+    monkeypatch.setattr(
+        client, "start", lambda self, **how: made.append(self) or start(self, **how)
+    )
     with socket.socket() as ours:  # bound, so that it is nobody else's
         ours.bind(("127.0.0.1", 0))
         if listening:
             ours.listen()
         with pytest.raises(ch.DataError, match="No Dask scheduler answers"):
             map_tasks(square, [1], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
+    assert [one.status for one in made] == ["closed"]
 
 
 def mark_and_wait(marker, _task):

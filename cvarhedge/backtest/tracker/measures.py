@@ -15,7 +15,7 @@ _ROUNDING = 1e-14  # a daily deviation below this is none
 def performance(portfolio: Array, index: Array) -> dict[str, float]:
     """Annual figures from daily log returns, at a zero interest rate."""
     own, benchmark = np.diff(np.log(portfolio)), np.diff(np.log(index))
-    errors: Array = own - benchmark
+    errors = own - benchmark
     return {
         "daily_error": float(errors.mean()),
         "excess_return": float(errors.mean() * TRADING_DAYS),
@@ -29,7 +29,7 @@ def performance(portfolio: Array, index: Array) -> dict[str, float]:
 
 def market_beta(portfolio: Array, index: Array) -> float:
     """The slope of the portfolio's daily returns on the index's."""
-    own, benchmark = (path[1:] / path[:-1] - 1 for path in (portfolio, index))
+    own, benchmark = (np.divide(path[1:], path[:-1]) - 1 for path in (portfolio, index))
     if not _deviation(benchmark) > _ROUNDING:
         return np.nan
     return float(np.cov(own, benchmark)[0, 1] / benchmark.var(ddof=1))
