@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Collection
 from numbers import Integral
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError, DataWarning, listing, suggest
+from cvarhedge.errors import DataError, listing, suggest, warn
 
 TRADING_DAYS = 252  # in a year, unless an argument says otherwise
 
@@ -43,8 +42,12 @@ def check_date(name: str, value: Any) -> pd.Timestamp:
 
 def warn_of_percent(name: str, value: float) -> None:
     """For a decimal so large that it was probably meant as a percentage."""
-    message = f"{name} of {value:g} is {value * 100:g}%. For {value:g}%, give {value / 100:g}."
-    warnings.warn(message, DataWarning, stacklevel=4)
+    warn(f"{name} of {value:g} is {value * 100:g}%. For {value:g}%, give {value / 100:g}.")
+
+
+def days(count: int) -> str:
+    """Spell a number of days for a message."""
+    return "1 day" if count == 1 else f"{count:,} days"
 
 
 def day_text(label: Any) -> str:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.warning import days, warn
-from cvarhedge.errors import listing
+from cvarhedge.checks import days
+from cvarhedge.errors import listing, warn
 
 STALE_DAYS = 10  # equal prices in a row
 JUMP = 1.43  # a day's move by this factor: past Korea's 30% limit, short of a 3-for-2 split

@@ -6,10 +6,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import check_date, day_text
+from cvarhedge.checks import check_date, day_text, days
 from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns, warn_of_suspects
-from cvarhedge.data.warning import days, warn
-from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.errors import DataError, listing, suggest, warn
 
 MAX_FILL = 5  # trading days for which a price may be carried forward
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Hashable, Sequence
 from dataclasses import KW_ONLY, dataclass
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from cvarhedge.checks import check_choice
-from cvarhedge.errors import DataError, DataWarning
+from cvarhedge.errors import DataError, warn
 from cvarhedge.instruments import black_scholes, checks
 from cvarhedge.instruments.black_scholes import Greeks, Inputs
 from cvarhedge.instruments.instrument import Instrument, expiry_label, interest
@@ -64,11 +63,9 @@ class _European(Instrument):
     def _inputs(self, market: Market) -> Inputs:
         spot = market._of("spot", self.underlying)
         if self.strike < min(2, _LEAST_MONEYNESS * spot):
-            warnings.warn(
+            warn(
                 f"An option on {self.underlying} at {spot:g} has a strike under 2. Strikes are "
-                "prices; a grid takes moneyness only when it is given the spot.",
-                DataWarning,
-                stacklevel=2,
+                "prices; a grid takes moneyness only when it is given the spot."
             )
         return Inputs(
             black_scholes.sign_of(self.type),

@@ -1,10 +1,9 @@
 """How a model file refers to scenarios: a recipe file, a saved set, or a recipe written inline."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cvarhedge.errors import DataError, DataWarning
+from cvarhedge.errors import DataError, warn
 from cvarhedge.jobs.base import Source
 from cvarhedge.jobs.model_file import build_job, load_job
 from cvarhedge.jobs.scenarios import ScenariosJob
@@ -39,8 +38,7 @@ def load_scenarios(source: str | Path | ScenariosJob, *, seed: int | None = None
 
 
 def _warn_not_fresh(cause: str) -> None:
-    message = f"{cause} gives the same scenarios: figures on them are not out of sample."
-    warnings.warn(message, DataWarning, stacklevel=3)
+    warn(f"{cause} gives the same scenarios: figures on them are not out of sample.")
 
 
 def _recipe_in(path: str | Path) -> ScenariosJob:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from cvarhedge.errors import DataError, DataWarning
+from cvarhedge.errors import DataError, DataWarning, warn
 from cvarhedge.jobs.base import Beta, Job, Source, Sources
 from cvarhedge.jobs.optimising import Bounds, HasTerms, Solves
 
@@ -119,7 +119,7 @@ class Trades(TracksMembers):
         for key, points in self.pick("cost_bps", "spread_bps", "sell_tax_bps").items():
             if 0 < points < _DOUBTFUL_POINTS:
                 meant = f"for a rate of {points:g}, give {points / _BASIS_POINT:g}"
-                warnings.warn(f"{key} is in basis points: {meant}.", DataWarning, stacklevel=2)
+                warn(f"{key} is in basis points: {meant}.")
         commission, tax = self.cost_bps * _BASIS_POINT, self.sell_tax_bps * _BASIS_POINT
         both = commission + self.spread_bps / 2 * _BASIS_POINT
         return super().terms() + ([TransactionCost(both, both + tax)] if both or tax else [])

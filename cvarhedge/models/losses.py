@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
-from cvarhedge.errors import DataError, DataWarning, ThinTailWarning
+from cvarhedge.errors import DataError, ThinTailWarning, warn
 from cvarhedge.risk import Array, check_beta, quantile, tail_mean, tail_weights
 
 RISK_NEUTRAL = "The scenarios are risk-neutral: implied by option prices, not real-world forecasts."
@@ -127,8 +127,7 @@ class Evaluation(Result):
                 f"{fresh.horizon}, so their CVaRs cannot be compared."
             )
         if fresh.repeats(fitted):
-            message = "These are the scenarios of the fit: figures on them are not out of sample."
-            warnings.warn(message, DataWarning, stacklevel=4)
+            warn("These are the scenarios of the fit: figures on them are not out of sample.")
 
     @property
     def in_sample(self) -> float:

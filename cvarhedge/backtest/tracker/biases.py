@@ -7,7 +7,7 @@ from scipy.optimize import nnls
 
 from cvarhedge.backtest.tracker.history import History
 from cvarhedge.checks import TRADING_DAYS
-from cvarhedge.data.warning import warn
+from cvarhedge.errors import warn
 from cvarhedge.models.tracking.inputs import relative_prices
 
 _LEAST_YIELD = 0.01  # a year: less than most markets pay, and more than survivorship alone gives

@@ -12,9 +12,8 @@ from numpy.typing import NDArray
 from cvarhedge import data
 from cvarhedge.checks import check_date
 from cvarhedge.data.missing import MAX_FILL
-from cvarhedge.data.warning import warn
 from cvarhedge.display import number
-from cvarhedge.errors import DataError, listing
+from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.models.tracking.inputs import aligned
 
 Mask = NDArray[np.bool_]

@@ -18,10 +18,9 @@ from cvarhedge.backtest.tracker.planning import Plan, Position, plan_trades
 from cvarhedge.backtest.tracker.rounding import whole_orders
 from cvarhedge.checks import check_choice
 from cvarhedge.data.checks import CALENDAR_GAP
-from cvarhedge.data.warning import warn
 from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import CvarHedgeWarning, DataError, listing, suggest
+from cvarhedge.errors import CvarHedgeWarning, DataError, listing, suggest, warn
 from cvarhedge.models import Term
 from cvarhedge.models.labels import check_amounts, per_label, refuse_unknown
 from cvarhedge.models.tracking.inputs import relative_prices

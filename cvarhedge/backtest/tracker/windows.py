@@ -17,10 +17,9 @@ from cvarhedge.backtest.tracker.measures import performance
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
 from cvarhedge.backtest.tracker.windows_result import Study
 from cvarhedge.checks import check_count
-from cvarhedge.data.warning import warn
 from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, InfeasibleError, listing
+from cvarhedge.errors import DataError, InfeasibleError, listing, warn
 from cvarhedge.models import Term, TransactionCost, TurnoverLimit
 from cvarhedge.models.tracking.model import Limit, Objective, limit_for
 from cvarhedge.parallel import map_tasks

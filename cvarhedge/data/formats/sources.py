@@ -17,8 +17,7 @@ from cvarhedge.data.formats.unpack import ZIP, file_bytes
 from cvarhedge.data.formats.workbook import Workbook
 from cvarhedge.data.options import OneSource, Options, Source, check_options
 from cvarhedge.data.reading import NoTableError, Reading
-from cvarhedge.data.warning import warn
-from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.errors import DataError, listing, suggest, warn
 from cvarhedge.files import note_input
 
 T = TypeVar("T")

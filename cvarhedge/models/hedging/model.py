@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 import time
-import warnings
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
@@ -15,7 +14,7 @@ import pandas as pd
 
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, DataWarning, UnboundedError, listing
+from cvarhedge.errors import DataError, UnboundedError, listing, warn
 from cvarhedge.models.hedging.inputs import hedge_inputs
 from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.losses import Losses
@@ -106,12 +105,10 @@ class HedgeModel(Model):
         result = self._solve_as(self.problem, self._rates, **how, start=start)
         result._after.warn_if_thin(len(result.positions))
         if self._cost_share and self._rates.any() and not result.positions.any():
-            warnings.warn(
+            warn(
                 f"cost_share makes each unit cost {self._rates[0]:.4g}, at which nothing is worth "
                 "holding. The rule suits a portfolio of about one unit; where positions are money, "
-                "give cost as a rate, such as 0.0005.",
-                DataWarning,
-                stacklevel=3,
+                "give cost as a rate, such as 0.0005."
             )
         return result
 

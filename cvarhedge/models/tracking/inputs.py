@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.warning import warn
 from cvarhedge.display import number
-from cvarhedge.errors import DataError, listing
+from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.models.labels import check_amounts, per_label, refuse_repeats, refuse_unknown
 from cvarhedge.risk import Array
 from cvarhedge.scenarios import ScenarioSet
