@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import os
 import re
 import shutil
@@ -30,6 +31,11 @@ def protecting_inputs() -> Iterator[list[Path]]:
         yield noted
     finally:
         _inputs.reset(token)
+
+
+def model_file_encoding(raw: bytes) -> str:
+    """UTF-16 where the bytes are marked so, and otherwise UTF-8 with or without a mark."""
+    return "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
 
 
 def note_input(path: str | Path) -> None:

@@ -13,8 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from cvarhedge.errors import CvarHedgeWarning, DataError
-from cvarhedge.files import protecting_inputs, refuse_overwrite
+from cvarhedge.files import protecting_inputs, refuse_overwrite, write_csv
 from cvarhedge.jobs.base import Job
+from cvarhedge.jobs.model_file import VERSION
 
 _JSON_VERSION = 1
 
@@ -41,9 +42,8 @@ def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
             job.check_output(outputs.output)
         with _keeping_stdout_clear():
             result = job.run()
-        if outputs.tables:  # their names come with the result; a refusal must precede any output
-            for table in result.tables():
-                refuse_overwrite(outputs.tables / f"{table}.csv")
+        # Their names come with the result, and a refusal must precede any output.
+        tables = result._csv_files(outputs.tables) if outputs.tables else {}
         if outputs.json:
             answer = {"version": _JSON_VERSION, "job": name, **result.to_dict(), "warnings": warned}
             print(json.dumps(plain(answer), allow_nan=False))
@@ -54,12 +54,13 @@ def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
             job.write_output(result, outputs.output)
             print(f"Wrote {outputs.output}", file=sys.stderr)
         if outputs.tables:
-            count = len(result.to_csv(outputs.tables))
-            print(f"Wrote {count} tables to {outputs.tables}", file=sys.stderr)
+            for path, frame in tables.items():
+                write_csv(frame, path)
+            print(f"Wrote {len(tables)} tables to {outputs.tables}", file=sys.stderr)
         if outputs.report:
             from cvarhedge.report import write_report
 
-            settings = {"job": name, **job.model_dump(exclude_none=True)}
+            settings = {"version": VERSION, "job": name, **job.model_dump(exclude_none=True)}
             write_report(result, outputs.report, settings=settings, inputs=inputs, warnings=warned)
             print(f"Report: {outputs.report}", file=sys.stderr)
 

@@ -60,12 +60,17 @@ class Result(ABC):
 
     def to_csv(self, folder: str | Path) -> list[Path]:
         """Write every table to ``folder`` as NAME.csv, and return the paths."""
-        files = {Path(folder) / f"{name}.csv": frame for name, frame in self.tables().items()}
-        for path in files:
-            refuse_overwrite(path)
+        files = self._csv_files(folder)
         for path, frame in files.items():
             write_csv(frame, path)
         return list(files)
+
+    def _csv_files(self, folder: str | Path) -> dict[Path, pd.DataFrame]:
+        """Each table by its path, once none of the paths is known to be an input."""
+        files = {Path(folder) / f"{name}.csv": frame for name, frame in self.tables().items()}
+        for path in files:
+            refuse_overwrite(path)
+        return files
 
     def _repr_html_(self) -> str:
         from cvarhedge.display.html import as_html

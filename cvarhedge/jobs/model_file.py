@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from cvarhedge.errors import DataError, listing, suggest
-from cvarhedge.files import note_input
+from cvarhedge.files import model_file_encoding, note_input
 from cvarhedge.jobs import PURPOSES, job_class
 from cvarhedge.jobs.base import Job
 
@@ -72,9 +71,8 @@ def _parse(path: Path) -> dict[str, Any]:
     if len(raw) > _LARGEST_BYTES:
         raise DataError(f"{path} is over the {_LARGEST_BYTES >> 20} MiB limit for a model file.")
     note_input(path)
-    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
+        text = raw.decode(model_file_encoding(raw))
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1

@@ -44,7 +44,7 @@ class Runs(Result):
             if "error" in result
         ]
         keys = list(settings)
-        runs = whole.set_index(keys).copy()  # in one piece, or pandas warns on export
+        runs = whole.set_index(keys)
         facts = {"Varied": ", ".join(keys), "Runs": f"{len(whole)}, of which {len(notes)} failed"}
         if len(settings[keys[1:]].drop_duplicates()) > _LINES and keys[1:]:
             notes.append(f"Charts show the first {_LINES} settings of {', '.join(keys[1:])}.")

@@ -68,7 +68,7 @@ class VarJob(ReadsFiles, RunsInParallel):
             data.warn_of_suspects(table)
             table = log_returns(table, together=bool(self.weights), weekdays=self.weekdays_only)
         options = self.pick(
-            *("weights", "beta", "models", "start", "window", "dist", "mean", "decay"),
+            *("weights", "beta", "models", "start", "window", "refit", "dist", "mean", "decay"),
             *("sma_window", "horizon", "n", "seed", "workers", "scheduler"),
         )
-        return backtest_var(table, refit=self.refit, **options)
+        return backtest_var(table, **options)

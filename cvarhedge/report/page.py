@@ -13,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cvarhedge.display import Result
 from cvarhedge.display.html import as_html
-from cvarhedge.files import atomic_write
+from cvarhedge.files import atomic_write, model_file_encoding
 from cvarhedge.report.toml import as_toml
 
 _SOLVERS = ("highspy", "clarabel", "scs", "osqp", "gurobipy", "mosek", "cplex")
@@ -37,7 +37,7 @@ def write_report(
         title=view.title,
         body=as_html(view, whole=True),
         warnings=warnings,
-        model=as_toml({"version": 1, **settings}),
+        model=as_toml(settings),
         referred_to=_referred_to(settings, inputs),
         inputs={str(file): _digest(file) for file in inputs},
         versions=_versions(),
@@ -54,7 +54,7 @@ def _referred_to(settings: Mapping[str, Any], inputs: Sequence[Path]) -> dict[st
         is_the_job = file == inputs[0] and str(file) not in settings.values()
         if file.suffix.lower() == ".toml" and not is_the_job:
             raw = file.read_bytes()
-            texts[str(file)] = raw.decode("utf-16" if b"\0" in raw else "utf-8-sig", "replace")
+            texts[str(file)] = raw.decode(model_file_encoding(raw), "replace")
     return texts
 
 

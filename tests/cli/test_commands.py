@@ -50,6 +50,15 @@ def test_a_portfolio_of_the_kospi200(cli, market_data):
     assert outcome.out.split("Weights")[1].split("\n")[3].startswith("005930")
 
 
+def test_a_table_that_would_replace_an_input_stops_all_output(cli, tmp_path):
+    source, other = tmp_path / "positions.csv", tmp_path / "other.csv"
+    source.write_text(text := "BOOK,PUT\n" + "-1.5,1.25\n2.5,-1.25\n" * 100)
+    outcome = cli("hedge", source, "--book", "BOOK", "--output", other, "--tables", tmp_path)
+    assert (outcome.code, outcome.out, other.exists()) == (2, "", False)
+    assert "positions.csv" in outcome.err
+    assert source.read_text() == text
+
+
 def test_flags_override_a_model_file_and_reach_the_solver(cli):
     flags = ("--beta", 0.99, "--solver", "clarabel", "--options", "verbose=true", "--json")
     found = cli("run", ROOT / "models" / "hedge.toml", *flags).json
