@@ -30,7 +30,7 @@ def mean_rates(name):
     sigmas = {
         "here: a zero mean, and sigma is the standard deviation": zero.sigma,
         "a constant mean": constant.sigma,
-        "the t law's scale in place of its deviation": zero.sigma
+        "the t law's scale in place of its deviation, sigma·√(1 - 2/nu)": zero.sigma
         * np.sqrt(1 - 2 / zero.parameters["nu"]),
         "parameters fitted with an AR(1) mean, run without it": [
             sigma_of_raw_returns(returns, *fitted) for fitted in ar1.parameters.iterrows()
