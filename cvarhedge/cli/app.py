@@ -81,7 +81,7 @@ def _run(context: typer.Context, model_file: Path) -> None:
 
 def _init(folder: Path) -> None:
     """Write example models and data to start from."""
-    from cvarhedge.jobs.examples import write_examples
+    from cvarhedge.jobs.tools.examples import write_examples
 
     written = write_examples(folder)
     print(f"Wrote {len(written)} files. Try: cvarhedge run {folder / 'models' / 'track.toml'}")

@@ -10,10 +10,10 @@ from typing import Any, get_args
 import cvxpy as cp
 from cvxpy.reductions.solution import failure_solution
 
-from cvarhedge.engine.arbitrage import explain_unbounded
-from cvarhedge.engine.checking import ACCEPTABLE, ACCURATE
-from cvarhedge.engine.conflicts import explain_infeasible, is_infeasible
-from cvarhedge.engine.routes import UNSCALED_DOUBT, Outcome, attempt
+from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
+from cvarhedge.engine.diagnosis.checking import ACCEPTABLE, ACCURATE
+from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible
+from cvarhedge.engine.routes.attempt import UNSCALED_DOUBT, Outcome, attempt
 from cvarhedge.engine.settings import Settings, check_solver
 from cvarhedge.engine.solution import Route, Solution
 from cvarhedge.errors import CvarHedgeError, DataError, SolverError, SolverWarning, suggest

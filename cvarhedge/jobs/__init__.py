@@ -8,31 +8,44 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cvarhedge.jobs.base import Job
 
-# The job NAME is the class NameJob in jobs/NAME.py. Its purpose stands here so that
+# The job a-name is the class ANameJob in jobs/DESK/a_name.py. Its purpose stands here so that
 # ``cvarhedge --help`` imports none of them.
-PURPOSES = {
-    "demo": "Hedge an option book and build a tracker, with no files needed.",
-    "track": "Build today's index tracker under a CVaR limit.",
-    "hedge": "Minimise CVaR plus management cost over a file of scenario P&L.",
-    "book": "Hedge a book of derivatives in whole contracts.",
-    "frontier": "Trace mean P&L against CVaR, or CVaR against management cost.",
-    "rebalance": "Turn holdings and cash into this week's orders.",
-    "study": "Fit a tracker every week, hold each for a year, and test the results.",
-    "backtest": "Run one tracking fund through time, with costs.",
-    "price": "Price a step-down autocallable note.",
-    "replay": "Backtest hedges of an autocallable note on history.",
-    "basis": "Compare spot and futures: volatility, basis and turnover.",
-    "scenarios": "Build a scenario set from a recipe.",
-    "margin": "Compute futures margin rates and test them.",
-    "var": "Backtest VaR and CVaR models on a series or portfolio.",
-    "implied": "Fit risk-neutral densities to option prices.",
-    "inspect": "Show how a file is read, and what is suspect in it.",
-    "solvers": "Run one model across solvers and routes.",
-    "sweep": "Run one model over a grid of settings.",
+DESKS = {
+    "hedging": {
+        "hedge": "Minimise CVaR plus management cost over a file of scenario P&L.",
+        "book": "Hedge a book of derivatives in whole contracts.",
+        "frontier": "Trace mean P&L against CVaR, or CVaR against management cost.",
+    },
+    "funds": {
+        "track": "Build today's index tracker under a CVaR limit.",
+        "rebalance": "Turn holdings and cash into this week's orders.",
+        "backtest": "Run one tracking fund through time, with costs.",
+        "study": "Fit a tracker every week, hold each for a year, and test the results.",
+    },
+    "notes": {
+        "price": "Price a step-down autocallable note.",
+        "replay": "Backtest hedges of an autocallable note on history.",
+        "basis": "Compare spot and futures: volatility, basis and turnover.",
+    },
+    "risk": {
+        "scenarios": "Build a scenario set from a recipe.",
+        "var": "Backtest VaR and CVaR models on a series or portfolio.",
+        "margin": "Compute futures margin rates and test them.",
+        "implied": "Fit risk-neutral densities to option prices.",
+    },
+    "tools": {
+        "demo": "Hedge an option book and build a tracker, with no files needed.",
+        "inspect": "Show how a file is read, and what is suspect in it.",
+        "solvers": "Run one model across solvers and routes.",
+        "sweep": "Run one model over a grid of settings.",
+    },
 }
+PURPOSES = {name: purpose for jobs in DESKS.values() for name, purpose in jobs.items()}
 
 
 def job_class(name: str) -> type[Job]:
     """The class of the job that ``PURPOSES`` lists as ``name``."""
-    found: type[Job] = getattr(import_module(f"{__name__}.{name}"), f"{name.capitalize()}Job")
+    desk = next(desk for desk, jobs in DESKS.items() if name in jobs)
+    module = import_module(f"{__name__}.{desk}.{name.replace('-', '_')}")
+    found: type[Job] = getattr(module, f"{name.title().replace('-', '')}Job")
     return found

@@ -10,8 +10,8 @@ import pandas as pd
 from cvxpy.constraints import Equality, Inequality
 
 from cvarhedge.display import Table
-from cvarhedge.engine.canonical import is_discrete
-from cvarhedge.engine.checking import describe
+from cvarhedge.engine.diagnosis.checking import describe
+from cvarhedge.engine.reading.canonical import is_discrete
 
 _TIGHT = 1e-7
 _LISTED_ENTRIES = 12

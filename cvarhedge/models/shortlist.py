@@ -14,9 +14,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.canonical import is_discrete
-from cvarhedge.engine.conflicts import is_cvar_limit
-from cvarhedge.engine.routes import attempt
+from cvarhedge.engine.diagnosis.conflicts import is_cvar_limit
+from cvarhedge.engine.reading.canonical import is_discrete
+from cvarhedge.engine.routes.attempt import attempt
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import SolverError
 from cvarhedge.models.discrete_terms import MaxNames, MinPosition

@@ -71,7 +71,7 @@ def test_a_cone_cannot_be_exported(tmp_path):
 def test_when_the_dual_route_cannot_decide_the_primal_takes_over(monkeypatch):
     expected = ch.solve(least_cvar()).objective
     undecided = highspy.HighsModelStatus.kUnknown
-    monkeypatch.setattr("cvarhedge.engine.dual.DualRelaxation._run", lambda *_: undecided)
+    monkeypatch.setattr("cvarhedge.engine.simplex.dual.DualRelaxation._run", lambda *_: undecided)
     solution = ch.solve(least_cvar())
     assert (solution.route, solution.objective) == ("primal", pytest.approx(expected))
     assert "the first failed" in solution.notes[0]

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from cvarhedge.jobs.implied import ChainSpec
+from cvarhedge.jobs.risk.implied import ChainSpec
 
 MODELS = Path(__file__).parents[2] / "models"
 

@@ -3,7 +3,7 @@ import pytest
 
 from cvarhedge.data import inspect, read_prices
 from cvarhedge.errors import DataWarning
-from cvarhedge.jobs.inspect import InspectJob
+from cvarhedge.jobs.tools.inspect import InspectJob
 
 SPLIT = "Datum;[red];=1+1\n03.01.2024;50,5;7\n02.01.2024;100,5;\n02.01.2024;100,5;\n"
 

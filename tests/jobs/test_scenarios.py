@@ -9,8 +9,8 @@ from cvarhedge.data import read_prices
 from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.jobs.base import Spec
 from cvarhedge.jobs.model_file import load_job
-from cvarhedge.jobs.scenario_source import ScenarioSource, load_scenarios
-from cvarhedge.jobs.scenarios import Model
+from cvarhedge.jobs.risk.scenario_source import ScenarioSource, load_scenarios
+from cvarhedge.jobs.risk.scenarios import Model
 from cvarhedge.scenarios import ScenarioSet, simulate
 from cvarhedge.scenarios.simulation import GENERATORS
 

@@ -3,8 +3,8 @@ import shutil
 import pytest
 
 from cvarhedge.jobs.model_file import load_job
-from cvarhedge.jobs.shipping import packed, unpacked
-from cvarhedge.jobs.sweep_result import Runs
+from cvarhedge.jobs.tools.shipping import packed, unpacked
+from cvarhedge.jobs.tools.sweep_result import Runs
 from tests.conftest import ROOT
 
 TRACK = ROOT / "models" / "track.toml"

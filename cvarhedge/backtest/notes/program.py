@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvarhedge.engine.highs import Status, load, new_highs
+from cvarhedge.engine.routes.highs import Status, load, new_highs
 from cvarhedge.errors import SolverError
 from cvarhedge.risk import Array
 

@@ -1,0 +1,103 @@
+"""A problem as matrices, and what a solver says about one."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from cvarhedge.engine.reading.tail import Indices, Tail
+from cvarhedge.risk import Array
+
+
+@dataclass(frozen=True)
+class Form:
+    """Minimise ``constant + cost @ z + z @ quadratic @ z / 2``, subject to the ``tails``.
+
+    The rows of ``rhs - matrix @ z`` are, in order: zero, non-negative, in second-order cones of
+    the given sizes, and in exponential cones of three rows each.
+    """
+
+    cost: Array
+    matrix: sparse.csr_array
+    rhs: Array
+    equalities: int
+    inequalities: int
+    second_order: tuple[int, ...] = ()
+    exponential: int = 0
+    quadratic: sparse.csr_array | None = None
+    constant: float = 0.0
+    integers: Indices = field(default_factory=lambda: np.zeros(0, np.intp))
+    tails: tuple[Tail, ...] = ()
+
+    @property
+    def linear_rows(self) -> int:
+        return self.equalities + self.inequalities
+
+    @property
+    def is_linear(self) -> bool:
+        return self.quadratic is None and self.linear_rows == len(self.rhs)
+
+    def second_order_rows(self) -> list[slice]:
+        ends = self.linear_rows + np.cumsum(self.second_order, dtype=int)
+        return [slice(end - size, end) for end, size in zip(ends, self.second_order, strict=True)]
+
+    def objective(self, z: Array) -> float:
+        curved = 0.0 if self.quadratic is None else z @ (self.quadratic @ z) / 2
+        return float(self.constant + self.cost @ z + curved)
+
+    def extended(self, cost: Array, rows: Any, rhs: Array) -> Form:
+        """With more variables, of this ``cost``, and more inequalities ``rows @ z <= rhs``."""
+        width, at = len(self.cost) + len(cost), self.linear_rows
+        old = _widened(self.matrix, len(self.rhs), width)
+        parts = [old, rows] if at == len(self.rhs) else [old[:at], rows, old[at:]]
+        return replace(
+            self,
+            cost=np.r_[self.cost, cost],
+            matrix=sparse.csr_array(sparse.vstack([sparse.csr_array(part) for part in parts])),
+            rhs=np.r_[self.rhs[:at], rhs, self.rhs[at:]],
+            inequalities=self.inequalities + len(rhs),
+            quadratic=None if self.quadratic is None else _widened(self.quadratic, width, width),
+        )
+
+    def own_part(self, answer: Answer) -> Answer:
+        """The answer to an extension of this form, without what the extension added."""
+        duals, at = answer.duals, self.linear_rows
+        if duals is not None:
+            duals = np.r_[duals[:at], duals[len(duals) - len(self.rhs) + at :]]
+        point = None if answer.point is None else answer.point[: len(self.cost)]
+        return replace(answer, point=point, duals=duals)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The outcome of a solve. When it is unbounded, ``point`` is a ray if one is known.
+
+    ``partial`` is optimal over the variables tried so far; ``stopped`` ran into a limit.
+    """
+
+    status: Literal["optimal", "partial", "stopped", "infeasible", "unbounded", "undecided"]
+    point: Array | None = None
+    duals: Array | None = None
+    bound: float = -np.inf
+    """No feasible point has a lower objective."""
+    memory: Any = None
+    """What lets a similar problem restart from here."""
+
+
+def selector(columns: Indices, width: int) -> sparse.csr_array:
+    """The matrix that picks ``z[columns]``."""
+    count = len(columns)
+    return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, width))
+
+
+def row_of_entries(matrix: sparse.csr_array) -> Indices:
+    """The row of each of ``matrix.data``."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def _widened(matrix: sparse.csr_array, height: int, width: int) -> sparse.csr_array:
+    starts = np.pad(matrix.indptr, (0, height - matrix.shape[0]), mode="edge")
+    return sparse.csr_array((matrix.data, matrix.indices, starts), shape=(height, width))

@@ -1,0 +1,175 @@
+"""Integer problems: branch and bound on relaxations, with every candidate checked."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from cvarhedge.engine.reading.form import Answer, Form, selector
+from cvarhedge.engine.routes.calibration import breaks_far_rows, without_far_rows
+from cvarhedge.engine.routes.continuous import solve_continuous
+from cvarhedge.engine.routes.highs import STOPPED, Status, load_form, new_highs
+from cvarhedge.engine.routes.primal import PrimalRelaxation, solve_through_cvxpy
+from cvarhedge.engine.routes.reduction import are_same, corrected, first_splits
+from cvarhedge.engine.routes.split import Split, spelt_out
+from cvarhedge.engine.routes.tangents import Tangents
+from cvarhedge.engine.settings import Settings
+from cvarhedge.errors import SolverError
+from cvarhedge.risk import Array
+
+_SEARCH_SHARE = 0.7  # of the time left, so that a later search can use better tangents
+_GRACE_SECONDS = 5.0
+_SPREAD = 3.0
+_ROUNDED_AWAY = (
+    "The solver's answer is infeasible once its integers are rounded. Very wide bounds on "
+    "positions that an integer switches on can cause this: narrow them."
+)
+_OUR_STOPS = (Status.kTimeLimit, Status.kInterrupt)
+
+
+def solve_integer(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Answer:
+    """``relaxed`` is the continuous optimum; ``hint`` may hold values of the integers to try."""
+    on_highs = settings.solver == "HIGHS"
+    if on_highs and form.exponential:
+        raise SolverError("Integer problems with exponential cones need a solver such as MOSEK.")
+    if relaxed.status != "optimal":
+        return replace(relaxed, point=None)
+    assert relaxed.point is not None
+    guesses = [z for z in (hint, relaxed.point) if np.isfinite(z[form.integers]).all()]
+    best = _best(form, *(_completed(form, z, settings) for z in guesses))
+    splits = first_splits(form, PrimalRelaxation(form, settings), relaxed.point, _SPREAD)
+    tangents, bound = Tangents(form), relaxed.bound
+    tangents.touch(relaxed.point)
+    if best is not None:
+        tangents.touch(best)
+        splits = _mended(form, splits, best)
+
+    while not _is_closed(form, best, bound, settings):
+        if on_highs:
+            found = _branch(form, splits, tangents, best, settings)
+        else:
+            found = form.own_part(solve_through_cvxpy(spelt_out(form, splits), settings))
+        if found.status == "infeasible":
+            break
+        bound, learnt = max(bound, found.bound), found.status == "unbounded"
+        if learnt:
+            if all(split.is_whole for split in splits):
+                raise SolverError(
+                    "The search found the problem unbounded, but its relaxation is not."
+                )
+            splits = [Split.whole(tail) for tail in form.tails]
+        if found.point is not None:
+            mended = _mended(form, splits, found.point)
+            learnt = (not are_same(mended, splits)) | (on_highs and tangents.touch(found.point))
+            splits = mended
+            if (candidate := _completed(form, found.point, settings)) is not None:
+                learnt |= on_highs and tangents.touch(candidate)
+                best = _best(form, best, candidate)
+        if found.status == "optimal" and not learnt:
+            if best is None:
+                raise SolverError(_ROUNDED_AWAY)
+            break
+        # A limit of the user's own, on nodes for one, would stop the next search in the same place.
+        stuck = found.status == "stopped" and not learnt and found.memory not in _OUR_STOPS
+        if (stuck or not settings.seconds_left) and not _is_closed(form, best, bound, settings):
+            return Answer("stopped", best, bound=bound)
+    return Answer("infeasible") if best is None else Answer("optimal", best, bound=bound)
+
+
+def _branch(
+    form: Form, splits: list[Split], tangents: Tangents, best: Array | None, settings: Settings
+) -> Answer:
+    seconds = settings.seconds_left
+    seconds *= 1.0 if form.is_linear or seconds < 1 else _SEARCH_SHARE
+    highs = new_highs(
+        {"mip_feasibility_tolerance": 1e-8, **settings.solver_options(), "time_limit": seconds}
+    )
+    load_form(highs, spelt_out(tangents.linear_form(), splits))
+    if best is not None:
+        start = highspy.HighsSolution()
+        start.col_value = np.concatenate(
+            [tangents.lifted(best), *(s.excesses(best) for s in splits)]
+        )
+        highs.setSolution(start)
+    _stop_when_misled(highs, form, splits)
+    highs.run()
+    status, info = highs.getModelStatus(), highs.getInfo()
+    if status == Status.kInfeasible:
+        return Answer("infeasible")
+    if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
+        return Answer("unbounded")
+    if status != Status.kOptimal and status not in STOPPED:
+        raise SolverError(f"HiGHS ended with the status {highs.modelStatusToString(status)!r}.")
+    # At a limit HiGHS hands back a vector even when it has found nothing feasible.
+    has_point = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+    point = np.array(highs.getSolution().col_value[: len(form.cost)]) if has_point else None
+    done = status == Status.kOptimal
+    return Answer("optimal" if done else "stopped", point, bound=info.mip_dual_bound, memory=status)
+
+
+def _stop_when_misled(highs: highspy.Highs, form: Form, splits: list[Split]) -> None:
+    """Once its best point needs scenarios that it lacks, a search would only waste the time."""
+    misled = False
+
+    def judge(event: Any) -> None:
+        nonlocal misled
+        z = np.array(event.data_out.mip_solution[: len(form.cost)])
+        misled = not are_same(corrected(form, splits, z)[0], splits)
+
+    highs.cbMipImprovingSolution.subscribe(judge)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(misled))
+
+
+def _mended(form: Form, splits: list[Split], z: Array) -> list[Split]:
+    """Each search starts from scratch, so give it more than the least that it needs."""
+    pairs = zip(corrected(form, splits, z)[0], splits, strict=True)
+    return [old if new is old else new.covering(new.tail.losses(z)) for new, old in pairs]
+
+
+def _best(form: Form, *points: Array | None) -> Array | None:
+    return min((z for z in points if z is not None), key=form.objective, default=None)
+
+
+def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
+    """The exact optimum with the integers held at those of ``z``, if there is one."""
+    whole, held = np.round(z[form.integers]), np.zeros(len(form.cost))
+    held[form.integers] = whole
+    # They leave the rows, which are then rescaled: x <= 1e9 * b must give exactly zero at b = 0.
+    rest = sparse.csr_array(form.matrix * ~np.isin(np.arange(len(held)), form.integers))
+    rest.eliminate_zeros()
+    sizes = np.sqrt(rest.power(2).sum(axis=1))
+    sizes[(sizes == 0) | (np.arange(len(sizes)) >= form.linear_rows)] = 1.0
+    matrix, rhs = sparse.csr_array(rest / sizes[:, None]), (form.rhs - form.matrix @ held) / sizes
+    picked = selector(form.integers, len(held))
+    fixed = replace(form, matrix=matrix, rhs=rhs).extended(
+        np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole]
+    )
+    try:
+        answer = solve_continuous(without_far_rows(fixed), for_continuous_steps(settings))
+    except SolverError:
+        return None
+    if (
+        answer.status != "optimal"
+        or answer.point is None
+        or breaks_far_rows(fixed, answer.point).any()
+    ):
+        return None
+    answer.point[form.integers] = whole
+    return answer.point
+
+
+def for_continuous_steps(settings: Settings) -> Settings:
+    """Continuous steps may overrun a little: they are short, and turn a search into an answer."""
+    return Settings(deadline=max(settings.deadline, time.monotonic() + _GRACE_SECONDS))
+
+
+def _is_closed(form: Form, best: Array | None, bound: float, settings: Settings) -> bool:
+    if best is None:
+        return False
+    value, options = form.objective(best), settings.on("HIGHS").solver_options()
+    return bool(value - bound <= max(options["mip_rel_gap"] * abs(value), options["mip_abs_gap"]))

@@ -1,0 +1,1 @@
+"""Linear relaxations on HiGHS's simplex method, solved in the dual."""

@@ -1,0 +1,1 @@
+"""The index manager's jobs: build, rebalance and judge a tracker."""

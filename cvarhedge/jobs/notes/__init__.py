@@ -1,0 +1,1 @@
+"""Jobs about autocallable notes and the futures that hedge them."""

@@ -1,0 +1,1 @@
+"""Jobs that forecast risk, or test a forecast."""

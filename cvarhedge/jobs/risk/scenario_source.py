@@ -1,0 +1,61 @@
+"""How a model file refers to scenarios: a recipe file, a saved set, or a recipe written inline."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cvarhedge.errors import DataError, warn
+from cvarhedge.jobs.base import Source
+from cvarhedge.jobs.model_file import build_job, load_job
+from cvarhedge.jobs.risk.scenarios import ScenariosJob
+
+if TYPE_CHECKING:
+    from cvarhedge.scenarios import ScenarioSet
+
+ScenarioSource = Source | ScenariosJob
+"""The path of a recipe (.toml) or of a saved set (.parquet), or a table of a recipe's keys."""
+
+
+def load_scenarios(source: str | Path | ScenariosJob, *, seed: int | None = None) -> "ScenarioSet":
+    """The set that ``source`` stands for; with a ``seed``, a fresh draw from the same recipe."""
+    from cvarhedge.scenarios import ScenarioSet
+
+    if isinstance(source, ScenariosJob):
+        recipe = source
+    elif Path(source).suffix.lower() == ".toml":
+        recipe = _recipe_in(source)
+    else:
+        saved = ScenarioSet.load(source)
+        if seed is None:
+            return saved
+        recipe = _recipe_of(saved, source)
+    if seed is None:
+        return recipe.scenarios()
+    if recipe.model == "historical" and recipe.n is None:
+        _warn_not_fresh("A historical set holds every run of days, so any seed")
+    elif seed == recipe.seed:
+        _warn_not_fresh(f"Seed {seed} is the recipe's own, so it")
+    return recipe.model_copy(update={"seed": seed}).scenarios()
+
+
+def _warn_not_fresh(cause: str) -> None:
+    warn(f"{cause} gives the same scenarios: figures on them are not out of sample.")
+
+
+def _recipe_in(path: str | Path) -> ScenariosJob:
+    if not isinstance(job := load_job(path), ScenariosJob):
+        raise DataError(f'{path} is not a scenario recipe: it lacks job = "scenarios".')
+    return job
+
+
+def _recipe_of(saved: "ScenarioSet", path: str | Path) -> ScenariosJob:
+    recipe = saved.recipe
+    from_data = "history" in recipe or recipe.get("model") != "gbm"
+    if from_data and not {"prices", "implied"} & recipe.keys():
+        raise DataError(
+            f"{path} does not name the data it was made from, so it cannot be drawn afresh. "
+            "Refer to a recipe instead."
+        )
+    values = {key: value for key, value in recipe.items() if key in ScenariosJob.model_fields}
+    job = build_job("scenarios", values, origin=Path(path))
+    assert isinstance(job, ScenariosJob)
+    return job

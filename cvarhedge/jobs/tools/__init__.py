@@ -1,0 +1,1 @@
+"""Jobs about files, solvers and other jobs."""
