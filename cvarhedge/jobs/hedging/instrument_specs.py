@@ -7,19 +7,14 @@ from pydantic import Field
 
 from cvarhedge.errors import DataError
 from cvarhedge.jobs.base import Spec
+from cvarhedge.jobs.notes.terms import NoteInLife, PerUnderlying, one_for_all
 
 if TYPE_CHECKING:
-    from cvarhedge.instruments import Autocallable, Instrument, Market
+    from cvarhedge.instruments import Instrument, Market
 
-PerUnderlying = list[float] | float | dict[str, float]
 Underlying = Annotated[str, Field(description="Its name in the market and the scenarios.")]
 Expiry = Annotated[float | date, Field(description="Years from now, or a date.")]
 Multiplier = Annotated[float, Field(description="Units of the underlying in one contract.")]
-
-
-def _one_for_all(values: Any) -> Any:
-    """A flag always gives a list; one number in it stands for every underlying or date."""
-    return values[0] if isinstance(values, list) and len(values) == 1 else values
 
 
 class MarketSpec(Spec):
@@ -45,7 +40,7 @@ class MarketSpec(Spec):
 
         values = self.pick(*MarketSpec.model_fields)
         for key in values.keys() & {"volatility", "spot", "dividend", "correlation"}:
-            values[key] = _one_for_all(values[key])
+            values[key] = one_for_all(values[key])
         pairs = values.get("correlation")
         if isinstance(pairs, list) and pairs and isinstance(pairs[0], float):
             values["correlation"] = _matrix(pairs)
@@ -58,43 +53,6 @@ def _matrix(pairs: list[float]) -> Any:
     if not is_valid_y(pairs):
         raise DataError(f"correlation has {len(pairs)} values: give one, or one for each pair.")
     return 1 - squareform([1 - pair for pair in pairs])
-
-
-class NoteTerms(Spec):
-    """What a step-down autocallable pays."""
-
-    observations: list[float | date] = Field(
-        description="Observation times: years since issue, or dates. The last is the maturity."
-    )
-    strikes: list[float] | float = Field(
-        description="The level needed to redeem at each observation, such as 0.9."
-    )
-    coupon: float = Field(description="The annual coupon, paid at redemption, such as 0.08.")
-    knock_in: float | None = Field(
-        None,
-        description="The barrier, such as 0.6. Without one, any level under the last strike loses.",
-    )
-    monitoring: Literal["daily", "maturity"] = Field(
-        "daily", description="Which closes can knock the note in."
-    )
-    issue: date | None = Field(None, description="The issue date.")
-
-    def note(self, **more: Any) -> "Autocallable":
-        from cvarhedge.instruments import Autocallable
-
-        terms = self.pick(*NoteTerms.model_fields) | {"strikes": _one_for_all(self.strikes)}
-        return Autocallable(**terms, **more)
-
-
-class NoteInLife(NoteTerms):
-    """A note, and where it stands today."""
-
-    initial: PerUnderlying | None = Field(None, description="The underlyings' fixings at issue.")
-    age: float | None = Field(None, description="Years since issue, in place of issue and as_of.")
-    knocked_in: bool = Field(False, description="A close has been under the barrier.")
-
-    def note(self, **more: Any) -> "Autocallable":
-        return super().note(**self.pick("initial", "age", "knocked_in"), **more)
 
 
 class _Entry(Spec):

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from cvarhedge.jobs.base import Job, Seed
-from cvarhedge.jobs.hedging.instrument_specs import MarketSpec, NoteInLife
+from cvarhedge.jobs.hedging.instrument_specs import MarketSpec
+from cvarhedge.jobs.notes.terms import NoteInLife
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from cvarhedge.errors import DataError, listing
 from cvarhedge.jobs.base import Beta, RunsInParallel, Source, Sources
-from cvarhedge.jobs.hedging.instrument_specs import NoteTerms
 from cvarhedge.jobs.notes.basis import ExpiryRule
+from cvarhedge.jobs.notes.terms import NoteTerms
 from cvarhedge.jobs.reading import ReadsFiles
 
 if TYPE_CHECKING:
