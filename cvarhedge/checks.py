@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike, NDArray
 
 from cvarhedge.errors import DataError, listing, suggest, warn
 
 TRADING_DAYS = 252  # in a year, unless an argument says otherwise
+DECIMAL_TIE = 1e-13  # relative: far above the rounding of a float, and a cent in 100 billion
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
@@ -38,6 +40,15 @@ def check_date(name: str, value: Any) -> pd.Timestamp:
     if day is pd.NaT:
         raise DataError(f"{name} must be a date such as 2016-06-15; got {value!r}.")
     return day
+
+
+def excess(amount: ArrayLike, level: ArrayLike) -> NDArray[np.float64]:
+    """``amount - level``, and exactly zero where the two are equal in decimal.
+
+    Compare it with zero: in binary, 100 x 1.1 is above 110 and 0.3 is under 0.1 + 0.2.
+    """
+    gap = np.subtract(amount, level, dtype=float)
+    return np.where(np.abs(gap) < DECIMAL_TIE * np.abs(level), 0.0, gap)
 
 
 def warn_of_percent(name: str, value: float) -> None:

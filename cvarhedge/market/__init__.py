@@ -1,0 +1,1 @@
+"""What the market itself says: when it trades, and what its options cost."""
