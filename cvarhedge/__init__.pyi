@@ -59,6 +59,7 @@ from .models.books.model import hedge_book as hedge_book
 from .models.books.two_stage import hedge_two_stage as hedge_two_stage
 from .risk import cvar as cvar
 from .risk import var as var
+from .scenarios import ScenarioModel as ScenarioModel
 from .scenarios import ScenarioSet as ScenarioSet
 from .scenarios import Stress as Stress
 from .scenarios import simulate as simulate

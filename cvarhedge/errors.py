@@ -80,10 +80,10 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def warn(message: str) -> None:
-    """Issue a ``DataWarning`` from the first caller outside this package."""
+def warn(message: str, kind: type[Warning] = DataWarning) -> None:
+    """Issue a warning from the first caller outside this package."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("cvarhedge."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DataWarning, stacklevel=level)
+    warnings.warn(message, kind, stacklevel=level)

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import warnings
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cvarhedge.checks import check_choice
-from cvarhedge.errors import DataError, DataWarning, FitWarning, listing
+from cvarhedge.errors import DataError, FitWarning, listing, warn
 from cvarhedge.risk import Array
+from cvarhedge.scenarios.dependence import worth
 from cvarhedge.scenarios.request import age_weights
 from cvarhedge.volatility.spec import DAILY_DECAY
 
@@ -30,23 +29,21 @@ def estimate_covariance(history: pd.DataFrame, method: str | None, decay: float 
         centred[:, constant] = 0
         names = listing(history.columns[constant])
         message = f"The returns of {names} are constant: their volatility is taken as zero."
-        warnings.warn(message, FitWarning, stacklevel=4)
+        warn(message, FitWarning)
     if method == "shrunk":
         return _shrunk(centred)
     weights = np.full(days, 1 / (days - 1))
     if method == "ewma":
         weights = age_weights(days, DAILY_DECAY if decay is None else decay)
-    if assets >= (effective := round(weights.sum() ** 2 / (weights @ weights))):
-        warnings.warn(
+    if assets >= (effective := round(worth(weights))):
+        warn(
             f"The {method} covariance of {assets} assets rests on about {effective} days, so some "
-            "portfolios look far safer in these scenarios than they are. Use covariance='shrunk'.",
-            DataWarning,
-            stacklevel=4,
+            "portfolios look far safer in these scenarios than they are. Use covariance='shrunk'."
         )
     return (centred.T * weights) @ centred
 
 
-def given_covariance(covariance: Any, assets: pd.Index) -> Array:
+def given_covariance(covariance: pd.DataFrame | ArrayLike, assets: pd.Index) -> Array:
     """A user's matrix in the order of ``assets``, once it is known to be a covariance."""
     if isinstance(covariance, pd.DataFrame):
         covariance = covariance.rename(index=str, columns=str)

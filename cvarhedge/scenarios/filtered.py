@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -11,6 +12,8 @@ import numpy as np
 from cvarhedge.checks import day_text
 from cvarhedge.errors import FitWarning
 from cvarhedge.risk import Array
+from cvarhedge.scenarios.dependence import Rows, resampled
+from cvarhedge.scenarios.model import ScenarioModel
 from cvarhedge.scenarios.request import Draws, Request, chunks
 from cvarhedge.volatility.spec import DAILY_DECAY
 
@@ -20,28 +23,30 @@ if TYPE_CHECKING:
 _LARGEST_RESIDUAL = 20
 
 
-def filtered(
-    model: str,
-    request: Request,
-    *,
-    dist: str = "normal",
-    mean: str | None = None,
-    decay: float | str = DAILY_DECAY,
-) -> Draws:
-    """Fit ``model`` to each asset, then draw whole days of residuals."""
-    from cvarhedge.volatility import fit_volatility
+@dataclass(frozen=True)
+class Filtered(ScenarioModel):
+    """Fit a volatility ``model`` to each asset, then draw whole days of residuals."""
 
-    history = request.history()
-    logs = request.allocate(history.shape[1])
-    fits = [
-        fit_volatility(column, model, dist=dist, mean=mean, decay=decay)
-        for _, column in history.items()
-    ]
-    replay(fits, request, logs)
-    return Draws(logs, history.columns)
+    model: str
+    dist: str = "normal"
+    mean: str | None = None
+    decay: float | str = DAILY_DECAY
+
+    def draw(self, request: Request) -> Draws:
+        from cvarhedge.volatility import fit_volatility
+
+        history = request.history()
+        logs = request.allocate(history.shape[1])
+        fits = [
+            fit_volatility(column, self.model, dist=self.dist, mean=self.mean, decay=self.decay)
+            for _, column in history.items()
+        ]
+        firsts = replay(fits, request, logs)
+        lineage = resampled(len(logs), len(history), firsts if request.horizon == 1 else None)
+        return Draws(logs, history.columns, lineage)
 
 
-def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> None:
+def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> Rows:
     """Fill ``logs`` with paths on which each asset's variance reacts to the shocks drawn for it."""
     shocks = np.column_stack([_unit_residuals(fit) for fit in fits])
     table = [fit.parameters for fit in fits]
@@ -60,6 +65,7 @@ def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> None
     first_mean = np.array([fit.next_mean for fit in fits])
 
     random, bends, remembers = request.random(), egarch.any(), phi.any()
+    firsts = []
     for chunk in chunks(logs, len(fits)):
         days = random.integers(len(shocks), size=(len(chunk), request.horizon)).T.copy()
         variance, expected = np.tile(first_variance, (len(chunk), 1)), first_mean
@@ -78,6 +84,8 @@ def replay(fits: Sequence[VolatilityFit], request: Request, logs: Array) -> None
             variance *= growth.take(day, axis=0, out=drawn, mode="clip")
             variance += floor
         chunk[:, -1] = total
+        firsts.append(days[0].copy())
+    return np.concatenate(firsts)
 
 
 def _unit_residuals(fit: VolatilityFit) -> Array:

@@ -4,82 +4,89 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cvarhedge.checks import TRADING_DAYS, check_count
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.covariance import estimate_covariance, factor_loadings, given_covariance
+from cvarhedge.scenarios.model import ScenarioModel
 from cvarhedge.scenarios.request import Draws, Request, chunks
+
+Covariance = str | pd.DataFrame | ArrayLike  # an estimator's name, or a yearly matrix
+Drift = float | Mapping[str, float] | pd.Series | ArrayLike  # yearly: for all, or by asset
 
 _FEWEST_FITTED_DEGREES = 3.0  # nearer to 2, no sample of practical size shows its variance
 
 
-def normal(
-    request: Request,
-    *,
-    covariance: str | None = None,
-    decay: float | None = None,
-    mean: str = "constant",
-    sobol: bool = False,
-    antithetic: bool = False,
-) -> Draws:
+@dataclass(frozen=True)
+class Normal(ScenarioModel):
     """Independent days of jointly normal log returns."""
-    history = request.history(mean=mean)
-    daily = estimate_covariance(history, covariance, decay)
-    logs = _walk(request, history.mean().to_numpy(), daily, None, sobol, antithetic)
-    return Draws(logs, history.columns)
+
+    mean: str = "constant"
+    decay: float | None = None
+    covariance: str | None = None
+    sobol: bool = False
+    antithetic: bool = False
+
+    def draw(self, request: Request) -> Draws:
+        history = request.history(mean=self.mean)
+        nu = self._degrees(history)
+        daily = estimate_covariance(history, self.covariance, self.decay)
+        logs = _walk(request, history.mean().to_numpy(), daily, nu, self.sobol, self.antithetic)
+        return Draws(logs, history.columns)
+
+    def _degrees(self, history: pd.DataFrame) -> float | None:
+        return None
 
 
-def student(
-    request: Request,
-    *,
-    nu: float | None = None,
-    covariance: str | None = None,
-    decay: float | None = None,
-    mean: str = "constant",
-    sobol: bool = False,
-    antithetic: bool = False,
-) -> Draws:
+@dataclass(frozen=True)
+class Student(Normal):
     """Independent days of multivariate t log returns, so that assets have wild days together."""
-    history = request.history(mean=mean)
-    if nu is None:
-        nu = _fitted_degrees(history)
-    elif not (isinstance(nu, int | float | np.number) and 2 < float(nu) < np.inf):
-        raise DataError(f"nu, the degrees of freedom, must be over 2; got {nu!r}.")
-    daily = estimate_covariance(history, covariance, decay)
-    logs = _walk(request, history.mean().to_numpy(), daily, nu, sobol, antithetic)
-    return Draws(logs, history.columns)
+
+    nu: float | None = None
+
+    def _degrees(self, history: pd.DataFrame) -> float:
+        if (nu := self.nu) is None:
+            return _fitted_degrees(history)
+        if not (isinstance(nu, int | float | np.number) and 2 < float(nu) < np.inf):
+            raise DataError(f"nu, the degrees of freedom, must be over 2; got {nu!r}.")
+        return nu
 
 
-def brownian(
-    request: Request,
-    *,
-    drift: Any = None,
-    covariance: Any = None,
-    decay: float | None = None,
-    trading_days: int = TRADING_DAYS,
-    sobol: bool = True,
-    antithetic: bool = False,
-) -> Draws:
+@dataclass(frozen=True)
+class Brownian(ScenarioModel):
     """dS/S = drift dt + dW, from yearly figures. Those not given are estimated from the history."""
-    year = check_count("trading_days", trading_days)
-    estimated = covariance is None or isinstance(covariance, str)
-    if request.returns is None and (drift is None or estimated):
-        raise DataError("Without a history of returns, gbm needs a drift and a covariance matrix.")
-    assets = _assets(request, drift, covariance)
-    if estimated:
-        daily = estimate_covariance(request.history(), covariance, decay)
-    else:
-        daily = given_covariance(covariance, assets) / year
-    if drift is None:
-        growth = request.history().mean().to_numpy()
-    else:
-        growth = _drifts(drift, assets) / year - np.diag(daily) / 2
-    return Draws(_walk(request, growth, daily, None, sobol, antithetic), assets)
+
+    decay: float | None = None
+    covariance: Covariance | None = None
+    drift: Drift | None = None
+    trading_days: int = TRADING_DAYS
+    sobol: bool = True
+    antithetic: bool = False
+
+    def draw(self, request: Request) -> Draws:
+        drift, covariance = self.drift, self.covariance
+        year = check_count("trading_days", self.trading_days)
+        estimated = covariance is None or isinstance(covariance, str)
+        if request.returns is None and (drift is None or estimated):
+            raise DataError(
+                "Without a history of returns, gbm needs a drift and a covariance matrix."
+            )
+        assets = _assets(request, drift, covariance)
+        if covariance is None or isinstance(covariance, str):
+            daily = estimate_covariance(request.history(), covariance, self.decay)
+        else:
+            daily = given_covariance(covariance, assets) / year
+        if drift is None:
+            growth = request.history().mean().to_numpy()
+        else:
+            growth = _drifts(drift, assets) / year - np.diag(daily) / 2
+        return Draws(_walk(request, growth, daily, None, self.sobol, self.antithetic), assets)
 
 
 def _walk(
@@ -137,7 +144,7 @@ def _fitted_degrees(history: pd.DataFrame) -> float:
     return max(float(fit_law(pooled, "t").nu) if pooled.size else 0.0, _FEWEST_FITTED_DEGREES)
 
 
-def _assets(request: Request, drift: Any, covariance: Any) -> pd.Index:
+def _assets(request: Request, drift: Drift | None, covariance: Covariance | None) -> pd.Index:
     if request.returns is not None:
         return request.returns.columns
     if isinstance(drift, Mapping | pd.Series):
@@ -147,7 +154,7 @@ def _assets(request: Request, drift: Any, covariance: Any) -> pd.Index:
     return pd.RangeIndex(len(covariance) if hasattr(covariance, "__len__") else 1).map(str)
 
 
-def _drifts(drift: Any, assets: pd.Index) -> Array:
+def _drifts(drift: Drift, assets: pd.Index) -> Array:
     if isinstance(drift, Mapping | pd.Series):
         named = {str(name): value for name, value in drift.items()}
         if unmatched := sorted(set(assets) ^ set(named)):

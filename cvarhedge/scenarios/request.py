@@ -1,20 +1,23 @@
-"""What every generator is asked for, and what it hands back."""
+"""What every scenario model is asked for, and what it hands back."""
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from cvarhedge.checks import check_choice, check_count, day_text, oldest_first
 from cvarhedge.data import require_memory
-from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.risk import Array
+from cvarhedge.scenarios.dependence import Lineage
 from cvarhedge.volatility.series import refuse_prices
+
+History = pd.DataFrame | pd.Series | ArrayLike  # daily log returns: days by assets
 
 _DEFAULT_COUNT = 10_000
 _CACHE_CELLS = 2**14  # a few arrays of this size stay in the processor's cache
@@ -25,13 +28,14 @@ class Draws(NamedTuple):
 
     logs: Array
     assets: pd.Index
+    lineage: Lineage | None = None
     labels: pd.Index | None = None
     probabilities: Array | None = None
 
 
 @dataclass(frozen=True)
 class Request:
-    """The options that all generators share."""
+    """The options that all models share."""
 
     returns: pd.DataFrame | None
     window: int | None
@@ -74,7 +78,7 @@ def chunks(logs: Array, width: int) -> Iterator[Array]:
     return (logs[first : first + rows] for first in range(0, len(logs), rows))
 
 
-def as_history(returns: Any) -> pd.DataFrame:
+def as_history(returns: History) -> pd.DataFrame:
     """Daily log returns as a frame of floats with text columns, oldest first."""
     try:
         frame = pd.DataFrame(returns).astype(float).rename(columns=str)
@@ -90,11 +94,9 @@ def as_history(returns: Any) -> pd.DataFrame:
         raise DataError("These columns are one security's bars, not assets: pass only its close.")
     refuse_prices(frame)
     if (wild := frame.abs().median() > 0.1).any():
-        warnings.warn(
+        warn(
             f"The typical daily move of {listing(frame.columns[wild])} is over 10%. Scenarios "
-            "need log returns as decimals: are these in percent?",
-            DataWarning,
-            stacklevel=3,
+            "need log returns as decimals: are these in percent?"
         )
     return frame
 
@@ -111,7 +113,7 @@ def complete(returns: pd.DataFrame) -> pd.DataFrame:
     return returns
 
 
-def age_weights(count: int, decay: Any) -> Array:
+def age_weights(count: int, decay: object) -> Array:
     """Weights that sum to one and shrink by ``decay`` with each day of age, oldest first."""
     if not (isinstance(decay, int | float | np.number) and 0 < float(decay) <= 1):
         raise DataError(f"decay is between 0 and 1, such as 0.99; got {decay!r}.")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,12 +15,13 @@ from numpy.typing import ArrayLike
 from cvarhedge.display import Result, View
 from cvarhedge.display.plain import plain
 from cvarhedge.display.view import number
-from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.risk import Array, check_probabilities
 from cvarhedge.risk.inputs import probabilities_of
 from cvarhedge.scenarios import storage, summary
-from cvarhedge.scenarios.historical import historical
-from cvarhedge.scenarios.request import Request, as_history
+from cvarhedge.scenarios.dependence import STRESS, Lineage, Rows, folds, inferred
+from cvarhedge.scenarios.historical import Historical
+from cvarhedge.scenarios.request import History, Request, as_history
 
 
 class Contents(NamedTuple):
@@ -34,6 +34,7 @@ class Contents(NamedTuple):
     horizon: int
     recipe: str  # as JSON, which cannot be changed in place
     risk_neutral: bool
+    lineage: Lineage | None = None  # inferred, unless the model states it
     has_paths: bool = False
 
 
@@ -50,11 +51,11 @@ class ScenarioSet(Result):
 
     def __init__(
         self,
-        returns: Any,
+        returns: pd.DataFrame | ArrayLike,
         *,
         probabilities: ArrayLike | None = None,
         horizon: int = 1,
-        recipe: Mapping[str, Any] | None = None,
+        recipe: Mapping[str, object] | None = None,
         risk_neutral: bool = False,
     ) -> None:
         try:
@@ -97,16 +98,45 @@ class ScenarioSet(Result):
         """Whether the probabilities are implied by option prices, not real-world forecasts."""
         return self._contents.risk_neutral
 
-    def _with_recipe(self, recipe: Mapping[str, Any]) -> ScenarioSet:
+    @property
+    def independent(self) -> int:
+        """How many independent scenarios the set is worth, which can be far under its length.
+
+        Runs of days that overlap count once, and resampling cannot add to the history it draws on.
+        """
+        return max(round(self._lineage.independent), 1)
+
+    @property
+    def chronological(self) -> bool:
+        """Whether the rows, apart from stresses, are stretches of the past, oldest first."""
+        starts = self._lineage.starts
+        return starts is not None and bool((np.diff(starts[starts != STRESS]) > 0).all())
+
+    @property
+    def _lineage(self) -> Lineage:
+        assert self._contents.lineage
+        return self._contents.lineage
+
+    def _folds(self, count: int) -> list[tuple[Rows, Rows]]:
+        """Rows to fit on and rows to test on, for a cross-validation in ``count`` parts."""
+        _, starts, span = self._lineage
+        if starts is not None:
+            return folds(starts, span, count)
+        rows = np.where(summary.stress_rows(self), STRESS, np.arange(len(self)))
+        if self.recipe.get("antithetic"):  # a draw and its mirror image stay together
+            rows[rows != STRESS] %= ((rows != STRESS).sum() + 1) // 2
+        return folds(rows, 1, count)
+
+    def _with_recipe(self, recipe: Mapping[str, object]) -> ScenarioSet:
         """The same scenarios, with another record of how they were made."""
         return adopt(self._contents._replace(recipe=as_json(recipe)))
 
-    def compare(self, returns: Any, *, beta: float = 0.99) -> summary.Comparison:
+    def compare(self, returns: History, *, beta: float = 0.99) -> summary.Comparison:
         """Moments and tails beside those of a history of daily log ``returns``."""
         request = Request(
             as_history(returns), window=None, horizon=self.horizon, n=None, seed=0, paths=False
         )
-        runs = historical(request)
+        runs = Historical().draw(request)
         history = ScenarioSet(
             pd.DataFrame(np.expm1(runs.logs[:, -1]), runs.labels, runs.assets),
             probabilities=runs.probabilities,
@@ -144,7 +174,11 @@ class ScenarioSet(Result):
         _check_values(held.values, held.labels, assets)
         check_probabilities(held.probabilities, count)
         held.values.flags.writeable = held.probabilities.flags.writeable = False
+        lineage = held.lineage or inferred(
+            held.labels, held.probabilities, int(held.horizon), json.loads(held.recipe)
+        )
         tidy = held._replace(
+            lineage=lineage,
             labels=_storable(held.labels),
             assets=assets,
             horizon=int(held.horizon),
@@ -152,7 +186,7 @@ class ScenarioSet(Result):
         )
         object.__setattr__(self, "_contents", tidy)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return adopt, (self._contents,)  # so that a copy is read-only too
 
     def __len__(self) -> int:
@@ -162,7 +196,9 @@ class ScenarioSet(Result):
         if not isinstance(other, ScenarioSet):
             return NotImplemented
         mine, theirs = (each._contents._asdict() for each in (self, other))
-        rest = (np.array_equal(mine[key], theirs[key]) for key in mine if key != "recipe")
+        rest = (
+            np.array_equal(mine[key], theirs[key]) for key in mine.keys() - {"recipe", "lineage"}
+        )
         return self.recipe == other.recipe and all(rest)
 
     def __hash__(self) -> int:
@@ -181,7 +217,7 @@ def adopt(contents: Contents) -> ScenarioSet:
     return scenarios
 
 
-def as_json(recipe: Mapping[str, Any]) -> str:
+def as_json(recipe: Mapping[str, object]) -> str:
     try:
         return json.dumps(plain(dict(recipe)))
     except (TypeError, ValueError) as error:
@@ -190,7 +226,7 @@ def as_json(recipe: Mapping[str, Any]) -> str:
         ) from error
 
 
-def _aligned(probabilities: Any, labels: pd.Index) -> Array:
+def _aligned(probabilities: ArrayLike | None, labels: pd.Index) -> Array:
     mass = probabilities_of(pd.Series(0.0, labels), probabilities)
     return np.ones(len(labels)) / len(labels) if mass is None else mass
 
@@ -211,9 +247,7 @@ def _check_values(values: Array, labels: pd.Index, assets: pd.Index) -> None:
             f"{values[row, day, column]}."
         )
     if least < -1:
-        warnings.warn(
+        warn(
             f"Returns of {listing(assets[values.min(axis=(0, 1)) < -1])} fall below -100%. "
-            "Scenarios hold simple returns as decimals: are these in percent, or logarithms?",
-            DataWarning,
-            stacklevel=4,
+            "Scenarios hold simple returns as decimals: are these in percent, or logarithms?"
         )

@@ -5,36 +5,40 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from functools import partial
 from inspect import signature
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_choice, check_count
 from cvarhedge.errors import DataError, listing
-from cvarhedge.scenarios.filtered import filtered
-from cvarhedge.scenarios.historical import bootstrap, historical
-from cvarhedge.scenarios.implied import days_to_expiry, implied, is_density
-from cvarhedge.scenarios.monte_carlo import brownian, normal, student
-from cvarhedge.scenarios.request import Draws, Request, as_history
+from cvarhedge.scenarios.filtered import Filtered
+from cvarhedge.scenarios.historical import Bootstrap, Historical
+from cvarhedge.scenarios.implied import Implied, days_to_expiry, is_density
+from cvarhedge.scenarios.model import ScenarioModel
+from cvarhedge.scenarios.monte_carlo import Brownian, Covariance, Drift, Normal, Student
+from cvarhedge.scenarios.request import History, Request, as_history
 from cvarhedge.scenarios.scenario_set import Contents, ScenarioSet, adopt, as_json
 from cvarhedge.scenarios.stress import Stress, mix_in
 from cvarhedge.volatility.spec import GARCH_MODELS
 
-# A generator takes a Request, and its own options as keywords.
-GENERATORS: dict[str, Callable[..., Draws]] = {
-    "historical": historical,
-    "bootstrap": bootstrap,
-    **{model: partial(filtered, model) for model in ("ewma", *GARCH_MODELS)},
-    "normal": normal,
-    "t": student,
-    "gbm": brownian,
+if TYPE_CHECKING:
+    from cvarhedge.implied.fitted_law import FittedLaw
+
+# Each name's model, which takes its own options as keywords.
+GENERATORS: dict[str, Callable[..., ScenarioModel]] = {
+    "historical": Historical,
+    "bootstrap": Bootstrap,
+    **{model: partial(Filtered, model) for model in ("ewma", *GARCH_MODELS)},
+    "normal": Normal,
+    "t": Student,
+    "gbm": Brownian,
 }
 
 
 def simulate(
-    returns: Any = None,
-    model: str | None = None,
+    returns: History | FittedLaw | None = None,
+    model: str | ScenarioModel | None = None,
     *,
     horizon: int | None = None,
     n: int | None = None,
@@ -46,9 +50,9 @@ def simulate(
     mean: str | None = None,
     decay: float | str | None = None,
     block: int | None = None,
-    covariance: Any = None,
+    covariance: Covariance | None = None,
     nu: float | None = None,
-    drift: Any = None,
+    drift: Drift | None = None,
     trading_days: int | None = None,
     sobol: bool | None = None,
     antithetic: bool | None = None,
@@ -69,17 +73,15 @@ def simulate(
       matrix it needs no returns; a day is ``1 / trading_days`` (252).
     - ``implied``: pass a fitted density in place of returns. The set is risk-neutral, reaches to
       the expiry, and calls its one asset ``column``.
+    - a ``ScenarioModel`` of your own, which holds its options itself.
 
     ``mean="zero"`` takes the history's mean log return out. An option that the model does not have
     is an error.
     """
     density = returns if is_density(returns) else None
     model = model or ("garch" if density is None else "implied")
-    if (check_choice("model", model, [*GENERATORS, "implied"]) == "implied") == (density is None):
-        raise DataError("The model 'implied', and no other, takes a fitted density for returns.")
-    generate = GENERATORS[model] if density is None else partial(implied, density)
-    options = _own_options(
-        model, generate, dist=dist, mean=mean, decay=decay, block=block, covariance=covariance,
+    chosen, recipe = _chosen(
+        model, density, dist=dist, mean=mean, decay=decay, block=block, covariance=covariance,
         nu=nu, drift=drift, trading_days=trading_days, sobol=sobol, antithetic=antithetic,
         column=column,
     )  # fmt: skip
@@ -100,8 +102,8 @@ def simulate(
     )
 
     with np.errstate(over="ignore", invalid="ignore"):  # the set names any asset that overflows
-        draws = generate(request, **options)
-        recipe = {"model": model, "horizon": horizon, "seed": seed}
+        draws = chosen._draws(request)
+        recipe |= {"horizon": horizon, "seed": seed}
         if draws.labels is None:
             recipe["n"] = count = len(draws.logs)
             labels = pd.RangeIndex(count, name="scenario")
@@ -110,9 +112,9 @@ def simulate(
             draws = mix_in(stresses, draws, request)
         values = np.expm1(draws.logs, out=draws.logs)
 
-    assert draws.labels is not None and draws.probabilities is not None
+    assert draws.lineage and draws.labels is not None and draws.probabilities is not None
     shared = {"window": window, "paths": paths, "stress": [item._record() for item in stresses]}
-    recipe |= options | {key: value for key, value in shared.items() if value}
+    recipe |= {key: value for key, value in shared.items() if value}
     recipe |= _origin(request, density)
     return adopt(
         Contents(
@@ -123,23 +125,37 @@ def simulate(
             request.horizon,
             as_json(recipe),
             risk_neutral=density is not None,
+            lineage=draws.lineage,
             has_paths=request.paths,
         )
     )
 
 
-def _own_options(model: str, generate: Callable[..., Draws], **options: Any) -> dict[str, Any]:
-    """The options that were given, once each is known to mean something to this model."""
+def _chosen(
+    model: object, density: FittedLaw | None, **options: object
+) -> tuple[ScenarioModel, dict[str, object]]:
+    """The model and its part of the recipe, once each option is known to mean something to it."""
     given = {name: value for name, value in options.items() if value is not None}
-    own = [name for name in signature(generate).parameters if name in options]
+    if isinstance(model, type) and issubclass(model, ScenarioModel):
+        raise DataError(f"model takes an instance: write {model.__name__}().")
+    if not isinstance(model, ScenarioModel):
+        model = check_choice("model", model, [*GENERATORS, "implied"])
+    if (model == "implied") == (density is None):
+        raise DataError("The model 'implied', and no other, takes a fitted density for returns.")
+    if isinstance(model, ScenarioModel):
+        if given:
+            raise DataError(f"{model.name} holds its own options: leave out {listing(given)}.")
+        return model, {"model": model.name, "options": model._record()}
+    make = GENERATORS[model] if density is None else partial(Implied, density)
+    own = [name for name in signature(make).parameters if name in options]
     if model in GARCH_MODELS:
         own.remove("decay")
     if foreign := [name for name in given if name not in own]:
         raise DataError(f"The model {model!r} has no {listing(foreign)}; it takes {listing(own)}.")
-    return given
+    return make(**given), {"model": model, **given}
 
 
-def _origin(request: Request, density: Any) -> dict[str, Any]:
+def _origin(request: Request, density: FittedLaw | None) -> dict[str, object]:
     """What the scenarios were made from, for the recipe."""
     if density is not None:
         facts = ("family", "parameters", "spot", "forward", "maturity")

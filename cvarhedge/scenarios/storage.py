@@ -1,14 +1,15 @@
 """The Parquet form of a scenario set.
 
-The columns are ``scenario``, ``probability``, one per asset and, if they were kept, ``paths`` (each
-scenario's days by assets, flattened). The rest is JSON in the file's metadata.
+The columns are ``scenario``, ``probability``, one per asset and, where there are any, ``paths``
+(each scenario's days by assets, flattened) and ``start`` (its place in the past). The rest is JSON
+in the file's metadata.
 """
 
 from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,10 @@ import pandas as pd
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError
 from cvarhedge.files import atomic_write, note_input
+from cvarhedge.scenarios.dependence import Lineage
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 VERSION = 1
 _KEY = b"cvarhedge.scenarios"
@@ -33,10 +38,14 @@ def write(contents: dict[str, Any], path: str | Path) -> None:
     if contents["has_paths"]:
         paths = pa.FixedSizeListArray.from_arrays(values.reshape(-1), values[0].size)
         columns[_spare("paths", assets)] = paths
+    independent, starts, span = contents["lineage"]
+    if starts is not None:
+        columns[_spare("start", assets)] = starts
     facts = {
         "version": VERSION,
         "assets": assets,
         "labels": None if labels.name is None else str(labels.name),
+        "lineage": {"independent": independent, "span": span},
         "recipe": json.loads(contents["recipe"]),
         **{key: contents[key] for key in ("horizon", "risk_neutral", "has_paths")},
     }
@@ -93,7 +102,7 @@ def _facts(metadata: dict[bytes, bytes], path: Path) -> dict[str, Any]:
     return facts
 
 
-def _fields(table: Any, facts: dict[str, Any], shape: tuple[int, int, int]) -> dict[str, Any]:
+def _fields(table: pa.Table, facts: dict[str, Any], shape: tuple[int, int, int]) -> dict[str, Any]:
     assets = facts["assets"]
     if facts["has_paths"]:
         flat = table[_spare("paths", assets)].combine_chunks().flatten()
@@ -102,7 +111,14 @@ def _fields(table: Any, facts: dict[str, Any], shape: tuple[int, int, int]) -> d
         values = np.empty(shape)
         for place, asset in enumerate(assets):
             values[:, 0, place] = table[asset]
+    lineage, start = None, _spare("start", assets)
+    if "lineage" in facts:  # which is optional in format 1
+        starts = np.array(table[start], dtype=int) if start in table.column_names else None
+        lineage = Lineage(
+            float(facts["lineage"]["independent"]), starts, int(facts["lineage"]["span"])
+        )
     return {
+        "lineage": lineage,
         "values": values,
         "labels": pd.Index(table[_spare("scenario", assets)].to_pandas()).rename(facts["labels"]),
         "assets": pd.Index(assets),

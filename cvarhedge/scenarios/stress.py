@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, fields
 from datetime import date
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from cvarhedge.checks import check_date, day_text
 from cvarhedge.data import require_columns
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
+from cvarhedge.scenarios.dependence import STRESS, Lineage
 from cvarhedge.scenarios.request import Draws, Request, complete
 
 
@@ -49,14 +49,15 @@ class Stress:
             if self._day(self.start) > self._day(self.end):
                 raise self._error(f"start, {self.start}, is after end, {self.end}")
             return
-        shock: Any = self.shock
-        moves = {str(asset): move for asset, move in shock.items()} if named else {"": shock}
+        shock = self.shock
+        given = shock.items() if isinstance(shock, Mapping | pd.Series) else [("", shock)]
+        moves = {str(asset): move for asset, move in given}
         if not moves or not all(isinstance(x, Real) and -1 <= x < np.inf for x in moves.values()):
             raise self._error(f"a shock is a simple return, such as -0.2 for 20% down; got {shock}")
         if named:
             object.__setattr__(self, "shock", moves)
 
-    def _record(self) -> dict[str, Any]:
+    def _record(self) -> dict[str, object]:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
         return {key: value for key, value in given.items() if value is not None}
 
@@ -98,7 +99,7 @@ class Stress:
         times = np.linspace(0, len(days), request.horizon + 1)[1:]
         return np.column_stack([np.interp(times, range(len(so_far)), path) for path in so_far.T])
 
-    def _day(self, value: Any) -> date:
+    def _day(self, value: object) -> date:
         return check_date(f"Stress {self.name!r}: start or end", value).date()
 
     def _error(self, problem: str) -> DataError:
@@ -107,7 +108,7 @@ class Stress:
 
 def mix_in(stresses: Sequence[Stress], draws: Draws, request: Request) -> Draws:
     """Append the stresses; the other scenarios share the probability that is left."""
-    assert draws.labels is not None and draws.probabilities is not None
+    assert draws.lineage and draws.labels is not None and draws.probabilities is not None
     mass = np.array([stress.probability for stress in stresses], dtype=float)
     if mass.sum() >= 1:
         raise DataError(f"The stresses' probabilities sum to {mass.sum():g}; it must be under one.")
@@ -116,9 +117,13 @@ def mix_in(stresses: Sequence[Stress], draws: Draws, request: Request) -> Draws:
     if taken := {name for name in names if names.count(name) > 1 or name in labels}:
         raise DataError(f"A stress needs a name of its own: {listing(sorted(taken))}.")
     paths = np.array([stress._path(draws.assets, request) for stress in stresses])
+    independent, starts, span = draws.lineage
+    if starts is not None:
+        starts = np.append(starts, [STRESS] * len(stresses))
     return Draws(
         np.concatenate([draws.logs, paths[:, -draws.logs.shape[1] :]]),
         draws.assets,
+        Lineage(independent, starts, span),
         pd.Index(labels + names, name="scenario"),
         np.concatenate([draws.probabilities * (1 - mass.sum()), mass]),
     )

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.errors import DataError, listing
@@ -35,6 +36,8 @@ class Scenarios(Protocol):
     def recipe(self) -> dict[str, Any]: ...
     @property
     def risk_neutral(self) -> bool: ...
+    @property
+    def independent(self) -> int: ...
     def __len__(self) -> int: ...
 
 
@@ -57,6 +60,7 @@ class Comparison(Result):
         scenarios = self.scenarios
         return {
             "n": len(scenarios),
+            "independent": scenarios.independent,
             "horizon": scenarios.horizon,
             "assets": scenarios.returns.columns,
             "risk_neutral": scenarios.risk_neutral,
@@ -71,8 +75,9 @@ class Comparison(Result):
         shown = {"scenarios": "risk-neutral" if scenarios.risk_neutral else "scenarios"}
         tables = {shown.get(name, name): table for name, table in self._figures.items()}
         whole = next(iter(tables.values())).index[0]
+        worth = f", worth {scenarios.independent:,} independent ones"
         facts = {
-            "Scenarios": f"{len(scenarios):,}",
+            "Scenarios": f"{len(scenarios):,}" + worth * (scenarios.independent < len(scenarios)),
             "Horizon": f"{scenarios.horizon} trading day{'s' * (scenarios.horizon > 1)}",
             "Assets": listing(scenarios.returns.columns, _MOST_COLUMNS),
             **{key.capitalize(): str(recipe[key]) for key in ("model", "seed") if key in recipe},
@@ -121,9 +126,7 @@ class Comparison(Result):
         return tables
 
     def _stresses(self) -> list[Table]:
-        returns, stresses = self.scenarios.returns, self.scenarios.recipe.get("stress")
-        listed = stresses if isinstance(stresses, list) else []
-        rows = returns.index.isin([item.get("name") for item in listed if isinstance(item, dict)])
+        returns, rows = self.scenarios.returns, stress_rows(self.scenarios)
         if not rows.any():
             return []
         table = returns[rows].iloc[:, :_MOST_COLUMNS].rename_axis("stress")
@@ -153,6 +156,13 @@ class Comparison(Result):
                 log="y",
             ),
         ]
+
+
+def stress_rows(scenarios: Scenarios) -> NDArray[np.bool_]:
+    """Which rows the recipe names as stresses."""
+    listed = stresses if isinstance(stresses := scenarios.recipe.get("stress"), list) else []
+    names = [item.get("name") for item in listed if isinstance(item, dict)]
+    return scenarios.returns.index.isin(names)
 
 
 def _describe(returns: Array, mass: Array, beta: float) -> list[float]:
