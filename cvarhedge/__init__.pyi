@@ -32,7 +32,9 @@ from .instruments import Basket as Basket
 from .instruments import Bond as Bond
 from .instruments import Digital as Digital
 from .instruments import Future as Future
+from .instruments import Instrument as Instrument
 from .instruments import Market as Market
+from .instruments import Moves as Moves
 from .instruments import Option as Option
 from .instruments import Stock as Stock
 from .instruments import implied_volatility as implied_volatility

@@ -4,6 +4,7 @@ from cvarhedge.instruments.black_scholes import implied_volatility
 from cvarhedge.instruments.instrument import Instrument
 from cvarhedge.instruments.linear import Basket, Bond, Future, Stock
 from cvarhedge.instruments.market import Market
+from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.notes.autocallable import Autocallable
 from cvarhedge.instruments.notes.result import NotePrice
 from cvarhedge.instruments.options import Digital, Option, option_grid
@@ -18,6 +19,7 @@ __all__ = [
     "Future",
     "Instrument",
     "Market",
+    "Moves",
     "NotePrice",
     "Option",
     "Price",

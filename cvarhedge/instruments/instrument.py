@@ -45,20 +45,20 @@ class Instrument(ABC):
         """The default name."""
 
     @abstractmethod
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         """What one contract costs today."""
 
     @abstractmethod
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
-        """Today's value, and the value at the horizon with all cash paid out by then."""
+    def revalue(self, moves: Moves) -> Array:
+        """The value at the horizon with all cash paid out by then."""
 
     def _greeks(self, market: Market) -> Greeks:
         """The derivatives of one contract's value, or of its margin flow if it costs nothing."""
         raise NotImplementedError
 
-    def _exposure(self, market: Market) -> float:
+    def exposure(self, market: Market) -> float:
         """The money that one contract puts at risk, as a leverage limit counts it."""
-        return abs(self._value(market))
+        return abs(self.value(market))
 
     def _followed(self, market: Market) -> tuple[Hashable, ...]:
         """The underlyings whose path inside a horizon can matter."""

@@ -31,13 +31,13 @@ class Stock(Instrument):
     def _describe(self) -> str:
         return str(self.underlying)
 
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         return self.multiplier * market._of("spot", self.underlying)
 
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
-        value = self._value(moves.market)
+    def revalue(self, moves: Moves) -> Array:
+        value = self.value(moves.market)
         income = np.exp(moves.market._of("dividend", self.underlying) * moves.years)
-        return value, value * income * moves.growth(self.underlying)
+        return value * income * moves.growth(self.underlying)
 
     def _greeks(self, market: Market) -> Greeks:
         return Greeks(delta=self.multiplier)
@@ -71,15 +71,15 @@ class Basket(Instrument):
     def _describe(self) -> str:
         return "basket"
 
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         return float(self.price)
 
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+    def revalue(self, moves: Moves) -> Array:
         growth = sum(weight * moves.growth(name) for name, weight in self.weights.items())
         growth *= np.exp(self.dividend * moves.years)
         if self.basis_risk:
             growth += self.basis_risk * np.sqrt(moves.years) * moves.normals(f"basket {self.name}")
-        return self.price, self.price * growth
+        return self.price * growth
 
     def _greeks(self, market: Market) -> Greeks:
         return Greeks(delta=1.0)  # by its own price
@@ -117,24 +117,24 @@ class Future(Instrument):
         carry = market.rate - market._of("dividend", self.underlying)
         return spot, self.price or spot * float(np.exp(carry * years)), years
 
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         return 0.0
 
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+    def revalue(self, moves: Moves) -> Array:
         spot, quote, years = self._quote(moves.market)
         left = max(1 - moves.years / years, 0.0)
         later = spot * moves.growth(self.underlying, years) * (quote / spot) ** left
         if self.basis_risk and left:
             noise = moves.normals(f"basis {self.underlying} {years}")
             later = later * (1 + self.basis_risk * np.sqrt(moves.years * left) * noise)
-        return 0.0, self.multiplier * (later - quote) * interest(moves, years)
+        return self.multiplier * (later - quote) * interest(moves, years)
 
     def _greeks(self, market: Market) -> Greeks:
         spot, quote, years = self._quote(market)
         size = self.multiplier * quote
         return Greeks(size / spot, theta=-size * np.log(quote / spot) / years, rho=size * years)
 
-    def _exposure(self, market: Market) -> float:
+    def exposure(self, market: Market) -> float:
         return self.multiplier * self._quote(market)[1]
 
     def _followed(self, market: Market) -> tuple[Hashable, ...]:
@@ -155,17 +155,17 @@ class Bond(Instrument):
     def _describe(self) -> str:
         return f"bond {expiry_label(self.expiry)}"
 
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         return self.face * float(np.exp(-market.rate * market._years_to(self.expiry, "expiry")))
 
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
-        value = self._value(moves.market)
-        return value, np.full(len(moves), value * interest(moves, 0.0))
+    def revalue(self, moves: Moves) -> Array:
+        value = self.value(moves.market)
+        return np.full(len(moves), value * interest(moves, 0.0))
 
     def _greeks(self, market: Market) -> Greeks:
-        value = self._value(market)
+        value = self.value(market)
         years = market._years_to(self.expiry, "expiry")
         return Greeks(theta=market.rate * value, rho=-years * value)
 
-    def _exposure(self, market: Market) -> float:
+    def exposure(self, market: Market) -> float:
         return 0.0  # it is the cash account

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.instruments import checks
+from cvarhedge.market.calendar import DAYS_A_YEAR, WEEKDAYS, Calendar
 from cvarhedge.risk import Array
 
 PerUnderlying: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
@@ -44,6 +46,7 @@ class Market:
     underlyings: Sequence[Hashable] = ()
     as_of: Any = None
     trading_days: int = TRADING_DAYS
+    calendar: str | None = None
 
     def __post_init__(self) -> None:
         checks.settle(self, underlyings=self._names())
@@ -55,6 +58,10 @@ class Market:
             as_of=None if self.as_of is None else checks.date(self.as_of, "as_of"),
             trading_days=checks.whole(self.trading_days, "trading_days"),
         )
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar(self.calendar or ("24/7" if self.trading_days == DAYS_A_YEAR else WEEKDAYS))
 
     def _of(self, field: str, underlying: Hashable) -> float:
         """One underlying's ``"spot"``, ``"volatility"`` or ``"dividend"``."""

@@ -77,16 +77,16 @@ class _European(Instrument):
             self._volatility(market),
         )
 
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         return float(self._formula(self._inputs(market)))
 
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+    def revalue(self, moves: Moves) -> Array:
         now = self._inputs(moves.market)
-        value, spot = float(self._formula(now)), now.spot * moves.growth(self.underlying, now.years)
+        spot = now.spot * moves.growth(self.underlying, now.years)
         if (left := now.years - moves.years) < 1e-12:
-            return value, self._payoff(now.sign * (spot - self.strike)) * interest(moves, now.years)
+            return self._payoff(now.sign * (spot - self.strike)) * interest(moves, now.years)
         volatility = now.volatility * moves.volatility_factor(self.underlying)
-        return value, self._formula(now._replace(spot=spot, years=left, volatility=volatility))
+        return self._formula(now._replace(spot=spot, years=left, volatility=volatility))
 
     def _followed(self, market: Market) -> tuple[Hashable, ...]:
         return (self.underlying,)
@@ -135,7 +135,7 @@ class Option(_European):
         per_unit = black_scholes.vanilla_greeks(self._inputs(market))
         return Greeks(*(self.multiplier * greek for greek in per_unit))
 
-    def _exposure(self, market: Market) -> float:
+    def exposure(self, market: Market) -> float:
         return self.multiplier * market._of("spot", self.underlying)
 
 
@@ -156,7 +156,7 @@ class Digital(_European):
         per_unit = black_scholes.digital_greeks(self._inputs(market))
         return Greeks(*(self.multiplier * greek for greek in per_unit))
 
-    def _exposure(self, market: Market) -> float:
+    def exposure(self, market: Market) -> float:
         return self.multiplier
 
 

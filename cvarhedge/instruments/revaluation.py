@@ -101,7 +101,7 @@ def revalue_with(instruments: Sequence[Instrument], moves: Moves) -> Revaluation
     values, pnl = np.empty(len(instruments)), np.empty((len(instruments), len(moves)))
     for place, instrument in enumerate(instruments):
         try:
-            values[place], later = instrument._revalue(moves)
+            values[place], later = instrument.value(moves.market), instrument.revalue(moves)
         except DataError as error:
             raise DataError(f"{instrument.name}: {error}") from None
         np.subtract(later, values[place], out=pnl[place])

@@ -127,7 +127,7 @@ def test_the_distribution_prices_the_note_where_money_is_free():
 def test_more_protection_is_worth_more(level, volatility, age):
     market = replace(INDEX, spot=level, volatility=volatility)
     ladder = [{"knock_in": None}, {"knocked_in": True}, {}, {"monitoring": "maturity"}]
-    values = [replace(ONE, age=age, **terms)._value(market) for terms in ladder]
+    values = [replace(ONE, age=age, **terms).value(market) for terms in ladder]
     assert values[0] == values[1]
     assert (np.diff(values) > -1e-5).all()
 
@@ -182,7 +182,7 @@ def test_a_band_is_wider_than_any_constant_volatility_in_it():
         return ch.price(note, replace(market, spot=spot), volatility_band=(0.15, 0.25)).bounds
 
     found = bounds(0.72)
-    constant = [note._value(replace(market, volatility=v)) for v in (0.15, 0.2, 0.25)]
+    constant = [note.value(replace(market, volatility=v)) for v in (0.15, 0.2, 0.25)]
     assert found.best + 0.005 < min(constant) < max(constant) < found.worst - 0.005
     slope = (bounds(0.73).worst - bounds(0.71).worst) / 0.02
     assert found.worst_delta == pytest.approx(slope, rel=0.01)

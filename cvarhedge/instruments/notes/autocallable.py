@@ -193,19 +193,19 @@ class Autocallable(Instrument):
             )
         return tuple(periods)
 
-    def _value(self, market: Market) -> float:
+    def value(self, market: Market) -> float:
         from cvarhedge.instruments.notes.lookup import value_today
 
         return self.notional * value_today(self._state(market))
 
-    def _revalue(self, moves: Moves) -> tuple[float, Array]:
+    def revalue(self, moves: Moves) -> Array:
         from cvarhedge.instruments.notes.lookup import value_at_horizon
 
         later = value_at_horizon(self._state(moves.market), moves)
         later *= self.notional
-        return self._value(moves.market), later
+        return later
 
-    def _exposure(self, market: Market) -> float:
+    def exposure(self, market: Market) -> float:
         return float(self.notional)
 
 

@@ -57,8 +57,8 @@ class BookInputs:
             raise DataError(f"market must be a Market; got {type(market).__name__}.")
         self.book, self.hedges = as_book(book), as_instruments(hedges, "hedges")
         self._market, self._financed, self._seed, self._shocks = market, financed, seed, shocks
-        self.exposures = pd.Series({hedge.name: hedge._exposure(market) for hedge in self.hedges})
-        self.book_exposure = sum(abs(n) * held._exposure(market) for held, n in self.book.items())
+        self.exposures = pd.Series({hedge.name: hedge.exposure(market) for hedge in self.hedges})
+        self.book_exposure = sum(abs(n) * held.exposure(market) for held, n in self.book.items())
 
     def revalued(self, scenarios: Any, horizon: int | None, *, fresh: bool = False) -> Revalued:
         """Book and hedges on the same moves. ``fresh`` redraws what the scenarios leave open."""

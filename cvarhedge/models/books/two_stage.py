@@ -114,7 +114,7 @@ class FirstStage:
         well, and to beat it. So noise restores its error, and its mean is set to the index's.
         """
         plain = Basket(self.tracker.weights.rename(index=str), name=TRACKER)
-        own, name = plain._revalue(moves)[1], str(self.index.name)
+        own, name = plain.revalue(moves), str(self.index.name)
         index = moves.growth(name) * np.exp(moves.market._of("dividend", name) * moves.years)
         mean, wanted = (np.average(growth, weights=moves.probabilities) for growth in (own, index))
         gap = own * wanted / mean - index
@@ -144,7 +144,7 @@ class TwoStageModel(BookModel):
         if not any(isinstance(hedge, Bond) for hedge in listed):
             listed.append(Bond(expiry=moves.years, name="bond"))
         if options.get("budget") is None:
-            options["budget"] = -sum(n * held._value(market) for held, n in book.items())
+            options["budget"] = -sum(n * held.value(market) for held, n in book.items())
         options.setdefault("exposure_cost", 1e-4)
         options["bounds"] = _tracker_held_long(options.get("bounds"), listed)
         super().__init__(book, listed, market, scenarios, **options)
