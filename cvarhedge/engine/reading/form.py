@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from cvarhedge.engine.reading.tail import Indices, Tail
@@ -39,6 +41,29 @@ class Form:
     @property
     def is_linear(self) -> bool:
         return self.quadratic is None and self.linear_rows == len(self.rhs)
+
+    @cached_property
+    def is_bound(self) -> NDArray[np.bool_]:
+        """For each row, whether it only bounds one variable."""
+        return (np.diff(self.matrix.indptr) == 1) & (np.arange(len(self.rhs)) < self.linear_rows)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The least and the most that those rows allow each variable."""
+        rows = np.flatnonzero(self.is_bound)
+        first = self.matrix.indptr[rows]
+        column, slope = self.matrix.indices[first], self.matrix.data[first]
+        at, is_equal = self.rhs[rows] / slope, rows < self.equalities
+        lower, upper = np.full(len(self.cost), -np.inf), np.full(len(self.cost), np.inf)
+        np.maximum.at(lower, column, np.where(is_equal | (slope < 0), at, -np.inf))
+        np.minimum.at(upper, column, np.where(is_equal | (slope > 0), at, np.inf))
+        return lower, upper
+
+    def cone_of_rows(self) -> Indices:
+        """The first row of each row's cone. A linear row is a cone of its own."""
+        sizes = np.array([*self.second_order, *[3] * self.exponential], np.intp)
+        firsts = self.linear_rows + np.cumsum(sizes) - sizes
+        return np.concatenate([np.arange(self.linear_rows), np.repeat(firsts, sizes)])
 
     def second_order_rows(self) -> list[slice]:
         ends = self.linear_rows + np.cumsum(self.second_order, dtype=int)
@@ -85,6 +110,8 @@ class Answer:
     """No feasible point has a lower objective."""
     memory: Any = None
     """What lets a similar problem restart from here."""
+    weights: tuple[Array, ...] = ()
+    """For each tail, the multiplier of every scenario's loss."""
 
 
 def selector(columns: Indices, width: int) -> sparse.csr_array:

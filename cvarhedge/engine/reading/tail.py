@@ -16,6 +16,7 @@ Indices = NDArray[np.intp]
 
 _CHUNK_CELLS = 200_000  # rows are gathered in pieces that stay in the cache
 _PROBE_ROWS = 256
+_PROBES = (np.arange(_PROBE_ROWS) + np.random.default_rng(0).random(_PROBE_ROWS)) / _PROBE_ROWS
 
 
 @dataclass(frozen=True)
@@ -90,8 +91,15 @@ class Tail:
     def mass(self, scenarios: Indices) -> Array:
         """The weights of scenarios that are wholly in the tail, whose total weight is one."""
         if self.probabilities is None:
-            return np.full(len(scenarios), 1 / self.depth)
-        return self.probabilities[scenarios] / (1 - self.beta)
+            return np.full(len(scenarios), min(1 / self.depth, 1.0))
+        return np.minimum(self.probabilities[scenarios] / (1 - self.beta), 1.0)
+
+    @cached_property
+    def possible(self) -> Indices:
+        """The scenarios that can occur. However wild the others are, they must change nothing."""
+        if self.probabilities is None:
+            return np.arange(len(self))
+        return np.flatnonzero(self.probabilities)
 
     def losses(self, z: Array, *, along_ray: bool = False) -> Array:
         """The loss in every scenario at the point ``z``, or its rate of change along a ray."""
@@ -115,14 +123,21 @@ class Tail:
     @cached_property
     def column_sizes(self) -> Array:
         """The root mean square of each column, from a few scenarios."""
-        count = min(len(self), _PROBE_ROWS)
-        picked = np.sort(np.random.default_rng(0).choice(len(self), count, replace=False))
+        if self.probabilities is None and len(self) <= _PROBE_ROWS:
+            picked = self.possible
+        elif self.probabilities is None:
+            picked = (_PROBES * len(self)).astype(np.intp)
+        else:
+            picked = np.searchsorted(np.cumsum(self.probabilities), _PROBES)
         return np.sqrt(np.mean(self.rows(picked) ** 2, axis=0))
 
     @cached_property
     def spread(self) -> float:
         """How much the losses vary with all the variables at zero."""
-        return float(np.std(self.offset)) if np.ptp(self.offset) else 0.0
+        usual = 0 if self.probabilities is None else self.probabilities.argmax()
+        moves = self.offset - self.offset[usual]  # exactly zero for a constant
+        moves -= np.average(moves, weights=self.probabilities)
+        return float(np.sqrt(np.average(moves**2, weights=self.probabilities)))
 
     def sample(self, count: int) -> Tail:
         """About ``count`` scenarios, drawn at random so that no order in the set can bias them.
