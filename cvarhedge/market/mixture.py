@@ -1,0 +1,52 @@
+"""The law of a price over its forward: lognormals of one width about a grid of means."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvarhedge.market.black import Numbers, bell, black, distance, implied_deviation
+from cvarhedge.risk import Array
+
+_FARTHEST = 25  # widths beyond the outermost mean; further out, prices underflow
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """``weights`` sum to one and average the ``means`` to one, so no butterfly is negative.
+
+    ``moneyness`` is a strike over the forward, and prices are undiscounted shares of the forward.
+    """
+
+    means: Array
+    weights: Array
+    width: float
+
+    def price(self, sign: Numbers, moneyness: Numbers) -> Array:
+        """A call (``sign`` 1) or a put (-1)."""
+        signs, strikes = np.asarray(sign)[..., None], np.asarray(moneyness)[..., None]
+        return black(signs, self.means, strikes, self.width) @ self.weights
+
+    def density(self, moneyness: Numbers) -> Array:
+        """The second derivative of the price by the strike."""
+        d2 = distance(self.means, np.asarray(moneyness)[..., None], self.width) - self.width
+        return bell(d2) @ self.weights / (moneyness * self.width)
+
+    def deviation(self, moneyness: Numbers) -> Array:
+        """The implied volatility times the root of the years."""
+        held, reach = self.means[self.weights > 0], np.exp(_FARTHEST * self.width)
+        strikes = np.clip(moneyness, held[0] / reach, held[-1] * reach)
+        return implied_deviation(self.price(np.where(strikes < 1, -1.0, 1.0), strikes), strikes)
+
+    def stretched(self, by: float) -> Mixture:
+        """The law with its log return multiplied by ``by``. Every option gains as that grows."""
+        logs = by * np.log(self.means[held := self.weights > 0])
+        means = np.exp(np.maximum(logs - logs[-1], -600))
+        return Mixture(means / (means @ self.weights[held]), self.weights[held], by * self.width)
+
+    def towards(self, later: Mixture, share: float) -> Mixture:
+        """The law a ``share`` of the time from this one to a later one on the same means."""
+        variance = (1 - share) * self.width**2 + share * later.width**2
+        weights = (1 - share) * self.weights + share * later.weights
+        return Mixture(self.means, weights, float(np.sqrt(variance)))

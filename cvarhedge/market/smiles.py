@@ -1,0 +1,140 @@
+"""The mixture of each expiry: one small quadratic program, above the expiry before it.
+
+All expiries share one grid of means. The unknowns are how much a call on the bare means gains,
+at each node, over the previous expiry. That keeps mass and mean at one, and with gains and weights
+that are not negative, and widths that grow, no butterfly or calendar spread is ever negative.
+"""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import solve_triangular
+from scipy.optimize import nnls
+
+from cvarhedge.market.black import black
+from cvarhedge.market.mixture import Mixture
+from cvarhedge.risk import Array
+
+_WIDTH = 0.3  # of each lognormal, in at-the-money deviations
+_STEP = 0.085  # between far means, as a share of their distance from the forward
+_REACH = 8.0  # deviations that the means span, at least
+_SMOOTHING = 30.0
+_WILD = 6.0  # half spreads from the fit, and usual misses, beyond which a quote is left out
+
+
+class Smile(NamedTuple):
+    """One expiry's quotes, as undiscounted shares of the forward. ``noise`` is the half spread.
+
+    ``firm`` marks the quotes whose spread is real, which the fit tries to stay inside.
+    """
+
+    moneyness: Array
+    time_value: Array
+    noise: Array
+    firm: NDArray[np.bool_]
+    deviation: float
+
+
+def fit_smiles(smiles: list[Smile]) -> list[tuple[Mixture, NDArray[np.bool_]]]:
+    """For each expiry, earliest first: its law, and which of its quotes were left out as wild."""
+    # A width may not shrink, so one expiry that is quoted too high must not set it for the rest.
+    deviations = np.minimum.accumulate([smile.deviation for smile in smiles][::-1])[::-1]
+    spans = np.array([_span(smile) for smile in smiles])
+    lows, highs = np.minimum.accumulate(spans[:, 0]), np.maximum.accumulate(spans[:, 1])
+    core = _WIDTH * max(deviations[0], deviations[-1] / 200) / _STEP
+
+    def node(log_mean: float) -> int:
+        return int(np.sign(log_mean) * (np.arcsinh(abs(log_mean) / core) / _STEP + 2))
+
+    first = node(lows[-1])
+    nodes = np.arange(first, node(highs[-1]) + 1)
+    means, weights, fits = np.exp(core * np.sinh(_STEP * nodes)), 1.0 * (nodes == 0), []
+    for smile, deviation, low, high in zip(smiles, deviations, lows, highs, strict=True):
+        used, weights = slice(node(low) - first, node(high) - first + 1), weights.copy()
+        weights[used], wild = _fit(smile, Mixture(means[used], weights[used], _WIDTH * deviation))
+        fits.append((Mixture(means, weights, float(_WIDTH * deviation)), wild))
+    return fits
+
+
+def _span(smile: Smile) -> tuple[float, float]:
+    logs, reach = np.log(smile.moneyness), _REACH * smile.deviation
+    low, high = min(1.3 * logs.min(), -reach), max(1.2 * logs.max(), 0.7 * reach)
+    return max(low, -8.0, -10 * reach), min(high, 4.0, 10 * reach)
+
+
+def _fit(smile: Smile, before: Mixture) -> tuple[Array, NDArray[np.bool_]]:
+    means, strikes = before.means, smile.moneyness[:, None]
+    prices = black(np.where(strikes < 1, -1.0, 1.0), means, strikes, before.width)
+    spreading = np.diff(np.diff(np.eye(len(means)), axis=0) / np.diff(means)[:, None], axis=0).T
+    spreading /= np.abs(spreading).max(axis=0)
+    rough = _roughness(means, smile.deviation)
+    rules = np.vstack([np.eye(len(means) - 2), spreading])
+    floors = np.concatenate([np.zeros(len(means) - 2), -before.weights])
+    misfit = prices @ spreading, smile.time_value - prices @ before.weights
+    quoted = np.column_stack(misfit) / smile.noise[:, None]
+    smooth = np.column_stack([rough @ spreading, -rough @ before.weights])
+
+    gains, wild = np.zeros(len(means) - 2), np.zeros(len(strikes), dtype=bool)
+    trust, push = 1 / (1 + (_jumps(smile) / _WILD) ** 2), np.ones(len(strikes))
+    for turn in range(8):
+        with suppress(RuntimeError):  # the last answer stands, and it is free of arbitrage too
+            rows = np.vstack([quoted * (trust * push)[:, None], smooth])
+            gains = _least_squares(rows, rules, floors)
+        miss = np.abs(quoted[:, :-1] @ gains - quoted[:, -1])
+        wild = miss > _WILD * max(1.0, np.median(miss))
+        outside = smile.firm & (miss > 0.9) & ~wild
+        if not (outside & (miss > 1)).any() and (wild == (trust < 0.5)).all():
+            break
+        trust = np.where(wild, 0.5 / np.maximum(miss, 1) ** 1.5, 1.0)
+        push[outside] *= 1.8 if turn else 1.0
+    return _exactly(before.weights + spreading @ gains, means), wild
+
+
+def _jumps(smile: Smile) -> Array:
+    """How many half spreads each quote lies from the line through its neighbours' logs."""
+    strikes, logs = smile.moneyness, np.log(smile.time_value)
+    if len(strikes) < 5:
+        return np.zeros(len(strikes))
+    padded = np.pad(logs, 1, "reflect", reflect_type="odd")
+    middle = np.median([padded[:-2], logs, padded[2:]], axis=0)
+    peak = np.abs(np.log(strikes)) < smile.deviation / 2
+    return np.where(peak, 0.0, np.abs(np.exp(middle) - smile.time_value) / smile.noise)
+
+
+def _roughness(means: Array, deviation: float) -> Array:
+    """Rows that measure the bends of the weights, relative to a bell with fat tails."""
+    z = np.log(means) / deviation + deviation / 2
+    axis = np.arcsinh(z / 2) * 2  # so that far tails, which few quotes reach, bend at little cost
+    usual = (1 + z**2 / 4) ** -2.5 * np.gradient(z) / np.maximum(means, 1) ** 2
+    usual /= usual.sum()
+    slopes = np.diff(np.diag(1 / usual), axis=0) / np.diff(axis)[:, None]
+    bends = np.diff(slopes, axis=0) / np.gradient(axis)[1:-1, None]
+    thin = np.diag(np.sqrt(1 / usual) * (0.01 + np.abs(axis) / 8))  # no mass without a quote
+    return np.sqrt(_SMOOTHING) * np.vstack([np.sqrt(usual[1:-1, None]) * bends, thin])
+
+
+def _least_squares(rows: Array, rules: Array, floors: Array) -> Array:
+    """Minimise ``|rows @ [x, -1]|`` where ``rules @ x >= floors``, as Lawson and Hanson do."""
+    factor = np.linalg.qr(rows, mode="r")
+    upper, target = factor[: rules.shape[1], :-1], factor[: rules.shape[1], -1]
+    normals = solve_triangular(upper, rules.T, trans="T")
+    dual = np.vstack([normals, floors - target @ normals]) / np.linalg.norm(normals, axis=0)
+    size = max(dual[-1].max(), 1.0)
+    dual[-1] /= size
+    unit = np.eye(len(dual))[-1]
+    residual = dual @ nnls(dual, unit, maxiter=30 * len(rules))[0] - unit
+    if not residual[-1] < -1e-14:
+        raise RuntimeError
+    return solve_triangular(upper, target - size * residual[:-1] / residual[-1])
+
+
+def _exactly(weights: Array, means: Array) -> Array:
+    """Without the solver's rounding: no negative weight, and a mass and a mean of one."""
+    weights = np.where(weights > 1e-13, weights, 0.0)
+    weights /= weights.sum()
+    away = means - weights @ means
+    return weights * (1 + away * (1 - weights @ means) / (weights @ away**2 or 1.0))
