@@ -16,6 +16,7 @@ from cvarhedge.data.missing import (
     require_columns,
     trading_days,
 )
+from cvarhedge.data.ordering import in_order
 from cvarhedge.data.prices import read_prices, read_returns
 from cvarhedge.data.samples import SAMPLES
 from cvarhedge.data.scenario_files import read_pnl
@@ -24,6 +25,7 @@ __all__ = [
     "SAMPLES",
     "Inspection",
     "checked_prices",
+    "in_order",
     "inspect",
     "price_column",
     "price_window",

@@ -48,6 +48,16 @@ class Column:
         text = self.text[rows] if isinstance(rows, slice) else self.text.take(rows)
         return Column(text, None if self.stored is None else self.stored[rows])
 
+    def with_text(self, marks: np.ndarray, cells: Sequence[str | None]) -> "Column":
+        """A copy in which the marked rows hold these cells."""
+        text = self.text.combine_chunks() if isinstance(self.text, pa.ChunkedArray) else self.text
+        text = pc.replace_with_mask(text, pa.array(marks), pa.array(cells, text.type))
+        return Column(text, None if self.stored is None else np.where(marks, np.nan, self.stored))
+
+    def matches(self, pattern: str) -> np.ndarray:
+        """Mark the text cells in which a regular expression is found."""
+        return np.asarray(pc.match_substring_regex(self.text, pattern).fill_null(False))
+
     def strings(self) -> list[str]:
         """Every cell as trimmed text; empty cells are ``''``."""
         cells = [cell.strip(SPACES) if cell else "" for cell in self.text.to_pylist()]

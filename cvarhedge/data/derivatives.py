@@ -12,7 +12,8 @@ from cvarhedge.data.formats.sources import read_one
 from cvarhedge.data.options import Options, Source
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.series import by_date
-from cvarhedge.data.tables.dates import may_be_date, read_dates
+from cvarhedge.data.tables.dates import read_dates
+from cvarhedge.data.tables.days import may_be_date
 from cvarhedge.data.tables.listed import listed_table
 from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.repeats import merge_repeats

@@ -1,16 +1,18 @@
 """The options that settle what a file leaves ambiguous."""
 
 import os
-from collections.abc import Sequence
+import shlex
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeAlias, TypedDict, get_args
 
 import pandas as pd
 
+from cvarhedge.data.vocabulary import HEADERS
 from cvarhedge.errors import DataError, listing, suggest
 
 OneSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series
 Source: TypeAlias = OneSource | Sequence[OneSource]
-DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd"]
+DateOrder: TypeAlias = Literal["dmy", "mdy", "ymd", "ym"]
 DecimalMark: TypeAlias = Literal[".", ","]
 
 
@@ -24,6 +26,8 @@ class Options(TypedDict, total=False):
     sheet: str | None
     header_line: int | None
     price_field: str | None
+    table: int | None
+    read_as: Mapping[str, str] | None
 
 
 def check_options(options: Options) -> None:
@@ -36,6 +40,11 @@ def check_options(options: Options) -> None:
         if options.get(name) not in (None, *get_args(kind)):
             choices = listing(map(repr, get_args(kind)))
             raise DataError(f"{name} must be one of {choices}, not {options.get(name)!r}.")
+    if not isinstance(meanings := options.get("read_as") or {}, Mapping):
+        raise DataError("read_as maps headers to meanings, as in {'Verfall': 'expiry'}.")
+    for meaning in meanings.values():
+        if meaning not in HEADERS:
+            raise DataError(f"read_as: no column means {meaning!r}.{suggest(meaning, HEADERS)}")
 
 
 def advice(option: str, *values: object) -> str:
@@ -45,4 +54,6 @@ def advice(option: str, *values: object) -> str:
 
 
 def _for_shell(value: object) -> str:
+    if isinstance(value, dict):
+        return shlex.quote(",".join(f"{key}={item}" for key, item in value.items()))
     return str(value) if str(value).replace("-", "").replace("_", "").isalnum() else f"'{value}'"

@@ -25,3 +25,9 @@ class Reading:
     #: Names of the columns whose cells had a percent sign, and are decimals now.
     percent_cells: set[str] = field(default_factory=set)
     findings: list[Finding] = field(default_factory=list)
+    #: The place, kind and text of each row or table that is not part of the result.
+    set_aside: list[tuple[str, str, str]] = field(default_factory=list)
+
+    def is_given(self, role: str) -> bool:
+        """Whether the user has said which column has this meaning."""
+        return role in (self.options.get("read_as") or {}).values()

@@ -12,7 +12,7 @@ from cvarhedge.data.limits import require_shape
 from cvarhedge.data.options import Options, Source
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import leave_out
-from cvarhedge.data.tables.dates import is_date
+from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.listed import listed_table
 from cvarhedge.data.tables.numbers import is_number, is_text, number_frame
 from cvarhedge.data.tables.table import Table

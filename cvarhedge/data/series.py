@@ -11,7 +11,8 @@ from cvarhedge.data.limits import require_shape
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.dated import dated_table
-from cvarhedge.data.tables.dates import is_date, read_dates
+from cvarhedge.data.tables.dates import read_dates
+from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.long import field_column, ticker_column
 from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.repeats import merge_repeats
@@ -34,7 +35,7 @@ class Dated:
 def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Dated:
     """Read a table of prices, or of returns, in any layout."""
     table, at = dated_table(grid, reading)
-    dates = read_dates(table, [at])[0].rename("date")
+    dates = read_dates(table, [at], months=True)[0].rename("date")
     others = [n for n in range(len(table.columns)) if n != at and not _is_spare(table, n, at)]
     security, bars = table.security, False
     ticker = ticker_column(table, others, dates)

@@ -1,57 +1,26 @@
-"""The words that headers and cells use, in English, Korean and a few other languages."""
+"""What headers and cells mean. The words themselves are listed in ``words.toml``."""
 
 import re
+import tomllib
 import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
+from importlib.resources import files
+from itertools import pairwise
 
-# Spelled as `simplify` leaves them. Where a table has two words of one role, the earlier wins.
-_WORDS = {
-    "date": "date dates tradedate tradingdate quotedate datadate pricedate asof asofdate datetime "
-    "observationdate timestamp tradingday effectivedate day dt time period timeperiod 날짜 일자 "
-    "일시 거래일 거래일자 기준일 기준일자 영업일 년월일 연월일 시점 datum fecha 日期 日付",
-    "ticker": "ticker tickers symbol tickersymbol 종목코드 단축코드 티커 코드 code stockcode ric "
-    "tic securityid security instrument asset stock isin cusip sedol permno secid id 종목 "
-    "종목번호 tscode stockid",
-    "name": "name symbolname securityname company companyname 종목명 이름 회사명",
-    "open": "open opening openprice priceopen pxopen 시가 시가지수 erster eröffnung eröffn "
-    "ouverture apertura",
-    "high": "high highprice pricehigh pxhigh 고가 고가지수 hoch",
-    "low": "low lowprice pricelow pxlow 저가 저가지수 tief",
-    "close": "close closing closeprice closingprice priceclose closelast pxlast pxclose "
-    "prccd 종가 종가지수 schlusskurs schluss clôture cierre 收盘 收盘价 終値",
-    "adj_close": "adjclose adjustedclose adjusted closeadj adjprice adjustedprice adjcloseprice "
-    "수정종가 수정주가",
-    "price": "price prices settle settlement settlementprice pxsettle px prc 가격 주가 현재가 "
-    "정산가 기준가 kurs premium",
-    "last": "last lastprice lasttrade lastsale 체결가 zuletzt dernier último",
-    "volume": "volume vol pxvolume totalvolume 거래량 volumen",
-    "shares": "shares quantity qty sharesheld numberofshares units 보유수량 수량 잔고수량 주식수 "
-    "보유주식수 보유량 보유주수 주수 잔고 position holding holdings stück",
-    "side": "side longshort direction buysell 매매구분 매도수구분 매수매도 포지션구분",
-    "group": "group sector gicssector industry 업종 업종명 섹터 그룹 산업 category country",
-    "strike": "strike strikeprice exerciseprice 행사가 행사가격 k",
-    "type": "type optiontype callput putcall cp cpflag right 콜풋 권리유형 구분 유형",
-    "expiry": "expiry expiration expirydate expirationdate exdate expdate maturitydate maturity "
-    "만기 만기일 최종거래일",
-    "bid": "bid bidprice bestbid pxbid 매수호가",
-    "ask": "ask askprice bestask offer bestoffer pxask 매도호가",
-    "open_interest": "openinterest openint oi 미결제약정 미결제약정수량",
-    "underlying": "underlying underlyingprice underlyinglast underlyingclose spot spotprice "
-    "기초자산 기초자산가격 현물 현물가 현물가격",
-    "root": "root optionroot",
-    "contract": "contract contractmonth 월물 결제월",
-    "next_price": "nextprice 차월물가격",
-    "next_contract": "nextcontract 차월물",
-    "next_expiry": "nextexpiry nextexpiration 차월물만기",
-    "probability": "probability probabilities prob 확률",
-    "scenario": "scenario scenarios scenarioid scenariono scenarionumber scenarioindex scen label "
-    "path sim simulation trial draw sample run row rownumber obs no nr number n i idx index level0 "
-    "시나리오 번호 순번",
+_LISTS = tomllib.loads((files(__package__) / "words.toml").read_text("utf-8"))
+#: For each meaning of a column, the rank of each of its words.
+HEADERS = {
+    role: {word: rank for rank, word in enumerate([role.replace("_", ""), *words.split()])}
+    for role, words in (_LISTS["roles"] | _LISTS["columns"]).items()
 }
-_ROLES = {
-    word: (role, rank) for role, words in _WORDS.items() for rank, word in enumerate(words.split())
-}
+_ROLES = {word: role for role in _LISTS["roles"] for word in HEADERS[role]}
+CELLS = {meaning: tuple(words.split()) for meaning, words in _LISTS["cells"].items()}
+ACTIONS = {word: name for name, words in _LISTS["actions"].items() for word in words.split()}
+EXPIRIES = {root: day for day, roots in _LISTS["expiries"].items() for root in roots.split()}
+HEADER_WORDS = frozenset(word for words in HEADERS.values() for word in words)
+OPTION_TYPES = dict.fromkeys(CELLS["call"], "C") | dict.fromkeys(CELLS["put"], "P")
+SIDES = dict.fromkeys(CELLS["long"], 1) | dict.fromkeys(CELLS["short"], -1)
 BAR_FIELDS = ("open", "high", "low", "close", "adj_close", "volume")
 CLOSES = ("close", "price", "last")  # what a close may be called, best first
 PRICE_FIELDS = frozenset(BAR_FIELDS + CLOSES)
@@ -63,9 +32,8 @@ _MISSING = (
     "|#n/a field not applicable|#n/a invalid security|#n/a requesting data..."
 )
 MISSING = frozenset(_MISSING.split("|"))
-TOTALS = frozenset(("total", "totals", "grandtotal", "subtotal", "합계", "총계", "소계", "summe"))
-_STATISTICS = "sum mean average avg median min max minimum maximum std stdev stddev 평균 표준편차"
-STATISTICS = TOTALS.union(_STATISTICS.split())
+TOTALS = frozenset(CELLS["total"])
+STATISTICS = TOTALS.union(CELLS["statistic"])
 
 _UNIT = re.compile(r"(?<=\S)\s*[(\[].*[)\]]\s*$")
 _NUMBERING = re.compile(r"^\d\. ")  # as in "4. close"
@@ -81,16 +49,34 @@ def simplify(name: str) -> str:
 
 def role_of(name: str) -> str | None:
     """Return what a header means, such as ``close`` for 종가, if it is a known word."""
-    if not name or name[0] in "0123456789-":  # most cells asked about are numbers
-        return role_of(name[3:]) if name[1:3] == ". " else None
-    return _ROLES.get(simplify(name), (None, 0))[0]
+    return _ROLES.get(_word(name))
+
+
+def is_header_word(name: str) -> bool:
+    """Whether any reader knows a cell as the name of a column."""
+    return _word(name) in HEADER_WORDS
+
+
+def _word(name: str) -> str:
+    is_number = not name or (name[0] in "0123456789-" and name[1:3] != ". ")
+    return "" if is_number else simplify(name)  # most cells asked about are numbers
+
+
+def words_in(text: str) -> list[str]:
+    """The words of a title or a cell in lower case, and each two neighbours joined."""
+    words = re.findall(r"[^\W_]+", text.casefold())
+    return words + [one + other for one, other in pairwise(words)]
+
+
+def says(text: str, meaning: str) -> bool:
+    """Whether a title or a cell has a word of this meaning, longer than one letter."""
+    return any(len(word) > 1 and word in CELLS[meaning] for word in words_in(text))
 
 
 def named(names: Iterable[str], role: str) -> list[int]:
     """Return the positions of the headers that are the best word present for a role."""
-    ranks = {
-        at: _ROLES[simplify(name)][1] for at, name in enumerate(names) if role_of(name) == role
-    }
+    words = HEADERS[role]
+    ranks = {at: words[word] for at, name in enumerate(names) if (word := _word(name)) in words}
     return [at for at, rank in ranks.items() if rank == min(ranks.values())]
 
 

@@ -17,8 +17,8 @@ if TYPE_CHECKING:
 class ReadsFiles(Job):
     """A job that reads data files. Each option is detected from the file unless given."""
 
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        None, description="Order of day, month and year in dates such as 01/02/2024."
+    date_order: Literal["dmy", "mdy", "ymd", "ym"] | None = Field(
+        None, description="Order of day, month and year in dates such as 01/02/2024 or 201102."
     )
     decimal: Literal[".", ","] | None = Field(
         None, description="The decimal mark, for numbers such as 1,234."
@@ -34,6 +34,12 @@ class ReadsFiles(Job):
         description="The price to take where each ticker has several, such as close or open "
         "(default: the adjusted close if there is one).",
     )
+    table: int | None = Field(
+        None, ge=1, description="The table to read, from 1, in a file that holds several."
+    )
+    read_as: dict[str, str] | None = Field(
+        None, description="What a file's headers mean, such as Verfall=expiry or PERMNO=ticker."
+    )
 
     @property
     def reading(self) -> dict[str, Any]:
@@ -44,7 +50,7 @@ class ReadsFiles(Job):
     @property
     def side_reading(self) -> dict[str, Any]:
         """For a job's other files, such as holdings: the options that settle an ambiguity."""
-        return self.pick("date_order", "decimal", "encoding")
+        return self.pick("date_order", "decimal", "encoding", "table", "read_as")
 
     def read_prices(
         self,

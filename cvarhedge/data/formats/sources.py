@@ -1,8 +1,9 @@
 """From what a user names to the cells of each file in it."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -17,6 +18,7 @@ from cvarhedge.data.formats.unpack import ZIP, file_bytes
 from cvarhedge.data.formats.workbook import Workbook
 from cvarhedge.data.options import OneSource, Options, Source, check_options
 from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.tables.renaming import renamed
 from cvarhedge.errors import DataError, listing, suggest, warn
 from cvarhedge.files import note_input
 
@@ -47,6 +49,8 @@ def expand(source: Source, overall: Reading) -> list[OneSource]:
 def parse(source: OneSource, parser: Parser[T], options: Options) -> tuple[T, Reading]:
     """Give one source's cells to a parser. Any error is made to begin with the source's name."""
     check_options(options)
+    if meanings := options.get("read_as"):
+        parser = partial(_parse_renamed, parser, meanings)
     is_frame = isinstance(source, pd.DataFrame | pd.Series)
     reading = Reading("DataFrame" if is_frame else os.fspath(source), options)
     try:
@@ -57,6 +61,12 @@ def parse(source: OneSource, parser: Parser[T], options: Options) -> tuple[T, Re
         return _parse_file(_path(source), parser, reading)
     except DataError as error:
         raise DataError(f"{reading.source}: {error}") from None
+
+
+def _parse_renamed(
+    parser: Parser[T], meanings: Mapping[str, str], grid: Grid, reading: Reading
+) -> T:
+    return parser(renamed(grid, meanings, reading), reading)
 
 
 def read_one(source: Source, parser: Parser[T], options: Options) -> T:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cvarhedge.data.cells import HEAD_ROWS, Grid, quote
 from cvarhedge.data.reading import Reading
-from cvarhedge.data.tables.dates import is_date
+from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.numbers import is_number
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import clean_label

@@ -10,7 +10,8 @@ from cvarhedge.data.cells import HEAD_ROWS, Column, Grid, quote, spell
 from cvarhedge.data.limits import require_shape
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
-from cvarhedge.data.tables.dates import are_serial_dates, is_date, may_be_date, undated_rows
+from cvarhedge.data.tables.dates import undated_rows
+from cvarhedge.data.tables.days import are_months, are_serial_dates, is_date, may_be_date
 from cvarhedge.data.tables.headers import choose_header, frame_header
 from cvarhedge.data.tables.numbers import is_number
 from cvarhedge.data.tables.table import Table
@@ -74,7 +75,7 @@ def _mark_dates(cells: list[str], is_named: bool, *, leading: bool) -> list[bool
         return [may_be_date(cell) for cell in cells]
     marks = [is_date(cell) for cell in cells]
     numbers = [cell for cell in cells if is_number(cell)]
-    if leading and are_serial_dates(numbers):
+    if leading and (are_serial_dates(numbers) or are_months(numbers)):
         return [may_be_date(cell) for cell in cells]
     # A price or a volume is now and then a valid 20200102; dates always are.
     return (
@@ -95,7 +96,7 @@ def _date_row(rows: list[list[str]], least: int) -> int | None:
         below = [other[row.index(dates[0])] for other in rows[number + 1 :]] if dates else []
         if len(dates) >= least and any(map(is_number, below)) and not any(map(is_date, below[:2])):
             return number
-        if len(cells) > 5 and are_serial_dates(cells[1:]):
+        if (len(cells) > 5 and are_serial_dates(cells[1:])) or are_months(cells[1:][:-1]):
             above = (cell for other in rows[:number] for cell in other[2:])
             return None if any(map(is_number, above)) else number
     return None

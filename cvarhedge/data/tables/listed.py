@@ -11,7 +11,7 @@ from cvarhedge.data.cells import HEAD_ROWS, Grid, quote
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
-from cvarhedge.data.tables.dates import is_date
+from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.numbers import is_number
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import TOTALS, is_missing, role_of, simplify
