@@ -64,7 +64,10 @@ def surface_of(
         found = listing(f"{name} ({count:,})" for name, count in problems.items() if name and count)
         raise DataError(f"No quote of the chain can be used: {found or 'none has time value'}.")
     series = series.loc[[group["series"].iloc[0] for group in groups]]
-    fits = fit_smiles([*map(_smile, groups, series["deviation"])])
+    outside = rows["sign"] * (rows["strike"] - rows["forward"]) > 0
+    unbid = rows[outside & (rows["problem"] == "no bid")]
+    wings = [unbid[unbid["series"] == number] for number in series.index]
+    fits = fit_smiles([*map(_smile, groups, wings, series["deviation"])])
     wild = np.concatenate([wild for _, wild in fits])
     fitted = np.concatenate([group.index for group in groups])
     rows.loc[fitted[wild], "problem"] = OFF_THE_SMILE
@@ -73,22 +76,26 @@ def surface_of(
 
 
 def _telling(rows: pd.DataFrame) -> pd.DataFrame:
-    """At each strike the option out of the money, or failing that, its twin if near the money."""
+    """The options out of the money. A side with few of them takes their twins near the money."""
     moneyness = np.log(rows["strike"] / rows["forward"])
-    inside = rows["sign"] * moneyness < 0
-    usable = (rows["problem"] == "") & (moneyness.abs() < rows["deviation"]).where(inside, True)
-    chosen = rows.assign(inside=inside)[usable & rows["deviation"].notna()]
+    inside, usable = rows["sign"] * moneyness < 0, (rows["problem"] == "") & (rows["deviation"] > 0)
+    few = (usable & ~inside).groupby([rows["series"], moneyness > 0]).transform("sum") < 3
+    near = moneyness.abs() < 2 * rows["deviation"]
+    chosen = rows.assign(inside=inside)[usable & (~inside | (few & near))]
     return chosen.sort_values(["series", "strike", "inside"]).drop_duplicates(["series", "strike"])
 
 
-def _smile(rows: pd.DataFrame, deviation: float) -> Smile:
+def _smile(rows: pd.DataFrame, unbid: pd.DataFrame, deviation: float) -> Smile:
     bid, ask, mark, strike, sign, forward, discount = (
         rows[name].to_numpy()
         for name in ("bid", "ask", "mark", "strike", "sign", "forward", "discount")
     )
     payoff, unit = np.maximum(sign * (1 - strike / forward), 0), forward * discount
-    firm = np.isfinite(bid + ask) & ((bid + ask) / 2 / unit > payoff)
-    value = np.where(firm, (bid + ask) / 2, mark) / unit - payoff
+    firm, margin = np.isfinite(ask) & (bid / unit > payoff), (ask - bid) / 20
+    price = np.where(firm, np.clip(mark, bid + margin, ask - margin), mark)
+    value = price / unit - payoff
     guessed = (0.01 * value + 0.001 * deviation) * (5 if firm.mean() > 0.3 else 1)
     noise = np.where(firm, np.maximum((ask - bid) / 2 / unit, 1e-3 * value), guessed)
-    return Smile(strike / forward, value, noise, firm, deviation)
+    lean = np.where(firm, (price - (bid + ask) / 2) / unit / noise, np.nan)
+    wings = unbid["strike"].to_numpy() / forward[0], unbid["ask"].to_numpy() / unit[0]
+    return Smile(strike / forward, value, noise, lean, deviation, *wings)

@@ -8,41 +8,48 @@ that are not negative, and widths that grow, no butterfly or calendar spread is 
 from __future__ import annotations
 
 from contextlib import suppress
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
+from scipy.ndimage import median_filter
 from scipy.optimize import nnls
 
 from cvarhedge.market.black import black
 from cvarhedge.market.mixture import Mixture
 from cvarhedge.risk import Array
 
-_WIDTH = 0.3  # of each lognormal, in at-the-money deviations
-_STEP = 0.085  # between far means, as a share of their distance from the forward
+_WIDTH = 0.22  # of each lognormal, in at-the-money deviations
+_STEP = 0.07  # between far means, as a share of their distance from the forward
 _REACH = 8.0  # deviations that the means span, at least
-_SMOOTHING = 30.0
+_SMOOTHING = 3.0
+_TURNS = 10
 _WILD = 6.0  # half spreads from the fit, and usual misses, beyond which a quote is left out
 
 
 class Smile(NamedTuple):
     """One expiry's quotes, as undiscounted shares of the forward. ``noise`` is the half spread.
 
-    ``firm`` marks the quotes whose spread is real, which the fit tries to stay inside.
+    ``lean`` is how many half spreads the value lies above the middle; NaN where the noise is a
+    guess. ``unbid`` is the moneyness of options with only ``asks``, which keep the wings down.
     """
 
     moneyness: Array
     time_value: Array
     noise: Array
-    firm: NDArray[np.bool_]
+    lean: Array
     deviation: float
+    unbid: Array
+    asks: Array
 
 
 def fit_smiles(smiles: list[Smile]) -> list[tuple[Mixture, NDArray[np.bool_]]]:
     """For each expiry, earliest first: its law, and which of its quotes were left out as wild."""
     # A width may not shrink, so one expiry that is quoted too high must not set it for the rest.
     deviations = np.minimum.accumulate([smile.deviation for smile in smiles][::-1])[::-1]
+    smiles = [*accumulate(smiles[::-1], _capped)][::-1]
     spans = np.array([_span(smile) for smile in smiles])
     lows, highs = np.minimum.accumulate(spans[:, 0]), np.maximum.accumulate(spans[:, 1])
     core = _WIDTH * max(deviations[0], deviations[-1] / 200) / _STEP
@@ -60,6 +67,19 @@ def fit_smiles(smiles: list[Smile]) -> list[tuple[Mixture, NDArray[np.bool_]]]:
     return fits
 
 
+def _capped(later: Smile, smile: Smile) -> Smile:
+    """Past its own quotes, a smile must leave room under the later expiries' asks."""
+    strikes = np.concatenate([later.moneyness, later.unbid])
+    asks = np.concatenate([later.time_value + later.noise, later.asks])
+    reach = np.exp(2 * smile.deviation)
+    low, high = min(smile.moneyness[0], 1 / reach), max(smile.moneyness[-1], reach)
+    beyond = np.flatnonzero((strikes < low) | (strikes > high))
+    beyond = beyond[np.argsort(strikes[beyond])][:: len(beyond) // 60 + 1]
+    return smile._replace(
+        unbid=np.append(smile.unbid, strikes[beyond]), asks=np.append(smile.asks, asks[beyond])
+    )
+
+
 def _span(smile: Smile) -> tuple[float, float]:
     logs, reach = np.log(smile.moneyness), _REACH * smile.deviation
     low, high = min(1.3 * logs.min(), -reach), max(1.2 * logs.max(), 0.7 * reach)
@@ -71,7 +91,9 @@ def _fit(smile: Smile, before: Mixture) -> tuple[Array, NDArray[np.bool_]]:
     prices = black(np.where(strikes < 1, -1.0, 1.0), means, strikes, before.width)
     spreading = np.diff(np.diff(np.eye(len(means)), axis=0) / np.diff(means)[:, None], axis=0).T
     spreading /= np.abs(spreading).max(axis=0)
-    rough = _roughness(means, smile.deviation)
+    unbid = smile.unbid[:, None]
+    wings = black(np.where(unbid < 1, -1.0, 1.0), means, unbid, before.width) / smile.asks[:, None]
+    rough = np.vstack([_roughness(means, smile.deviation), wings])
     rules = np.vstack([np.eye(len(means) - 2), spreading])
     floors = np.concatenate([np.zeros(len(means) - 2), -before.weights])
     misfit = prices @ spreading, smile.time_value - prices @ before.weights
@@ -79,30 +101,23 @@ def _fit(smile: Smile, before: Mixture) -> tuple[Array, NDArray[np.bool_]]:
     smooth = np.column_stack([rough @ spreading, -rough @ before.weights])
 
     gains, wild = np.zeros(len(means) - 2), np.zeros(len(strikes), dtype=bool)
-    trust, push = 1 / (1 + (_jumps(smile) / _WILD) ** 2), np.ones(len(strikes))
-    for turn in range(8):
+    push, trust = np.ones(len(strikes)), np.ones(len(strikes))
+    for turn in range(_TURNS):
         with suppress(RuntimeError):  # the last answer stands, and it is free of arbitrage too
             rows = np.vstack([quoted * (trust * push)[:, None], smooth])
             gains = _least_squares(rows, rules, floors)
-        miss = np.abs(quoted[:, :-1] @ gains - quoted[:, -1])
+        signed = quoted[:, :-1] @ gains - quoted[:, -1]
+        # A stale quote misses alone, and is trusted less. Neighbours that miss together pull harder.
+        alone = np.abs(signed - median_filter(signed * smile.noise, 7, mode="mirror") / smile.noise)
+        miss, trusted = np.abs(signed), trust
         wild = miss > _WILD * max(1.0, np.median(miss))
-        outside = smile.firm & (miss > 0.9) & ~wild
-        if not (outside & (miss > 1)).any() and (wild == (trust < 0.5)).all():
+        stale = wild | (np.minimum(alone, miss) > 1.5)
+        trust = np.where(stale, np.maximum(miss, 1) ** -1.5, 1.0)
+        off_middle = np.where(stale, 0.0, np.abs(signed + smile.lean))
+        if not (off_middle > 1).any() and np.allclose(trust, trusted, rtol=0.3):
             break
-        trust = np.where(wild, 0.5 / np.maximum(miss, 1) ** 1.5, 1.0)
-        push[outside] *= 1.8 if turn else 1.0
+        push[(off_middle > 0.95) & (push < 15)] *= 1.7 if turn else 1.0
     return _exactly(before.weights + spreading @ gains, means), wild
-
-
-def _jumps(smile: Smile) -> Array:
-    """How many half spreads each quote lies from the line through its neighbours' logs."""
-    strikes, logs = smile.moneyness, np.log(smile.time_value)
-    if len(strikes) < 5:
-        return np.zeros(len(strikes))
-    padded = np.pad(logs, 1, "reflect", reflect_type="odd")
-    middle = np.median([padded[:-2], logs, padded[2:]], axis=0)
-    peak = np.abs(np.log(strikes)) < smile.deviation / 2
-    return np.where(peak, 0.0, np.abs(np.exp(middle) - smile.time_value) / smile.noise)
 
 
 def _roughness(means: Array, deviation: float) -> Array:
