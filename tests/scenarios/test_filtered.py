@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from cvarhedge import backtest_var, cvar
 from cvarhedge.errors import FitWarning
 from cvarhedge.scenarios import simulate
 from cvarhedge.scenarios.filtered import replay
@@ -10,6 +12,7 @@ from cvarhedge.volatility import fit_volatility
 MODELS = ["ewma", "garch", "gjr", "egarch"]
 
 
+@pytest.mark.filterwarnings("ignore:Simulated volatility")
 @pytest.mark.parametrize("model", MODELS)
 def test_simulated_variance_is_the_analytic_forecast(returns, model):
     scenarios = simulate(returns["WTI"], model, horizon=10, n=200_000, paths=True)
@@ -65,3 +68,37 @@ def test_an_unadjusted_split_is_named_and_hides_no_risk(returns):
     with pytest.warns(FitWarning, match="NASDAQ moved .* on 2017-06-01"):
         flawed = simulate(split, "ewma").returns["NASDAQ"]
     assert flawed.quantile(0.05) < 0.7 * simulate(returns, "ewma").returns["NASDAQ"].quantile(0.05)
+
+
+@pytest.fixture(scope="module")
+def wild():
+    """Simulated GARCH(0.6, 0.35) returns, with two gains of 35% on calm days."""
+    variance, days = 9e-4, []
+    for day, z in enumerate(np.random.default_rng(0).standard_normal(1000)):
+        jump = variance < 5e-4 and days.count(0.35) < min(day // 300, 2)
+        days.append(0.35 if jump else np.clip(variance**0.5 * z, -0.25, 0.25))
+        variance = 2.2e-4 + 0.6 * days[-1] ** 2 + 0.35 * variance
+    return pd.Series(days, pd.bdate_range("2015-01-01", periods=1000), name="WILD")
+
+
+@pytest.mark.parametrize("model", ["garch", "gjr", "egarch"])
+def test_a_wild_stocks_paths_are_bounded_and_its_short_has_a_steady_cvar(wild, model):
+    with pytest.warns(FitWarning, match=r"bounded, on some of the 10,000 paths of WILD \(\d+\)"):
+        sets = [
+            simulate(wild, model, horizon=10, seed=s, paths=True, mean="zero") for s in range(6)
+        ]
+    days = np.diff(np.log1p(sets[0].paths[..., 0]), prepend=0)
+    assert np.abs(days).max() == pytest.approx(np.log(1.5))
+    shorts = [cvar(each.returns["WILD"], 0.99) for each in sets]
+    assert max(shorts) < 1.5 * min(shorts)
+
+
+def test_a_backtest_bounds_its_paths_too(wild):
+    with pytest.warns(FitWarning, match="bounded, .* fhs forecasts of WILD"):
+        tested = backtest_var(wild, models=["fhs"], horizon=10, start="2018-09-01", n=2000)
+    assert tested.forecasts.max().max() < 1.5
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_bound_leaves_an_ordinary_market_alone(returns):
+    assert simulate(returns, horizon=10).returns.abs().max().max() < 1

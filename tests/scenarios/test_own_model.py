@@ -55,3 +55,15 @@ def test_slips_in_the_call(returns):
         ch.simulate(returns, Shuffled)
     with pytest.raises(ch.DataError, match="leave out block"):
         ch.simulate(returns, Shuffled(), block=2)
+
+
+def test_a_users_model_is_backtested_beside_ours(returns):
+    options = {"start": "2018-11-01", "window": 100, "beta": 0.905, "n": 20_000}
+    ours, mine = (
+        ch.backtest_var(returns["WTI"], models=model, **options) for model in ("hs", Shuffled())
+    )
+    assert list(mine.verdicts.index) == [("WTI", "Shuffled")]
+    np.testing.assert_allclose(mine.forecasts.mean(), ours.forecasts.mean(), rtol=0.03)
+    assert "Shuffled" in mine.summary()
+    with pytest.raises(ch.DataError, match="Two models are called 'Shuffled'"):
+        ch.backtest_var(returns, models=[Shuffled(), Shuffled(2)])

@@ -54,6 +54,7 @@ def test_a_zero_mean_takes_out_the_drift(returns):
     np.testing.assert_allclose(logs.mean(), 0, atol=1e-15)
 
 
+@pytest.mark.filterwarnings("ignore:Simulated volatility")
 @pytest.mark.parametrize("model", ["garch", "bootstrap", "t"])
 def test_memory_is_little_more_than_the_result(returns, model):
     wide = pd.concat([returns.iloc[-300:]] * 10, axis=1, ignore_index=True)

@@ -102,7 +102,7 @@ def test_ten_day_var_of_normal_returns_is_the_known_one():
 def test_a_freak_residual_does_not_blow_up_the_paths(returns):
     fit = ch.fit_volatility(returns, "ewma")
     errors = np.array([[5000.0], [1.0]])
-    assert path_returns(fit, 0.01, errors) == pytest.approx([0.2 + 0.01 * np.sqrt(0.94 + 24)])
+    assert path_returns(fit, 0.01, errors)[0] == pytest.approx([0.2 + 0.01 * np.sqrt(0.94 + 24)])
 
 
 def test_series_on_different_calendars_count_their_own_periods(returns):

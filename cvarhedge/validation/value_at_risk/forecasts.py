@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,8 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cvarhedge.risk import Array
+from cvarhedge.scenarios import ScenarioModel, simulate
+from cvarhedge.scenarios.paths import warn_of_bound
 from cvarhedge.validation.sample_laws import Sample, SmoothedSample
 from cvarhedge.validation.value_at_risk.paths import path_returns, typical_errors
 from cvarhedge.volatility import ErrorLaw, RollingForecasts, rolling_forecasts
@@ -34,6 +36,7 @@ class Settings:
     sma_window: int
     n: int
     seed: int
+    own: Mapping[str, ScenarioModel] = field(default_factory=dict)  # a user's, by name
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +75,16 @@ class Forecaster:
     model: str
     split: Split
     settings: Settings
+    bounded: set[int] = field(default_factory=set)  # the days on which a path ran away
+
+    @property
+    def _is_fitted(self) -> bool:
+        return self.model != "hs" and self.model not in self.settings.own
 
     @property
     def parameters(self) -> dict[str, Any]:
         """Those in force on the last day."""
-        return {} if self.model == "hs" else self._rolled.parameters.iloc[-1].dropna().to_dict()
+        return self._rolled.parameters.iloc[-1].dropna().to_dict() if self._is_fitted else {}
 
     def forecast(self, days: np.ndarray, horizon: int) -> Forecast:
         """Forecast the return over the ``horizon`` days that begin with each of ``days``."""
@@ -85,7 +93,10 @@ class Forecaster:
         if self.model in ("sma", "ewma") or (self.model in ("garch", "egarch") and horizon == 1):
             return self._from_law(days, horizon, outcomes)
         made = self._from_samples((self._sample(day, horizon) for day in days), outcomes)
-        return made if horizon > 1 or self.model == "hs" else replace(made, sigma=self._sigma[days])
+        if horizon > 1 and self.bounded:
+            name, count = self.split.returns.name, len(self.bounded)
+            warn_of_bound(f"some paths in {count:,} of the {self.model} forecasts of {name}")
+        return replace(made, sigma=self._sigma[days]) if horizon == 1 and self._is_fitted else made
 
     @cached_property
     def _rolled(self) -> RollingForecasts:
@@ -126,13 +137,23 @@ class Forecaster:
         position, window = self.split.first + day, self.split.window
         if self.model == "hs":
             return summed(self.split.returns.to_numpy()[position - window : position], horizon)
+        if model := self.settings.own.get(self.model):
+            past = self.split.returns.iloc[position - window : position]
+            seed = int(np.random.SeedSequence([self.settings.seed, position]).generate_state(1)[0])
+            made = simulate(past, model, horizon=horizon, n=self.settings.n, seed=seed)
+            return np.log1p(made.returns.to_numpy()[:, 0])
         fit, sigma = self._rolled.fit_before(day), self._sigma[day]
         filtered = self.model in ("gjr", "fhs")
         errors = fit.residuals.to_numpy()[-window:] if filtered else typical_errors(fit.law)
         if horizon == 1:  # replaying every residual once is what a simulation would converge to
             return fit.next_mean + sigma * errors
         random = np.random.default_rng([self.settings.seed, position])
-        return path_returns(fit, sigma, random.choice(errors, (horizon, self.settings.n)))
+        sample, bounded = path_returns(
+            fit, sigma, random.choice(errors, (horizon, self.settings.n))
+        )
+        if bounded:
+            self.bounded.add(day)
+        return sample
 
     def _from_samples(self, samples: Iterable[Array], outcomes: Array) -> Forecast:
         kind, count = SmoothedSample if self.model == "gjr" else Sample, len(outcomes)

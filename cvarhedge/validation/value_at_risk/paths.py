@@ -7,28 +7,18 @@ from functools import lru_cache
 import numpy as np
 
 from cvarhedge.risk import Array
+from cvarhedge.scenarios.paths import LARGEST_RESIDUAL, Paths
 from cvarhedge.volatility import ErrorLaw, VolatilityFit
 
 _SLICES = 20_000
-_LARGEST_ERROR = 20  # the first move after a suspension can be thousands of sigmas
-_RUNAWAY = 100  # times the usual variance: EGARCH feeds on itself, and has no mean under t errors
 
 
-def path_returns(fit: VolatilityFit, sigma: float, errors: Array) -> Array:
-    """Each path's log return, from a first day's ``sigma`` and ``errors`` by day and path."""
-    mu, phi, omega, beta = fit.parameters.reindex(["mu", "phi", "omega", "beta"], fill_value=0.0)
-    mean, variance, total = fit.next_mean, sigma**2, np.zeros(errors.shape[1])
-    ceiling = _RUNAWAY * max(variance, fit.returns.var())
-    for error in errors.clip(-_LARGEST_ERROR, _LARGEST_ERROR):
-        move = mean + np.sqrt(variance) * error
-        total += move
-        mean = mu + phi * move
-        if fit.model == "egarch":
-            with np.errstate(over="ignore"):
-                variance = np.minimum(variance**beta * np.exp(omega + fit._news(error)), ceiling)
-        else:
-            variance = omega + variance * (beta + fit._news(error))
-    return total
+def path_returns(fit: VolatilityFit, sigma: float, errors: Array) -> tuple[Array, bool]:
+    """Each path's log return, from ``errors`` by day and path; and whether any was bounded."""
+    paths, logs = Paths([fit], np.array([sigma])), np.empty((errors.shape[1], 1, 1))
+    residuals = errors.T.clip(-LARGEST_RESIDUAL, LARGEST_RESIDUAL).reshape(1, -1).astype(float)
+    paths.fill(logs, residuals, np.arange(errors.size).reshape(len(logs), -1))
+    return logs.ravel(), bool(paths.bounded.any())
 
 
 def typical_errors(law: ErrorLaw) -> Array:

@@ -13,6 +13,7 @@ from cvarhedge.checks import check_count
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError, ThinTailWarning
 from cvarhedge.parallel import map_tasks
+from cvarhedge.scenarios import ScenarioModel
 from cvarhedge.validation.accuracy import forecast_errors, mean_relative_bias
 from cvarhedge.validation.inputs import as_day, choices, confidence_levels
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
@@ -34,7 +35,7 @@ def backtest_var(
     weights: Mapping[str, float] | pd.Series | None = None,
     beta: float | Sequence[float] = 0.99,
     horizon: int = 1,
-    models: Sequence[str] = MODELS,
+    models: Sequence[str | ScenarioModel] = MODELS,
     start: Any = None,
     end: Any = None,
     window: int | None = None,
@@ -53,7 +54,8 @@ def backtest_var(
     ``returns`` are daily log returns. Each column of a frame is tested on its own, unless
     ``weights`` (shares of capital, restored daily) make one portfolio of them. ``models`` are among
     ``sma``, ``ewma``, ``garch``, ``egarch``, ``gjr`` (with kernel-smoothed residuals), ``hs``
-    (historical) and ``fhs`` (filtered historical).
+    (historical) and ``fhs`` (filtered historical). A ``ScenarioModel`` of your own draws ``n``
+    scenarios from the window before each forecast.
 
     Models are refitted every ``refit`` days on the last ``window`` (750, or as many as there are),
     or with ``refit="once"`` fitted once, by default on all that precedes ``start``. ``dist`` and
@@ -62,7 +64,7 @@ def backtest_var(
     A ``horizon`` of several trading days is tested on periods that do not overlap. The GARCH
     models then simulate ``n`` paths, and SMA and EWMA scale by the root of time.
     """
-    names = choices("model", models, MODELS)
+    names, own = _named(models)
     Spec.checked("garch", dist, mean, decay, None)
     settings = Settings(
         confidence_levels(beta),
@@ -74,6 +76,7 @@ def backtest_var(
         check_count("sma_window", sma_window, 2),
         check_count("n", n, 100),
         check_count("seed", seed, 0),
+        own,
     )
     require_memory(horizon * n, f"{n:,} paths of {horizon:,} days")
     least = max(sma_window if "sma" in names else 0, 2 * horizon)
@@ -113,6 +116,18 @@ def backtest_var(
         {name: split.window for name, split in splits.items()},
         settings.refit,
     )
+
+
+def _named(
+    models: Sequence[str | ScenarioModel],
+) -> tuple[tuple[str, ...], dict[str, ScenarioModel]]:
+    """The names of the models, and the user's own by name."""
+    listed = [models] if isinstance(models, str | ScenarioModel) else list(models)
+    names = [model.name if isinstance(model, ScenarioModel) else model for model in listed]
+    own = {model.name: model for model in listed if isinstance(model, ScenarioModel)}
+    if taken := [name for name in own if name in MODELS or names.count(name) > 1]:
+        raise DataError(f"Two models are called {taken[0]!r}: give yours another name.")
+    return choices("model", names, [*MODELS, *own]), own
 
 
 def _test_model(
@@ -192,6 +207,7 @@ def _warn_of_thin_tails(models: tuple[str, ...], window: int, settings: Settings
     else:
         sizes = dict.fromkeys(["garch", "egarch", "gjr", "fhs"], settings.n)
         sizes["hs"] = window - settings.horizon + 1
+    sizes |= dict.fromkeys(settings.own, settings.n)
     beta = max(settings.betas)
     thin = [f"{m} ({sizes[m]:,})" for m in models if sizes.get(m, np.inf) * (1 - beta) < 1 - 1e-9]
     if thin:
