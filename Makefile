@@ -14,7 +14,7 @@ test: lint
 
 # Also installs the package into empty environments, and runs the manual's long commands in full.
 test-slow: lint
-	$(ONE_THREAD) $(BIN)/pytest -n auto -q --slow
+	$(ONE_THREAD) $(BIN)/pytest -n auto -q --slow --timeout 3600
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
