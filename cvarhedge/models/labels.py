@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,21 @@ import pandas as pd
 from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.risk import Array
 
+_Value = TypeVar("_Value")
+ByLabel: TypeAlias = Mapping[Any, _Value]
+PerLabel: TypeAlias = float | ByLabel[float] | pd.Series | Sequence[float] | Array
+"""One number for all, a table by label, or a list in the order of the columns."""
+Pair: TypeAlias = tuple[PerLabel | None, PerLabel | None]
+Bounds: TypeAlias = Pair | ByLabel[Pair] | None
+"""(lower, upper) for all, or such pairs by label. None is no bound."""
+
 OTHERS = "*"
 """In a table by label, the key whose value goes to every label that is not listed."""
 
 
-def per_label(given: Any, labels: pd.Index, name: str, default: float | None = None) -> Array:
+def per_label(
+    given: PerLabel | None, labels: pd.Index, name: str, default: float | None = None
+) -> Array:
     """One number for each label, from a number, a table by label, or a list in their order."""
     try:
         if isinstance(given, Mapping | pd.Series):
@@ -34,6 +44,13 @@ def per_label(given: Any, labels: pd.Index, name: str, default: float | None = N
     return values
 
 
+def restricted(given: PerLabel, labels: pd.Index) -> PerLabel:
+    """Without the other labels that a broker's or an exchange's table lists."""
+    if not isinstance(given, Mapping | pd.Series):
+        return given
+    return {key: value for key, value in given.items() if key in labels or key == OTHERS}
+
+
 def check_amounts(values: Array, labels: pd.Index, name: str, least: float = -np.inf) -> Array:
     """Return ``values`` once they are known to be finite and at least ``least``."""
     if (bad := ~(np.isfinite(values) & (values >= least))).any():
@@ -43,13 +60,14 @@ def check_amounts(values: Array, labels: pd.Index, name: str, least: float = -np
 
 
 def per_label_bounds(
-    bounds: Any, labels: pd.Index, widest: tuple[float, float]
+    bounds: Bounds, labels: pd.Index, widest: tuple[float, float]
 ) -> tuple[Array, Array]:
     """From a pair (lower, upper), each as for ``per_label``, or from a table of pairs by label."""
     try:
         if isinstance(bounds, Mapping):
-            pairs = {label: (low, high) for label, (low, high) in bounds.items()}
-            bounds = [{k: pair[side] for k, pair in pairs.items()} for side in (0, 1)]
+            lows: ByLabel = {label: low for label, (low, _) in bounds.items()}
+            highs: ByLabel = {label: high for label, (_, high) in bounds.items()}
+            bounds = lows, highs
         low, high = (None, None) if bounds is None else bounds
     except (TypeError, ValueError) as error:
         raise DataError("bounds must be a pair (lower, upper), or such pairs by label.") from error
@@ -60,7 +78,7 @@ def per_label_bounds(
     return lower, upper
 
 
-def refuse_unknown(names: Any, labels: pd.Index, what: str) -> None:
+def refuse_unknown(names: Iterable[Hashable], labels: pd.Index, what: str) -> None:
     """Raise if any of ``names`` is not among ``labels``."""
     if unknown := [name for name in names if name not in labels]:
         shown = listing(map(repr, unknown))
@@ -73,7 +91,7 @@ def refuse_repeats(labels: pd.Index, what: str) -> None:
         raise DataError(f"{what} repeat: {listing(repeated)}.")
 
 
-def _looked_up(given: Any, labels: pd.Index, name: str, default: float | None) -> Array:
+def _looked_up(given: ByLabel[float], labels: pd.Index, name: str, default: float | None) -> Array:
     if isinstance(given, pd.Series):
         refuse_repeats(given.index, f"The labels of {name}")
     table = {label: value for label, value in given.items() if value is not None}

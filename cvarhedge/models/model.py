@@ -1,74 +1,38 @@
-"""What the tracker and the hedge share: a CVXPY problem that the user can extend, and its solve."""
+"""A stated problem that the user can extend before it is solved."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from typing import Any, Generic, TypeVar
 
 import cvxpy as cp
-import numpy as np
 import pandas as pd
 
-from cvarhedge.engine import Solution, solve
-from cvarhedge.engine.diagnosis.checking import worst_violation
+from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
-from cvarhedge.engine.solving import INTEGER_TIME_LIMIT
-from cvarhedge.errors import DataError, SolverError
-from cvarhedge.models.binding import binding_limits
-from cvarhedge.models.discrete_terms import MaxNames, MinPosition, WholeLots
+from cvarhedge.errors import DataError
 from cvarhedge.models.labels import refuse_unknown
-from cvarhedge.models.positions import Positions
-from cvarhedge.models.shortlist import suggest_names
-from cvarhedge.models.terms import Term
-from cvarhedge.risk import Array
+from cvarhedge.models.mandate import Mandate, Options, Solving
+from cvarhedge.models.portfolio import Portfolio
 
-# Beside the largest position: the simplex method leaves rounding, other methods their tolerance.
-_DUST = {"dual": 1e-11, "primal": 1e-8, "direct": 1e-8}
-_ROUNDING = 1e-13
-_HARMLESS = 1e-7
-_SHORTLIST_SHARE = 0.5
+_Found = TypeVar("_Found")
 
 
-@dataclass(frozen=True)
-class Solved:
-    """Cleaned amounts in the order of the model's labels, and how they came about."""
-
-    amounts: Array
-    solution: Solution
-    limits: pd.DataFrame
-
-
-class Model:
+class Model(ABC, Generic[_Found]):
     """``problem`` is an ordinary CVXPY problem; ``add`` extends it and ``solve`` reads it out."""
 
     problem: cp.Problem
+    _portfolio: Portfolio
+    _mandate: Mandate
 
-    def __init__(self, positions: Positions, terms: Sequence[Term]) -> None:
-        self._positions, self._terms = (
-            positions,
-            [terms] if isinstance(terms, Term) else list(terms or ()),
-        )
-        if strangers := [term for term in self._terms if not isinstance(term, Term)]:
-            raise DataError(
-                f"terms takes objects such as TurnoverLimit; got {type(strangers[0]).__name__}. "
-                "A CVXPY constraint goes to the model's add()."
-            )
-        bounds = positions.bound_constraints()
-        self._entry_labels = {constraint.id: labels for constraint, labels in bounds}
-        self._term_cost = sum(term.cost(positions) for term in self._terms)
-        self._rules = [constraint for constraint, _ in bounds]
-        self._rules += [rule for term in self._terms for rule in term.constraints(positions)]
-        self._lots = [term for term in self._terms if isinstance(term, WholeLots)]
-
-    def __getitem__(self, label: Any) -> cp.Expression:
+    def __getitem__(self, label: Hashable | list[Hashable] | pd.Index) -> cp.Expression:
         """The position in one instrument, or in each of a list, for use in a constraint."""
-        labels, several = self._positions.labels, isinstance(label, list | pd.Index)
-        refuse_unknown(label if several else [label], labels, "The constraint")
-        return self._positions.amounts[
-            labels.get_indexer(label) if several else labels.get_loc(label)
-        ]
+        labels, amounts = self._portfolio.labels, self._portfolio.amounts
+        names = label if isinstance(label, list | pd.Index) else [label]
+        refuse_unknown(names, labels, "The constraint")
+        return amounts[labels.get_indexer(label) if names is label else labels.get_loc(label)]
 
     def add(self, constraint: cp.Constraint, label: str | None = None) -> None:
         """Add a CVXPY constraint. Results and errors call it by ``label``."""
@@ -80,64 +44,24 @@ class Model:
         constraint.label = label or constraint.label
         self.problem = cp.Problem(self.problem.objective, [*self.problem.constraints, constraint])
 
-    def _solve(
+    def solve(
         self,
-        problem: cp.Problem,
         *,
-        sizes: Array,
-        scale: float = 0.0,
-        budget: float | None,
-        solver: str,
-        route: Route,
-        time_limit: float | None,
-        options: Mapping[str, Any] | None,
-        start: Solution | None,
-    ) -> Solved:
-        """``sizes`` is the weight of one unit of each instrument, beside a given ``scale``."""
-        positions, began = self._positions, time.monotonic()
-        if (
-            positions.sides is not None
-            and route != "direct"
-            and (time_limit is None or time_limit > 0)
-        ):
-            time_limit = INTEGER_TIME_LIMIT if time_limit is None else time_limit
-            suggest_names(problem, positions, self._terms, sizes, _SHORTLIST_SHARE * time_limit)
-            time_limit = max(time_limit - (time.monotonic() - began), time_limit / 4)
-        solution = solve(
-            problem, solver, route=route, time_limit=time_limit, options=options, start=start
-        )
-        limits = binding_limits(problem, self._entry_labels)
-        amounts, objective = self._cleaned(problem, solution, sizes, scale, budget)
-        for term in self._terms:
-            if isinstance(term, MaxNames | MinPosition) and not term._is_met(amounts, positions):
-                raise SolverError(
-                    f"The solver's answer breaks {type(term).__name__}, as its tolerance is lost "
-                    "beside bounds this wide: narrow them."
-                )
-        seconds = time.monotonic() - began
-        return Solved(amounts, replace(solution, objective=objective, seconds=seconds), limits)
+        solver: str = "HIGHS",
+        route: Route = "auto",
+        time_limit: float | None = None,
+        options: Options = None,
+        start: Solution | None = None,
+    ) -> _Found:
+        """Solve as ``cvarhedge.solve`` does, and label the answer."""
+        self._mandate = replace(self._mandate, solving=Solving(solver, route, time_limit, options))
+        return self._solved(start)
 
-    def _cleaned(
-        self,
-        problem: cp.Problem,
-        solution: Solution,
-        sizes: Array,
-        scale: float,
-        budget: float | None,
-    ) -> tuple[Array, float]:
-        """Amounts without dust, and their objective. What the answer needs is not dust."""
-        positions, solved = self._positions, self._positions.amounts.value
-        largest = max(np.abs(solved * sizes).max(), scale)
-        harmless = _HARMLESS * max(abs(solution.objective), scale or largest / 100)
-        for dust in _DUST[solution.route] * np.array([1, 1e-3, 1e-6, 0]):
-            amounts = positions.cleaned(solved, dust * largest / sizes, budget)
-            for lots in self._lots:
-                amounts = lots._rounded(amounts, positions)
-            positions.amounts.value = amounts
-            if np.allclose(amounts, solved, rtol=_ROUNDING, atol=0):
-                return amounts, solution.objective
-            objective = float(problem.objective.value)
-            holds = worst_violation(problem)[0] <= max(2 * solution.violation, _HARMLESS)
-            if holds and abs(objective - solution.objective) <= harmless:
-                break
-        return amounts, objective
+    @abstractmethod
+    def _solved(self, start: Solution | None) -> _Found: ...
+
+
+def solved(model: Callable[..., Model[_Found]], keywords: dict[str, Any]) -> _Found:
+    """For a function that takes a model's keywords, and then those of its ``solve``."""
+    solving = {key: keywords.pop(key) for key in Solving._fields}
+    return model(**keywords).solve(**solving)

@@ -1,83 +1,167 @@
-"""What the results of the tracker and the hedge share."""
+"""Everything that is held: the decision of a model, and all that its terms may ask about."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping
+from functools import cached_property
+from typing import TypeVar, cast
 
+import cvxpy as cp
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
-from cvarhedge.display import Result, number
-from cvarhedge.engine import Solution
-from cvarhedge.models.losses import RISK_NEUTRAL, Losses
+from cvarhedge.errors import DataError, listing
+from cvarhedge.models.labels import (
+    Bounds,
+    PerLabel,
+    check_amounts,
+    per_label,
+    per_label_bounds,
+    refuse_repeats,
+)
+from cvarhedge.risk import Array
+
+_Made = TypeVar("_Made")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Portfolio(Result):
-    """Every figure is recomputed from the cleaned positions, over all scenarios."""
+class Portfolio:
+    """What a term sees of a model. Every array is in the order of ``labels``.
 
-    solution: Solution
-    contributions: pd.Series
-    """Each position's part of the CVaR: its mean loss over the portfolio's tail."""
-    limits: pd.DataFrame
-    """The limits that bind, with their shadow prices."""
-    _after: Losses
-    _before: Losses | None
-    _risk_neutral: bool
+    A position that cannot trade today is here too, with both its bounds at its holding, so that
+    every limit is measured on the whole. Labels are sorted, so that where several portfolios tie,
+    the order of the user's columns does not choose between them.
+    """
+
+    name = "positions"
+    widest = (-np.inf, np.inf)
+    """The bounds that go without saying."""
+    is_shares = False
+    """Whether money is a share of the fund."""
+    losses: cp.Expression
+    """By scenario."""
+    probabilities: Array | None = None
+
+    def __init__(
+        self,
+        columns: pd.Index,
+        *,
+        bounds: Bounds = None,
+        holdings: PerLabel | None = None,
+        values: PerLabel | None = None,
+        notionals: PerLabel | None = None,
+        universe: pd.Index | None = None,
+        value: float | None = None,
+        date: pd.Timestamp | None = None,
+    ) -> None:
+        refuse_repeats(columns, "The columns")
+        self.columns, self._universe = columns, universe
+        self._made: dict[Hashable, tuple[object, object]] = {}
+        self._order = np.argsort(columns if columns.dtype.kind in "iuf" else columns.astype(str))
+        self._place = np.argsort(self._order)
+        self.labels = columns[self._order]
+        self.amounts = cp.Variable(len(columns), name=self.name)
+        self.lower, self.upper = map(self.sorted, per_label_bounds(bounds, columns, self.widest))
+        self.outlays = self.per_label(values, "values", default=1.0 if values is None else None)
+        """What one unit of each instrument takes from a budget."""
+        notional = self.per_label(notionals, "notionals", default=0.0)
+        self.values = np.where(notional != 0, notional, self.outlays)
+        """The money in one unit: its price, or its notional where nothing is paid for it."""
+        self.has_holdings = holdings is not None
+        self.holdings = self.per_label(holdings, "holdings", default=0.0)
+        self.value, self.date = value, date
+        """Of a fund that trades: its worth in currency, and the day."""
+
+        # What terms declare in ``prepare``, for the model, the search and the rounding to use.
+        self.lots, self.least = np.zeros((2, len(columns)))
+        self.most_names, self.most_traded = np.inf, np.inf
+        self.budget: float | None = None
+
+        self.sides: tuple[cp.Variable, cp.Variable | None] | None = None
+        self.entries: dict[int, pd.Index] = {}
+        """By a constraint's id, the labels of its entries."""
+
+    @cached_property
+    def trades(self) -> cp.Expression:
+        """The money spent on each instrument; negative for a sale."""
+        return cp.multiply(np.abs(self.values), self.amounts - self.holdings)
 
     @property
-    def objective(self) -> float:
-        return self.solution.objective
+    def fixed(self) -> NDArray[np.bool_]:
+        """Which of a trading fund's positions are held, and cannot change today."""
+        return (self.lower == self.upper) & (self.lower != 0) & (self.value is not None)
 
-    @property
-    def status(self) -> str:
-        return self.solution.status
+    def per_label(
+        self,
+        given: PerLabel | None,
+        name: str,
+        *,
+        default: float | None = None,
+        least: float = -np.inf,
+    ) -> Array:
+        """A finite number per instrument, from one number or from a table by label."""
+        if self._universe is not None:  # a table may name stocks that are not on offer today
+            if isinstance(given, Mapping | pd.Series):
+                absent = self._universe.difference(self.columns)
+                given = {key: given[key] for key in given.keys() if key not in absent}  # noqa: SIM118
+            elif np.shape(given) == self._universe.shape != self.columns.shape:
+                given = np.asarray(given)[self._universe.get_indexer(self.columns)]
+        values = per_label(given, self.columns, name, default)
+        return self.sorted(check_amounts(values, self.columns, name, least))
 
-    @property
-    def gap(self) -> float:
-        return self.solution.gap
+    def once(self, owner: object, make: Callable[[], _Made]) -> _Made:
+        """What a term works out for this portfolio, kept for its other methods."""
+        if id(owner) not in self._made:
+            self._made[id(owner)] = owner, make()
+        return cast(_Made, self._made[id(owner)][1])
 
-    @property
-    def route(self) -> str:
-        return self.solution.route
+    def sorted(self, in_column_order: Array) -> Array:
+        return in_column_order[..., self._order]
 
-    @property
-    def beta(self) -> float:
-        return self._after.beta
+    def unsorted(self, in_label_order: Array | cp.Expression) -> Array | cp.Expression:
+        in_place = np.array_equal(self._place, np.arange(len(self._place)))
+        return in_label_order if in_place else in_label_order[self._place]
 
-    @property
-    def cvar(self) -> float:
-        return self._after.cvar
+    def series(self, in_label_order: Array, name: str) -> pd.Series:
+        return pd.Series(self.unsorted(in_label_order), self.columns, name=name)
 
-    @property
-    def var(self) -> float:
-        return self._after.var
-
-    @property
-    def cvar_before(self) -> float | None:
-        return None if self._before is None else self._before.cvar
-
-    @property
-    def var_before(self) -> float | None:
-        return None if self._before is None else self._before.var
-
-    def to_dict(self) -> dict[str, Any]:
-        keys = ("beta", "cvar", "var", "cvar_before", "var_before", "contributions")
-        return {
-            **self.solution.to_dict(),
-            **{key: getattr(self, key) for key in keys},
-            "limits": self.limits.reset_index().to_dict("records"),
-            "risk_neutral": self._risk_neutral,
-        }
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__}: CVaR {number(self.cvar)}, {self.solution}>"
-
-    def _notes(self) -> list[str]:
-        notes = [*self.solution.notes, *([RISK_NEUTRAL] if self._risk_neutral else [])]
-        if self.limits.shadow_price.notna().any():
-            notes.append(
-                "A shadow price is the fall in the objective per unit by which the limit is "
-                "loosened (or an equality raised)."
+    def held(self, term: str) -> tuple[cp.Expression, cp.Expression, list[cp.Constraint]]:
+        """Which instruments are long and which short, and the constraints that make it so."""
+        if (unbounded := ~np.isfinite(self.upper - self.lower)).any():
+            raise DataError(
+                f"{term} needs finite bounds; {listing(self.labels[unbounded])} lack them."
             )
-        return notes
+        if self.sides is None:
+            long, short = (
+                cp.Variable(len(self.labels), boolean=True, name=n) for n in ("long", "short")
+            )
+            self.sides = long, short if (self.lower < 0).any() else None
+        long, short = self.sides
+        links = [self.amounts <= cp.multiply(np.maximum(self.upper, 0), long)]
+        if short is None:
+            return long, cp.Constant(np.zeros(long.size)), links
+        floor = cp.multiply(np.minimum(self.lower, 0), short)
+        return long, short, [*links, self.amounts >= floor, long + short <= 1]
+
+    def place(self, amounts: Array) -> None:
+        """Give the variables these amounts, to measure a term at them or to start a search."""
+        self.amounts.value = amounts
+        for side, sign in zip(self.sides or (), (1, -1), strict=False):
+            if side is not None:
+                side.value = (sign * amounts > 0).astype(float)
+
+    def cleaned(self, solved: Array, dust: Array) -> Array:
+        """The solved amounts without rounding dust: within bounds, on budget, in exact lots."""
+        amounts = np.clip(solved, self.lower, self.upper)
+        settled = np.zeros(len(amounts), bool)
+        for level in (self.holdings, self.lower, self.upper, np.zeros(len(amounts))):
+            near = (np.abs(amounts - level) <= dust) & (self.lower <= level) & (level <= self.upper)
+            amounts[near], settled = level[near], settled | near
+        if self.budget is not None:
+            room = np.minimum(np.minimum(amounts - self.lower, self.upper - amounts), abs(amounts))
+            room = np.where(settled, 0.0, room * np.abs(self.outlays))
+            if abs(unspent := self.budget - self.outlays @ amounts) < room.max():
+                amounts[room.argmax()] += unspent / self.outlays[room.argmax()]
+        whole = self.lots > 0
+        amounts[whole] = np.round(amounts[whole] / self.lots[whole]) * self.lots[whole]
+        return np.clip(amounts, self.lower, self.upper) + 0.0  # which turns -0.0 into 0.0

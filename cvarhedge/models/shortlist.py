@@ -8,8 +8,6 @@ back the names that the duals favour and dropping again.
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -17,11 +15,10 @@ import numpy as np
 from cvarhedge.engine.diagnosis.conflicts import is_cvar_limit
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.routes.attempt import attempt
+from cvarhedge.engine.routes.restart import Restart
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import SolverError
-from cvarhedge.models.discrete_terms import MaxNames, MinPosition
-from cvarhedge.models.positions import Positions
-from cvarhedge.models.terms import Term
+from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.risk import Array
 
 _DROPPED_SHARE = 0.3  # of the names in excess, at each step
@@ -31,40 +28,19 @@ _LIMIT_PENALTY = 10.0
 _DUST = 1e-7
 
 
-def suggest_names(
-    problem: cp.Problem, positions: Positions, terms: Sequence[Term], sizes: Array, seconds: float
-) -> None:
-    """Give the variables in ``positions.sides`` values, which the engine takes as a candidate."""
-    assert positions.sides is not None
-    most = min((t.count for t in terms if isinstance(t, MaxNames)), default=len(sizes))
-    least = np.max(
-        [0 * sizes, *(t._sizes(positions) for t in terms if isinstance(t, MinPosition))], 0
-    )
-    search = _Search(problem, positions, sizes, most, least, time.monotonic() + seconds)
-    if (amounts := search.run()) is not None:
-        long, short = positions.sides
-        long.value = (amounts > 0).astype(float)
-        if short is not None:
-            short.value = (amounts < 0).astype(float)
+class Shortlist:
+    """``run`` gives amounts in few enough names, if it finds any in the time."""
 
-
-class _Search:
     def __init__(
-        self,
-        problem: cp.Problem,
-        positions: Positions,
-        sizes: Array,
-        most: int,
-        least: Array,
-        deadline: float,
+        self, problem: cp.Problem, positions: Portfolio, sizes: Array, seconds: float
     ) -> None:
-        self._positions, self._sizes, self._most, self._least = positions, sizes, most, least
-        self._deadline = deadline
+        self._positions, self._sizes, self._deadline = positions, sizes, time.monotonic() + seconds
+        self._most, self._least = int(min(positions.most_names, len(sizes))), positions.least
         self._objective = problem.objective.expr
         rules = [c for c in problem.constraints if not any(map(is_discrete, c.variables()))]
         self._limits = [rule for rule in rules if is_cvar_limit(rule)]
         self._rules = [rule for rule in rules if not is_cvar_limit(rule)]
-        self._restart: Any = None
+        self._restart: Restart | None = None
 
     def run(self) -> Array | None:
         everything = np.ones(len(self._sizes), bool)

@@ -122,7 +122,7 @@ def test_the_factor_model_keeps_variances_and_finds_the_common_factor():
 def test_a_limit_on_names_finds_the_best_of_all_choices():
     stocks = STOCKS.iloc[:, :7]
     model = ch.TrackerModel(stocks, INDEX, objective="changes", terms=[ch.MaxNames(3)])
-    tracker, square = model.solve(), model._forecast
+    tracker, square = model.solve(), model._portfolio.forecast
     matrix = (square.factors.T @ square.factors + np.diag(square.own))[:7, :7]
 
     def best(names):

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.notes import forecasts
-from cvarhedge.backtest.notes.fund import tracker_fund
 from cvarhedge.backtest.notes.futures import held_contract
 from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
-from cvarhedge.backtest.notes.inputs import by_date, rates
-from cvarhedge.backtest.notes.strategies import Policy
+from cvarhedge.backtest.notes.inputs import rates
+from cvarhedge.backtest.notes.strategies import Rules
+from cvarhedge.backtest.tracker.history import Day
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.display import number
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.risk import Array
 
 _FEWEST_SCENARIOS = 126
 _RESPONSE = ["sigma", "omega", "alpha", "gamma", "persistence"]
@@ -48,20 +47,19 @@ class Assembly:
         held = held_contract(futures, self._index, expiry_rule)
         self._add_hedge("futures", held["gain"], 2.0 * held["rolls"])
 
-    def add_tracker(self, stocks: pd.DataFrame, adjusted: bool, **fitting: Any) -> None:
-        fund = tracker_fund(by_date(stocks, "stocks"), self._index, **fitting)
+    def add_tracker(self, fund: pd.DataFrame, adjusted: bool) -> None:
         gain = fund["gain"] - (self._dividend / TRADING_DAYS if adjusted else 0.0)
         self._add_hedge("tracker", gain, fund["turnover"])
 
-    def add_scenarios(self, policy: Policy) -> None:
+    def add_scenarios(self, rules: Rules) -> None:
         table = self._table
         table["scale"] = forecasts.daily_scale(self._index)
         usable = table.filter(HEDGES).notna().all(axis=1) & table["scale"].shift().notna()
-        if (fewest := min(_FEWEST_SCENARIOS, policy.window)) < 2 * policy.step:
+        if (fewest := min(_FEWEST_SCENARIOS, rules.window)) < 2 * rules.step:
             raise DataError(f"step must be at most {fewest // 2} days for the two-stage strategy.")
         self._ready[f"{fewest} days of scenarios"] = usable.cumsum() >= fewest
-        if policy.volatility_response:
-            table[_RESPONSE] = forecasts.shock_response(self._index, policy.window)[_RESPONSE]
+        if rules.volatility_response:
+            table[_RESPONSE] = forecasts.shock_response(self._index, rules.window)[_RESPONSE]
             self._ready["window"] = table["sigma"].notna()
 
     def _add_hedge(self, name: str, gain: pd.Series, upkeep: pd.Series) -> None:
@@ -73,7 +71,7 @@ class Assembly:
         """The days up to the last that every input has."""
         table = self._table.loc[: self._last]
 
-        def columns(*names: str) -> Any:
+        def columns(*names: str) -> Array:
             return table.reindex(columns=list(names)).to_numpy(dtype=float)
 
         return History(
@@ -98,7 +96,7 @@ class Assembly:
             np.mean(logs[:, INDEX] - logs[:, FUTURES] - history.carry(days))
         )
 
-    def issue_days(self, note: Autocallable, months: int, start: Any, end: Any) -> list[int]:
+    def issue_days(self, note: Autocallable, months: int, start: Day, end: Day) -> list[int]:
         """The note's own issue date, or first closes of months whose first observation is seen."""
         ready = pd.DataFrame(self._ready).loc[: self._last].iloc[:-1]
         dates, possible = ready.index, ready.all(axis=1).to_numpy()

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.instruments import checks
+from cvarhedge.risk import Array
 from cvarhedge.volatility import rolling_forecasts
 
 MODELS = {"sma": 180, "ewma": 180, "garch": 500}  # with the usual window of each
@@ -41,7 +42,7 @@ def daily_scale(index: pd.Series) -> pd.Series:
     return _forecasts(index, "ewma", 20)["sigma"]
 
 
-def mean_variance(first: Any, omega: Any, persistence: Any, days: int) -> Any:
+def mean_variance(first: Array, omega: Array, persistence: Array, days: int) -> Array:
     """The daily variance that a GARCH expects on average over some days, given the first one's."""
     decay = np.minimum(persistence, 0.9999)
     lasting = (1 - decay**days) / (1 - decay)

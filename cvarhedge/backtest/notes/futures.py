@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,7 +67,7 @@ def _next_ratio(table: pd.DataFrame, contract: pd.Series, spot: pd.Series) -> pd
     return quoted / spot.loc[table.index]
 
 
-def _expiries(table: pd.DataFrame, days: pd.DatetimeIndex, rule: Any) -> pd.Series:
+def _expiries(table: pd.DataFrame, days: pd.DatetimeIndex, rule: str | None) -> pd.Series:
     if "expiry" in table:
         return pd.to_datetime(table["expiry"]).dt.tz_localize(None).ffill()
     if rule is None and "contract" in table:  # a contract ends on the last day it is held

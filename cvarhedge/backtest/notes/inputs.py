@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,7 +11,7 @@ from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import checks
 
 
-def by_date(given: Any, field: str) -> pd.DataFrame:
+def by_date(given: pd.Series | pd.DataFrame, field: str) -> pd.DataFrame:
     """A Series or DataFrame as a table by ascending local date, without times of day."""
     if not isinstance(getattr(given, "index", None), pd.DatetimeIndex):
         raise DataError(f"{field} must be a Series or a DataFrame indexed by date.")
@@ -34,7 +32,7 @@ def closes(prices: pd.Series | pd.DataFrame, field: str) -> pd.Series:
     return found
 
 
-def rates(rate: Any, dates: pd.DatetimeIndex) -> pd.Series:
+def rates(rate: float | pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
     """The last rate published by each day."""
     if not isinstance(rate, pd.Series | pd.DataFrame):
         return pd.Series(checks.annual(rate, "rate"), index=dates)

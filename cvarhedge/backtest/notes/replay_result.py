@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
 from cvarhedge.backtest.notes.attribution import PARTS
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
@@ -48,7 +48,7 @@ class Replay(Result):
         """The mean, sd and CVaR had the tracker earned no more than the index."""
         return self._statistics(_PLAIN) if _PLAIN in self.final else None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {
             "strategies": self.statistics,
             "without_advantage": self.without_advantage,
@@ -63,7 +63,7 @@ class Replay(Result):
         notes = "1 note" if len(self.notes) == 1 else f"{len(self.notes)} notes"
         return f"<Replay: {notes}, least CVaR by {_least(self.statistics)}>"
 
-    def _by_strategy(self) -> Any:
+    def _by_strategy(self) -> DataFrameGroupBy:
         return self.final.groupby("strategy", sort=False)
 
     def _pnl(self) -> pd.DataFrame:

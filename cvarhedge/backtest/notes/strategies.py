@@ -5,14 +5,22 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
+import cvxpy as cp
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from cvarhedge.backtest.ledger import Decision, Ledger
 from cvarhedge.backtest.notes.forecasts import mean_variance
-from cvarhedge.backtest.notes.history import FUTURES, INDEX, TRACKER, History
+from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, TRACKER, History
 from cvarhedge.backtest.notes.life import Life
-from cvarhedge.backtest.notes.program import DailyProgram
+from cvarhedge.backtest.walk import walk
 from cvarhedge.checks import TRADING_DAYS
+from cvarhedge.engine.routes.repeated import Repeated
+from cvarhedge.models import GrossExposure, TransactionCost
+from cvarhedge.models.hedging.formula import hedge_losses, hedge_terms
+from cvarhedge.models.mandate import Mandate
+from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.risk import Array
 
 Decide = Callable[[int, int, Array], Array]
@@ -25,11 +33,12 @@ NEEDS = {
     "tracker+futures": ("futures", "stocks"),
     "two-stage": ("futures",),
 }
+_HEDGES = pd.Index(HEDGES)
 _LARGEST_RESPONSE = 1.25  # of the volatility, as a ratio: the reach of the nearest surfaces
 
 
 @dataclass(frozen=True, eq=False)
-class Policy:
+class Rules:
     """The settings that strategies share. ``trading`` is the cost per unit traded, by hedge."""
 
     step: int
@@ -42,35 +51,67 @@ class Policy:
     volatility_response: bool
 
 
-def exposures(name: str, life: Life, deltas: Array, history: History, policy: Policy) -> Array:
+def exposures(name: str, life: Life, deltas: Array, history: History, rules: Rules) -> Array:
     """What a strategy holds after each close, by hedge. It holds nothing after the last."""
     decide: Decide = (
-        TwoStage(life, history, policy) if name == "two-stage" else _by_delta(name, deltas, policy)
+        TwoStage(life, history, rules) if name == "two-stage" else _by_delta(name, deltas, rules)
     )
-    held = np.zeros((life.last + 1, 3))
-    growth = 1 + np.nan_to_num(history.gains[life.first : life.first + life.last + 1])
-    # The schedule restarts at each observation, where the delta jumps; so it does at a knock-in.
-    due = 0
-    for day in range(life.last):
-        held[day] = held[day - 1] * growth[day]
-        if day == due or life.knocked_in[day] > life.knocked_in[day - 1]:
-            due = min(day + policy.step, *(end for end in life.observations if end > day))
-            held[day] = decide(day, due - day, held[day])
+    days = slice(life.first, life.first + life.last + 1)
+    marks = np.cumprod(1 + np.nan_to_num(history.gains[days]), axis=0)
+    ledger = Ledger(history.dates[days], _HEDGES, marks, 0.0)
+    policy = _Hedging(life, rules.step, decide)
+    held = walk(ledger, range(life.last + 1), policy).closed()[0]
+    held[list(policy.wanted)] = list(policy.wanted.values())  # to the last digit
+    held[-1] = 0.0
     return held
 
 
-def _by_delta(name: str, deltas: Array, policy: Policy) -> Decide:
+class _Hedging:
+    """The schedule restarts at each observation and at a knock-in, where the delta jumps."""
+
+    def __init__(self, life: Life, step: int, decide: Decide) -> None:
+        self._life, self._step, self._decide, self._due = life, step, decide, 0
+        self._knock_in = life.knocked_in.argmax()
+        self.wanted: dict[int, Array] = {}
+
+    def is_due(self, ledger: Ledger, day: int) -> bool:
+        if is_due := day < self._life.last and day in (self._due, self._knock_in):
+            self._due = min(
+                day + self._step, *(end for end in self._life.observations if end > day)
+            )
+        return is_due
+
+    def decide(self, ledger: Ledger, day: int) -> Decision:
+        marks = ledger.marks[day]
+        self.wanted[day] = wanted = self._decide(day, self._due - day, ledger.shares * marks)
+        return Decision(wanted / marks - ledger.shares)
+
+
+def _by_delta(name: str, deltas: Array, rules: Rules) -> Decide:
     hedge = {"index": INDEX, "tracker": TRACKER}.get(name, FUTURES)
 
     def decide(day: int, _: int, held: Array) -> Array:
-        wanted, room = np.zeros(3), policy.leverage or np.inf
+        wanted, room = np.zeros(3), rules.leverage or np.inf
         if name == "tracker+futures":  # the units bought at issue are kept
-            wanted[TRACKER] = min(held[TRACKER] if day else policy.fixed_holding, room)
+            wanted[TRACKER] = min(held[TRACKER] if day else rules.fixed_holding, room)
         room -= wanted.sum()
         wanted[hedge] = min(max(deltas[day] - wanted.sum(), -room), room)
         return wanted
 
     return decide
+
+
+def second_stage(
+    beta: float, cost: float, trading: tuple[float, ...], leverage: float | None
+) -> Repeated:
+    """The hedge's formula, to be solved each day on new scenarios and holdings."""
+    count = len(trading)
+    hedges, held = Portfolio(pd.RangeIndex(count)), cp.Parameter(count)
+    hedges.losses = hedge_losses(np.eye(count + 1, count), None, hedges.amounts)
+    hedges.trades = hedges.amounts - held
+    terms = [TransactionCost(trading), *([] if leverage is None else [GrossExposure(leverage)])]
+    problem = Mandate(hedge_terms(beta, terms, np.full(count, cost))).problem(hedges)
+    return Repeated(problem, hedges.amounts, held)
 
 
 class TwoStage:
@@ -81,33 +122,34 @@ class TwoStage:
     the tracker's past excess return is taken for a forecast.
     """
 
-    def __init__(self, life: Life, history: History, policy: Policy) -> None:
-        self._life, self._history, self._policy = life, history, policy
+    def __init__(self, life: Life, history: History, rules: Rules) -> None:
+        self._life, self._history, self._rules = life, history, rules
         has_tracker = np.isfinite(history.gains[life.first, TRACKER])
         self._hedges = [FUTURES, TRACKER] if has_tracker else [FUTURES]
-        trading = policy.trading[self._hedges]
-        self._program = DailyProgram(policy.beta, policy.cost, trading, policy.leverage)
+        trading = tuple(rules.trading[self._hedges])
+        self._program = second_stage(rules.beta, rules.cost, trading, rules.leverage)
         self._shocks = np.log1p(history.gains[:, [INDEX, *self._hedges]])
         self._shocks[1:] /= np.maximum(history.scale[:-1, None], 1e-6)
         self._earliest = int(np.isfinite(self._shocks).all(axis=1).argmax())
 
     def __call__(self, day: int, days: int, held: Array) -> Array:
         wanted = np.zeros(3)
-        wanted[self._hedges] = self._program.solve(*self.scenarios(day, days), held[self._hedges])
+        values, gains = self.scenarios(day, days)
+        wanted[self._hedges] = self._program.solve(values, -gains, held[self._hedges])
         return wanted
 
     def scenarios(self, day: int, days: int) -> tuple[Array, Array]:
         """The note's value ``days`` later, and each hedge's return over its financing."""
         life, history = self._life, self._history
         today = life.first + day
-        shocks = self._shocks[max(today + 1 - self._policy.window, self._earliest) : today + 1]
+        shocks = self._shocks[max(today + 1 - self._rules.window, self._earliest) : today + 1]
         runs = sliding_window_view(shocks - shocks.mean(axis=0), days, axis=0)
         paths = history.scale[today] * runs.cumsum(axis=2)  # by scenario, asset and day
         paths -= np.log(np.exp(paths).mean(axis=0))
         logs = life.logs[day] + paths[:, 0] + history.carry(today) * np.arange(1, days + 1)
         knocked_in = life.knocked_in[day] | life.touches(logs).any(axis=1)
         volatility = history.volatility[today]
-        if self._policy.volatility_response:
+        if self._rules.volatility_response:
             volatility = self._forecast(runs[:, 0], today, life.maturity - day - days)
         values = life.value(day + days, logs[:, -1], knocked_in, volatility)
         return values, np.expm1(paths[:, 1:, -1])

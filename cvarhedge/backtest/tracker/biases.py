@@ -6,13 +6,12 @@ import numpy as np
 from scipy.optimize import nnls
 
 from cvarhedge.backtest.tracker.history import History
-from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import warn
 from cvarhedge.models.tracking.inputs import relative_prices
 
 _LEAST_YIELD = 0.01  # a year: less than most markets pay, and more than survivorship alone gives
 _LEAST_T = 2.0
-_FEWEST_DAYS = 60
+_FEWEST_ROWS = 60
 _BUDGET_WEIGHT = 100.0
 
 
@@ -22,9 +21,9 @@ def warn_of_dividends(history: History, rows: range) -> float | None:
     In each year the index is copied from its stocks, with the mean change left free. If both were
     on one footing the copy would not drift.
     """
-    errors = []
-    for row in range(rows.stop - 1, rows.start + _FEWEST_DAYS - 1, -TRADING_DAYS):
-        window = min(TRADING_DAYS, row - rows.start) + 1
+    errors, year = [], history.frequency.per_year
+    for row in range(rows.stop - 1, rows.start + _FEWEST_ROWS - 1, -year):
+        window = min(year, row - rows.start) + 1
         if (chosen := history.admitted(row, window)).any():
             changes = np.diff(relative_prices(*history.window(row, window, chosen)), axis=0)
             system = np.vstack(
@@ -35,7 +34,7 @@ def warn_of_dividends(history: History, rows: range) -> float | None:
     if not errors:
         return None
     daily = np.concatenate(errors)
-    drift = float(daily.mean() * TRADING_DAYS)
+    drift = float(daily.mean() * year)
     if drift < _LEAST_YIELD or daily.mean() < _LEAST_T * daily.std() / np.sqrt(len(daily)):
         return None
     warn(
@@ -48,7 +47,7 @@ def warn_of_dividends(history: History, rows: range) -> float | None:
 
 def bias_notes(history: History, dividend_drift: float | None) -> list[str]:
     """What a reader of the results should know about their data."""
-    notes = []
+    notes = [history.frequency.note] if history.frequency.note else []
     if dividend_drift is not None:
         notes.append(
             f"Dividends: about {dividend_drift:.1%} a year of the excess return seems to be "

@@ -1,61 +1,91 @@
-"""What trading costs, and the sizes in which it is done."""
+"""A fund on one close: what it holds, what its trades would cost, and their sizes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError, listing
-from cvarhedge.models import Term, TransactionCost, TurnoverLimit
-from cvarhedge.models.labels import OTHERS, per_label
+from cvarhedge.backtest.tracker.history import History
+from cvarhedge.checks import DECIMAL_TIE
+from cvarhedge.errors import DataError
+from cvarhedge.models.labels import PerLabel, per_label, restricted
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.risk import Array
 
+_SCALINGS = 20  # charges that are not proportional take a few to settle
 
+
+@dataclass(frozen=True, eq=False)
 class Dealing:
-    """Arrays run over ``tickers``, and a trade is money spent: negative for a sale.
+    """The shares in a lot of each stock, or None for fractions, and the least money in an order."""
 
-    The rates are those of the ``TransactionCost`` terms that the optimiser is given, added up.
-    """
+    lots: Array | None
+    min_trade: float
 
-    def __init__(
-        self, tickers: pd.Index, terms: Sequence[Term], lot: Any, min_trade: float
-    ) -> None:
-        rates = [term._rates(tickers) for term in terms if isinstance(term, TransactionCost)]
-        total: Array = sum(map(np.array, rates), np.zeros((2, len(tickers))))
-        self.buy, self.sell = total[0], total[1]
-        if (ruinous := (self.buy >= 1) | (self.sell >= 1)).any():
-            raise DataError(
-                f"Cost rates are decimals (0.001 is 10 basis points); those of "
-                f"{listing(tickers[ruinous])} are 100% or more."
-            )
-        limits = [term.limit for term in terms if isinstance(term, TurnoverLimit)]
-        if not all(limit >= 0 for limit in limits):
-            raise DataError(f"A turnover limit must be a number from 0; got {listing(limits)}.")
-        self.turnover_limit = min(limits, default=np.inf)
+    @classmethod
+    def of(cls, tickers: pd.Index, lot: PerLabel | None, min_trade: float) -> Dealing:
         if not 0 <= min_trade < np.inf:
             raise DataError(f"min_trade must be an amount of money from 0; got {min_trade}.")
-        self.min_trade = min_trade
-        self.lots = None if lot is None else _lots(lot, tickers)
+        if lot is None:
+            return cls(None, min_trade)
+        lots = per_label(restricted(lot, tickers), tickers, "lot")
+        if (bad := ~np.isfinite(lots) | (lots < 1) | (lots != np.round(lots))).any():
+            raise DataError(f"lot is a whole number of shares from 1; got {lots[bad][0]:g}.")
+        return cls(lots, min_trade)
+
+
+@dataclass(frozen=True, eq=False)
+class Position:
+    """Arrays run over the history's tickers, of which only the ``free`` can be traded.
+
+    A trade is the money spent on a stock: negative for a sale.
+    """
+
+    history: History
+    mandate: TrackerMandate
+    dealing: Dealing
+    row: int
+    shares: Array
+    prices: Array
+    cash: float
+    free: Mask
+
+    @cached_property
+    def held(self) -> Array:
+        return self.shares * self.prices
+
+    @cached_property
+    def value(self) -> float:
+        return float(self.held.sum() + self.cash)
 
     def costs(self, trades: Array) -> Array:
-        return np.abs(trades) * np.where(trades > 0, self.buy, self.sell)
+        """What the mandate's terms charge, in money."""
+        whole, scale = self._whole, self._whole.value or 1.0
+        return scale * whole.unsorted(self.mandate.charges(whole, whole.sorted(trades / scale)))
 
-    def cash_after(self, cash: float, trades: Array) -> float:
-        return float(cash - trades.sum() - self.costs(trades).sum())
+    def cash_after(self, trades: Array) -> float:
+        """Exactly zero where the cash and the bill are equal in decimal."""
+        left = float(self.cash - trades.sum() - self.costs(trades).sum())
+        return 0.0 if abs(left) < DECIMAL_TIE * np.abs(trades).sum() else left
 
-    def affordable(self, cash: float, trades: Array) -> float:
-        """The multiple of the purchases that the cash and the sales pay for, after costs."""
-        bill = -self.cash_after(0.0, np.maximum(trades, 0.0))
-        return max(self.cash_after(cash, np.minimum(trades, 0.0)), 0.0) / bill if bill else 1.0
+    def affordable(self, trades: Array, reserve: float = 0.0) -> float:
+        """The multiple of the purchases that the sales and the cash, less ``reserve``, pay for."""
+        purchases, multiple = np.maximum(trades, 0.0), 1.0
+        budget = max(self.cash_after(trades - purchases) - reserve, 0.0)
+        for _ in range(_SCALINGS):
+            bill = multiple * purchases.sum() + self.costs(multiple * purchases).sum()
+            if not bill or abs(bill - budget) <= DECIMAL_TIE * budget:
+                break
+            multiple *= budget / bill
+        return multiple
 
-
-def _lots(lot: Any, tickers: pd.Index) -> Array:
-    if isinstance(lot, Mapping | pd.Series):  # an exchange's table lists other stocks too
-        lot = {name: size for name, size in lot.items() if name in tickers or name == OTHERS}
-    lots = per_label(lot, tickers, "lot")
-    if (bad := ~np.isfinite(lots) | (lots < 1) | (lots != np.round(lots))).any():
-        raise DataError(f"lot is a whole number of shares from 1; got {lots[bad][0]:g}.")
-    return lots
+    @cached_property
+    def _whole(self) -> Portfolio:
+        value = self.value if self.value > 0 else float(self.held.sum()) or 1.0
+        day = self.history.dates[self.row]
+        return Portfolio(self.history.tickers, holdings=self.held / value, value=value, date=day)

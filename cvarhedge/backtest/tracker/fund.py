@@ -2,36 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
 
+from cvarhedge.backtest.ledger import Ledger
 from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
 from cvarhedge.backtest.tracker.dealing import Dealing
 from cvarhedge.backtest.tracker.fund_result import TrackerBacktest
 from cvarhedge.backtest.tracker.history import Day, History
-from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate
+from cvarhedge.backtest.tracker.policy import Routine, Schedule, Tracking
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
-from cvarhedge.backtest.tracker.walk import Routine, Schedule, walk
+from cvarhedge.backtest.walk import walk
 from cvarhedge.checks import check_choice, check_count
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, InfeasibleError
 from cvarhedge.models import Term
-from cvarhedge.models.tracking.model import Limit, Objective
+from cvarhedge.models.labels import Bounds, PerLabel
+from cvarhedge.models.mandate import Options
+from cvarhedge.models.tracking.inputs import IndexPrices
+from cvarhedge.models.tracking.mandate import NEAR_TIES, Limit, Objective, TrackerMandate
 
 
 def backtest_tracker(
-    stocks: Any,
-    index: Any,
+    stocks: pd.DataFrame,
+    index: IndexPrices,
     *,
     schedule: Schedule = "weekly",
     drift: float = 0.005,
     cash: float = 1e6,
-    lot: Any = None,
+    lot: PerLabel | None = None,
     min_trade: float = 0.0,
     start: Day = None,
     end: Day = None,
@@ -43,7 +47,7 @@ def backtest_tracker(
     beta: float = 0.9,
     cvar_limit: Limit = "auto",
     shrinkage: float | None = None,
-    bounds: Any = None,
+    bounds: Bounds = None,
     terms: Sequence[Term] = (),
     tie_break: float = NEAR_TIES,
     compare_ties: bool = False,
@@ -51,14 +55,14 @@ def backtest_tracker(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
     checkpoint: str | Path | None = None,
 ) -> TrackerBacktest:
     """Run a fund that starts with ``cash``, decides at one close and trades at the next.
 
     It decides on the first trading day of each week or month, or on the ``schedule`` "drift" when
     it has strayed from the index by ``drift`` since its last decision. Shares are fractional unless
-    ``lot`` is given. It pays in cash the ``TransactionCost`` terms that its optimiser weighs.
+    ``lot`` is given. It pays in cash whatever its ``terms`` charge.
 
     ``membership`` has rows of date and ticker, each date listing all members from that day on. A
     stock without a price is halted; after ``delist_after`` such days it is paid out at ``recovery``
@@ -76,22 +80,29 @@ def backtest_tracker(
             raise DataError(f"{name} must be a positive number; got {amount}.")
     if not 0 <= recovery <= 1:
         raise DataError(f"recovery is a share of the last price, from 0 to 1; got {recovery}.")
-    history = History(stocks, index, membership)
-    mandate = Mandate.of(
-        history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,
-        shrinkage=shrinkage, bounds=bounds, terms=terms, tie_break=tie_break,
-        solver=solver, route=route, time_limit=time_limit, options=options,
-    )  # fmt: skip
-    dealing = Dealing(history.tickers, mandate.terms, lot, min_trade)
+    mandate, history = TrackerMandate.of(locals()), History(stocks, index, membership)
+    dealing = Dealing.of(history.tickers, lot, min_trade)
     rows = history.rows(window, start, end, more=3)
     relax = on_infeasible == "relax"
     routine = Routine(rows, float(cash), schedule, drift, relax, delist_after, recovery)
     history.warn_of_gaps(rows, window)
     notes = bias_notes(history, warn_of_dividends(history, rows))
 
-    def run(rules: Mandate, kept_at: str | Path | None) -> TrackerBacktest:
+    def run(rules: TrackerMandate, kept_at: str | Path | None) -> TrackerBacktest:
         kept = checkpoint_at(kept_at, history, "backtest", rules, dealing, routine)
-        books = walk(history, rules, dealing, routine, kept).books()
+        fund = Tracking(history, rules, dealing, routine)
+        ledger = Ledger(history.dates, history.tickers, history.marks, routine.cash)
+        events = fund.fill, fund.delist
+        books = walk(
+            ledger, rows, fund, before=events, after=(), checkpoint=kept, label="Backtest"
+        ).books()
+        books["daily"]["index"] = history.index.to_numpy()[rows]
+        if books["trades"].empty:
+            causes = books["events"].query("event == 'held'").detail
+            cause = ["the fund is too small for a lot or the minimum trade.", *causes][-1]
+            raise InfeasibleError(
+                f"The fund never bought a portfolio. At its last attempt: {cause}"
+            )
         marks = pd.Series(history.marks[rows[-1]], history.tickers)
         return TrackerBacktest(
             **books,

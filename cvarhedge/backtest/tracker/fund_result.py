@@ -5,17 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.backtest.tracker.measures import drawdown, market_beta, performance
-from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError
-from cvarhedge.models.losses import Losses, loss_chart
+from cvarhedge.market.calendar import frequency
+from cvarhedge.models.results.losses import Losses, loss_chart
+from cvarhedge.models.tracking.mandate import TrackerMandate
 
 _YEARLY = ["excess_return", "tracking_error", "turnover", "costs"]
 
@@ -30,12 +29,12 @@ class TrackerBacktest(Result):
     """Shares at each close."""
     trades: pd.DataFrame
     events: pd.DataFrame
-    """Relaxed and held decisions, unproved optima, lapsed orders and delistings."""
+    """Relaxed and held decisions, unproved optima, missed limits, lapsed and cut orders, and delistings."""
     turnover_without_tie_break: float | None
     _last_prices: pd.Series
-    _mandate: Mandate
+    _mandate: TrackerMandate
     _schedule: str
-    _index: Any
+    _index: object
     _notes: Sequence[str]
 
     def __post_init__(self) -> None:
@@ -49,7 +48,7 @@ class TrackerBacktest(Result):
         days, beta = self._invested, self._mandate.beta
         value, level = days.value.to_numpy(), days["index"].to_numpy()
         ratio = value / level
-        return _figures(days) | {
+        return self._figures(days) | {
             "costs": float(self.daily.costs.sum()),
             "market_beta": market_beta(value, level),
             "drawdown": float(drawdown(days.value).max()),
@@ -93,7 +92,7 @@ class TrackerBacktest(Result):
         ratio = days.value / days["index"]
         return (1 - ratio / ratio.where(days.traded > 0).ffill().shift()).iloc[1:]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return self.figures | {
             "turnover_without_tie_break": self.turnover_without_tie_break,
             "start": self._invested.index[0],
@@ -115,6 +114,14 @@ class TrackerBacktest(Result):
     def _invested(self) -> pd.DataFrame:
         return self.daily.loc[self.trades.index[0] :]
 
+    def _figures(self, days: pd.DataFrame) -> dict[str, float]:
+        """Of the days after the first."""
+        per_year = frequency(self.daily.index).per_year
+        return performance(days.value.to_numpy(), days["index"].to_numpy(), per_year) | {
+            "turnover": float(_turnover(days).mean() * per_year),
+            "costs": float(days.costs.iloc[1:].sum()),
+        }
+
     def _final(self) -> pd.DataFrame:
         shares = self.holdings.iloc[-1]
         weight = shares * self._last_prices / self.daily.value.iloc[-1]
@@ -125,7 +132,7 @@ class TrackerBacktest(Result):
         days, years = self._invested, self._invested.index.year
         starts = {year: max(int(np.argmax(years == year)) - 1, 0) for year in years.unique()}
         parts = {str(year): days[years <= year].iloc[first:] for year, first in starts.items()}
-        rows = {year: _figures(part) for year, part in parts.items() if len(part) > 2}
+        rows = {year: self._figures(part) for year, part in parts.items() if len(part) > 2}
         return pd.DataFrame(rows, _YEARLY).T.rename_axis("year")
 
     def _view(self) -> View:
@@ -183,11 +190,3 @@ class TrackerBacktest(Result):
 
 def _turnover(days: pd.DataFrame) -> pd.Series:
     return (days.traded / (days.value + days.costs)).iloc[1:]
-
-
-def _figures(days: pd.DataFrame) -> dict[str, float]:
-    """Of the days after the first."""
-    return performance(days.value.to_numpy(), days["index"].to_numpy()) | {
-        "turnover": float(_turnover(days).mean() * TRADING_DAYS),
-        "costs": float(days.costs.iloc[1:].sum()),
-    }

@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from cvarhedge import data
 from cvarhedge.checks import check_date
 from cvarhedge.data.missing import MAX_FILL
 from cvarhedge.display import number
-from cvarhedge.errors import DataError, listing, warn
-from cvarhedge.models.tracking.inputs import aligned
+from cvarhedge.errors import DataError, InfeasibleError, listing, warn
+from cvarhedge.market.calendar import frequency
+from cvarhedge.models.labels import per_label_bounds
+from cvarhedge.models.tracking.fund import Fund, Mask
+from cvarhedge.models.tracking.inputs import IndexPrices, aligned
+from cvarhedge.models.tracking.mandate import TrackerMandate
+from cvarhedge.models.tracking.restating import restated
 
-Mask = NDArray[np.bool_]
 Day = str | date | None
 
 
 class History:
     """Days are the rows on which the index has a price. No answer about a row uses a later one."""
 
-    def __init__(self, stocks: Any, index: Any, membership: pd.DataFrame | None = None) -> None:
+    def __init__(
+        self, stocks: pd.DataFrame, index: IndexPrices, membership: pd.DataFrame | None = None
+    ) -> None:
         stocks, index = aligned(stocks, index)
         if not isinstance(index.index, pd.DatetimeIndex):
             raise DataError("The prices must be indexed by date.")
         level = index.where(np.isfinite(index)).astype(float).to_frame()
         self.index = data.price_column(level, index.name)
         self.dates, self.tickers = self.index.index, stocks.columns
+        self.frequency = frequency(self.dates)
         prices = stocks.loc[self.dates].to_numpy(float)
         self.traded: Mask = np.isfinite(prices) & (prices > 0)
         """Days by stocks: whether there was a price. Without one a stock counts as halted."""
@@ -55,6 +60,25 @@ class History:
         rows = slice(row + 1 - window, row + 1)
         stocks = pd.DataFrame(self.marks[rows, chosen], self.dates[rows], self.tickers[chosen])
         return stocks, self.index.iloc[rows]
+
+    def tracked(self, row: int, window: int, chosen: Mask) -> tuple[pd.DataFrame, pd.Series]:
+        """That window as a fit needs it: without gaps, and with the index's leavers taken out."""
+        rows, first = slice(row + 1 - window, row + 1), self.members.any(axis=1).argmax()
+        members, usable = self.members[np.arange(row + 1)[rows].clip(min=first)], self._usable[rows]
+        seen = chosen | (members & usable).any(axis=0)
+        if usable[:, chosen].all() and not (seen & members.any(axis=0) & ~members[-1]).any():
+            return self.window(row, window, chosen)
+        stocks, index = self.window(row, window, seen)
+        stocks, index = restated(stocks.where(usable[:, seen]), index, members[:, seen])
+        return stocks.loc[:, chosen[seen]], index
+
+    def new_fund(self, row: int, mandate: TrackerMandate, chosen: Mask) -> Fund:
+        """A fund with no holdings, which may buy the chosen stocks on ``row``."""
+        if not chosen.any():
+            raise InfeasibleError("No member of the index has a price and a full window.")
+        lower, upper = (b[chosen] for b in per_label_bounds(mandate.bounds, self.tickers, (0, 1)))
+        prices = self.tracked(row, mandate.window, chosen)
+        return Fund(*prices, (lower, upper), universe=self.tickers, date=self.dates[row])
 
     def rows(self, window: int, start: Day, end: Day, *, more: int) -> range:
         """The rows from ``start`` to ``end`` with a window behind them; over ``more`` of them."""

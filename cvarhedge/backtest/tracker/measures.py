@@ -6,24 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.risk import Array
 
 _ROUNDING = 1e-14  # a daily deviation below this is none
 
 
-def performance(portfolio: Array, index: Array) -> dict[str, float]:
-    """Annual figures from daily log returns, at a zero interest rate."""
+def performance(portfolio: Array, index: Array, per_year: int) -> dict[str, float]:
+    """Annual figures from the log returns of each row, at a zero interest rate."""
     own, benchmark = np.diff(np.log(portfolio)), np.diff(np.log(index))
     errors = own - benchmark
     return {
         "daily_error": float(errors.mean()),
-        "excess_return": float(errors.mean() * TRADING_DAYS),
+        "excess_return": float(errors.mean() * per_year),
         "market_ratio": float(np.exp(errors.sum())),
-        "tracking_error": _deviation(errors) * TRADING_DAYS**0.5,
-        "information_ratio": _ratio(errors),
-        "sharpe": _ratio(own),
-        "index_sharpe": _ratio(benchmark),
+        "tracking_error": _deviation(errors) * per_year**0.5,
+        "information_ratio": _ratio(errors, per_year),
+        "sharpe": _ratio(own, per_year),
+        "index_sharpe": _ratio(benchmark, per_year),
     }
 
 
@@ -68,8 +67,6 @@ def _deviation(values: Array) -> float:
     return float(values.std(ddof=1)) if len(values) > 1 else np.nan
 
 
-def _ratio(returns: Array) -> float:
+def _ratio(returns: Array, per_year: int) -> float:
     deviation = _deviation(returns)
-    return (
-        float(returns.mean() / deviation * TRADING_DAYS**0.5) if deviation > _ROUNDING else np.nan
-    )
+    return float(returns.mean() / deviation * per_year**0.5) if deviation > _ROUNDING else np.nan

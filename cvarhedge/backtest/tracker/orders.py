@@ -3,28 +3,36 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.dealing import Dealing
-from cvarhedge.backtest.tracker.history import Day, History, Mask
-from cvarhedge.backtest.tracker.mandate import NEAR_TIES, Mandate
+from cvarhedge.backtest.tracker.dealing import Dealing, Position
+from cvarhedge.backtest.tracker.history import Day, History
 from cvarhedge.backtest.tracker.orders_result import Rebalance
-from cvarhedge.backtest.tracker.planning import Plan, Position, plan_trades
-from cvarhedge.backtest.tracker.rounding import whole_orders
+from cvarhedge.backtest.tracker.planning import Plan, described, plan_trades
+from cvarhedge.backtest.tracker.rounding import orders_for
 from cvarhedge.checks import check_choice
 from cvarhedge.data.checks import CALENDAR_GAP
 from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import CvarHedgeWarning, DataError, listing, suggest, warn
 from cvarhedge.models import Term
-from cvarhedge.models.labels import check_amounts, per_label, refuse_unknown
-from cvarhedge.models.tracking.inputs import relative_prices
-from cvarhedge.models.tracking.model import Limit, Objective
+from cvarhedge.models.labels import (
+    Bounds,
+    ByLabel,
+    PerLabel,
+    check_amounts,
+    per_label,
+    refuse_unknown,
+)
+from cvarhedge.models.mandate import Options
+from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.inputs import IndexPrices, relative_prices
+from cvarhedge.models.tracking.mandate import NEAR_TIES, Limit, Objective, TrackerMandate
 from cvarhedge.risk import Array
 
 _CASH = {"cash", "현금"}
@@ -32,14 +40,14 @@ _MOST_SHARES = 2.0**53  # beyond this a float skips whole numbers
 
 
 def rebalance(
-    stocks: Any,
-    index: Any,
+    stocks: pd.DataFrame,
+    index: IndexPrices,
     *,
-    holdings: Mapping[Any, float] | pd.Series | None = None,
+    holdings: ByLabel[float] | pd.Series | None = None,
     cash: float = 0.0,
-    lot: Any = 1,
+    lot: PerLabel | None = 1,
     min_trade: float = 0.0,
-    do_not_trade: Iterable[Any] = (),
+    do_not_trade: Iterable[Hashable] = (),
     quotes: pd.Series | pd.DataFrame | None = None,
     as_of: Day = None,
     membership: pd.DataFrame | None = None,
@@ -48,14 +56,14 @@ def rebalance(
     beta: float = 0.9,
     cvar_limit: Limit = "auto",
     shrinkage: float | None = None,
-    bounds: Any = None,
+    bounds: Bounds = None,
     terms: Sequence[Term] = (),
     tie_break: float = NEAR_TIES,
     on_infeasible: Literal["relax", "fail"] = "relax",
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
 ) -> Rebalance:
     """Turn ``holdings`` (shares by ticker) and ``cash`` into orders in whole lots.
 
@@ -63,54 +71,50 @@ def rebalance(
     multiples of ``lot`` (one size, or a table by ticker) worth at least ``min_trade``, priced at
     the close of ``as_of`` (by default the last day). If ``stocks`` is adjusted for dividends, give
     traded prices as ``quotes``, by ticker or by date and ticker. The orders never spend more than
-    there is after the ``TransactionCost`` terms, never sell what is not held, and keep within a
-    ``TurnoverLimit``, measured on the fund's value with its cash.
+    there is after what the ``terms`` charge, and never sell what is not held. Limits are measured on
+    the whole fund, cash included; any that the final shares do not meet is in ``missed_limits``.
 
     ``membership`` is as in ``backtest_tracker``, and the rest as in ``track``. If the CVaR limit
     cannot be met, "relax" warns and uses the smallest that can; "fail" raises ``InfeasibleError``.
     """
     check_choice("on_infeasible", on_infeasible, ("relax", "fail"))
-    history = History(stocks, index, membership)
-    mandate = Mandate.of(
-        history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,
-        shrinkage=shrinkage, bounds=bounds, terms=terms, tie_break=tie_break,
-        solver=solver, route=route, time_limit=time_limit, options=options,
-    )  # fmt: skip
-    dealing = Dealing(history.tickers, mandate.terms, 1 if lot is None else lot, min_trade)
+    mandate, history = TrackerMandate.of(locals()), History(stocks, index, membership)
+    dealing = Dealing.of(history.tickers, 1 if lot is None else lot, min_trade)
     row = _row(history, as_of, window)
-    position = _position(history, row, holdings, cash, do_not_trade, quotes)
+    shares, prices, free = _holdings(history, row, holdings, cash, do_not_trade, quotes)
+    position = Position(history, mandate, dealing, row, shares, prices, float(cash), free)
     history.warn_of_gaps(range(row, row + 1), window)
 
     relax = on_infeasible == "relax"
-    plan = plan_trades(history, mandate, dealing, position, relax=relax)
-    orders = whole_orders(history, mandate, dealing, position, plan)
-    trades = orders * position.prices
-    left = dealing.cash_after(position.cash, trades)
-    for message in _cautions(history, mandate, position, plan):
+    plan = plan_trades(position, relax=relax)
+    orders = orders_for(plan)
+    trades = orders * prices
+    left, missed = position.cash_after(trades), plan.missed(trades)
+    for message in _cautions(plan, missed):
         warnings.warn(message, CvarHedgeWarning, stacklevel=2)
 
     other = None
-    if tie_break and position.shares.any() and plan.fit and not plan.fit.model.is_integer:
-        indifferent = replace(mandate, tie_break=0.0)
-        other = plan_trades(history, indifferent, dealing, position, relax=relax).trades
+    if tie_break and shares.any() and plan.fit and plan.fit.fund.sides is None:
+        indifferent = replace(position, mandate=replace(mandate, tie_break=0.0))
+        other = plan_trades(indifferent, relax=relax).trades
     portfolios = {
         "before": (position.held, max(position.cash, 0.0)),
         "planned": (position.held + plan.trades, plan.idle),
         "after": (position.held + trades, left),
     }
-    book = {"held": position.shares, "order": orders, "price": position.prices}
-    book |= {"cost": dealing.costs(trades), "planned": plan.trades}
-    after = (position.held + trades)[plan.modelled]
+    book = {"held": shares, "order": orders, "price": prices}
+    book |= {"cost": position.costs(trades), "planned": plan.trades}
     return Rebalance(
         cash=left,
         value=position.value,
         relaxed_limit=plan.fit.relaxed if plan.fit else None,
-        missed_limits=tuple(plan.fit.model.missed(after / plan.budget) if plan.fit else ()),
+        missed_limits=tuple(missed),
         solution=plan.fit.tracker.solution if plan.fit else None,
-        shortfall=_shortfalls(history, window, position.row, portfolios),
+        shortfall=_shortfalls(plan, portfolios),
+        _missed=described(missed),
         _book=pd.DataFrame(book, history.tickers.rename("ticker")),
         _traded_without_tie_break=None if other is None else float(np.abs(other).sum()),
-        _is_requoted=bool((position.prices != history.marks[row])[position.free].any()),
+        _is_requoted=bool((prices != history.marks[row])[free].any()),
         _mandate=mandate,
         _index=history.index.name,
     )
@@ -129,14 +133,15 @@ def _row(history: History, as_of: Day, window: int) -> int:
     return count - 1
 
 
-def _position(
+def _holdings(
     history: History,
     row: int,
-    holdings: Any,
+    holdings: ByLabel[float] | None,
     cash: float,
-    do_not_trade: Iterable[Any],
+    do_not_trade: Iterable[Hashable],
     quotes: pd.Series | pd.DataFrame | None,
-) -> Position:
+) -> tuple[Array, Array, Mask]:
+    """The shares held, their prices, and which can be traded."""
     tickers, day = history.tickers, number(history.dates[row])
     if not isinstance(holdings, Mapping | pd.Series | None):
         raise DataError("holdings must be shares by ticker: a dict or a Series.")
@@ -166,16 +171,15 @@ def _position(
         raise DataError(f"cash must be a finite amount of money; got {cash}.")
     if not shares.any() and not cash:
         raise DataError("The fund is empty: give holdings, cash or both.")
-    position = Position(row, shares, prices, float(cash), priced & ~frozen)
-    if (position.value > _MOST_SHARES * prices[position.free]).any():
+    if ((value := shares @ prices + cash) > _MOST_SHARES * prices[priced & ~frozen]).any():
         raise DataError(
-            f"The fund is worth {position.value:.3g}, too much to count in whole shares: "
+            f"The fund is worth {value:.3g}, too much to count in whole shares: "
             "check cash and holdings."
         )
-    return position
+    return shares, prices, priced & ~frozen
 
 
-def _quoted(quotes: Any, history: History, row: int) -> tuple[Array, Mask]:
+def _quoted(quotes: pd.Series | pd.DataFrame, history: History, row: int) -> tuple[Array, Mask]:
     """Each stock's latest quote, and whether it is of the day itself."""
     day = history.dates[row]
     table = quotes if isinstance(quotes, pd.DataFrame) else pd.Series(quotes).to_frame(day).T
@@ -189,32 +193,32 @@ def _quoted(quotes: Any, history: History, row: int) -> tuple[Array, Mask]:
     return table.ffill().iloc[-1].fillna(0.0).to_numpy(), table.iloc[-1].notna().to_numpy()
 
 
-def _cautions(history: History, mandate: Mandate, position: Position, plan: Plan) -> Iterable[str]:
+def _cautions(plan: Plan, missed: dict[str, str]) -> Iterable[str]:
+    position = plan.whole.position
     if plan.fit and plan.fit.relaxed is not None:
         yield (
-            f"The CVaR limit of {mandate.cvar_limit:g} cannot be met; it was relaxed to the "
-            f"smallest that can, {plan.fit.relaxed:.6g}."
+            f"The CVaR limit of {position.mandate.cvar_limit:g} cannot be met; it was relaxed to "
+            f"the smallest that can, {plan.fit.relaxed:.6g}."
         )
-    if plan.idle:
-        yield f"The turnover limit leaves {plan.idle:,.2f} of the cash uninvested."
-    short = ~history.complete(position.row, mandate.window) & (position.held + plan.trades > 0)
-    if short.any():
+    if plan.idle >= 0.005:
+        yield f"The limits leave {plan.idle:,.2f} of the cash uninvested."
+    if (young := plan.whole.young & (position.held + plan.trades > 0)).any():
         yield (
-            f"Kept without a full window of prices, and taken to move with the index: "
-            f"{listing(history.tickers[short], 100)}."
+            f"Kept without a full window of prices, which the index's moves fill in: "
+            f"{listing(position.history.tickers[young], 100)}."
         )
+    is_relaxed = plan.fit and plan.fit.relaxed is not None  # which has been said, and is enough
+    if any(not (is_relaxed and name.startswith("shortfall CVaR")) for name in missed):
+        yield f"After these orders the fund does not meet: {described(missed)}."
 
 
-def _shortfalls(
-    history: History, window: int, row: int, portfolios: Mapping[str, tuple[Array, float]]
-) -> pd.DataFrame:
+def _shortfalls(plan: Plan, portfolios: Mapping[str, tuple[Array, float]]) -> pd.DataFrame:
     """Each portfolio's shortfall over the window, from its money in each stock and its cash."""
-    known = history.complete(row, window)
-    stocks, index = history.window(row, window, known)
+    stocks, index = plan.whole.window
     gaps, cash_gap = 1 - relative_prices(stocks, index), 1 - index.iloc[-1] / index
     return pd.DataFrame(
         {
-            name: (gaps @ held[known] + cash_gap * cash) / (held.sum() + cash or np.nan)
+            name: (gaps @ held[plan.whole.inside] + cash_gap * cash) / (held.sum() + cash or np.nan)
             for name, (held, cash) in portfolios.items()
         }
     )

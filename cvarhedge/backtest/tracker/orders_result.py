@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.engine import Solution
-from cvarhedge.models.losses import Losses, loss_chart
+from cvarhedge.models.results.losses import Losses, loss_chart
+from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.result import tracking_error
 
 _MONEY = ",.2f"
@@ -28,15 +27,16 @@ class Rebalance(Result):
     relaxed_limit: float | None
     """The CVaR limit that was used, if the one asked for could not be met."""
     missed_limits: tuple[str, ...]
-    """Limits that the plan met and the rounded portfolio does not."""
+    """Whatever the final shares do not meet: a limit, a bound, or a non-member that is left."""
     solution: Solution | None
     shortfall: pd.DataFrame
     """Over the window: of the fund before, as planned, and after the rounded orders."""
+    _missed: str
     _book: pd.DataFrame
     _traded_without_tie_break: float | None
     _is_requoted: bool
-    _mandate: Mandate
-    _index: Any
+    _mandate: TrackerMandate
+    _index: object
 
     @property
     def orders(self) -> pd.Series:
@@ -85,7 +85,7 @@ class Rebalance(Result):
     def cvar_before(self) -> float:
         return self._risk("before")["cvar"]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         keys = ["orders", "cash", "costs", "value", "holdings"]
         keys += ["turnover", "planned_turnover", "turnover_without_tie_break"]
         keys += ["tracking_error", "tracking_error_before", "cvar", "cvar_before"]
@@ -107,7 +107,7 @@ class Rebalance(Result):
         if np.isnan(values).any():  # the fund is wound up
             return dict.fromkeys(("tracking_error", "cvar"), np.nan)
         cvar = Losses(values, self._mandate.beta).cvar
-        return {"tracking_error": tracking_error(values), "cvar": cvar}
+        return {"tracking_error": tracking_error(self.shortfall[when]), "cvar": cvar}
 
     def _view(self) -> View:
         orders, level = self._order_list(), f"Shortfall CVaR {self._mandate.beta * 100:g}%"
@@ -137,7 +137,7 @@ class Rebalance(Result):
         if self.relaxed_limit is not None:
             notes.append(f"The CVaR limit was relaxed to {self.relaxed_limit:.6g}.")
         if self.missed_limits:
-            notes.append(f"Rounding to lots goes past: {'; '.join(self.missed_limits)}.")
+            notes.append(f"After these orders the fund does not meet: {self._missed}.")
         title = (
             f"Orders to track {self._index}, at the prices of {number(self.shortfall.index[-1])}"
         )

@@ -3,116 +3,140 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from cvarhedge.backtest.tracker.dealing import Dealing
-from cvarhedge.backtest.tracker.history import History, Mask
-from cvarhedge.backtest.tracker.mandate import Fit, Mandate
-from cvarhedge.errors import InfeasibleError
-from cvarhedge.models import MaxNames, Term, TurnoverLimit
+from cvarhedge.backtest.tracker.dealing import Position
+from cvarhedge.errors import DataError, InfeasibleError, listing
+from cvarhedge.models.labels import per_label_bounds
+from cvarhedge.models.tracking.attainable import Wishes, attainable
+from cvarhedge.models.tracking.fund import Fund, Mask
+from cvarhedge.models.tracking.limits import Limits
+from cvarhedge.models.tracking.model import Fit, fit_tracker
 from cvarhedge.risk import Array
 
 _DUST = 1e-7  # of the fund: what an interior-point solver leaves of a trade that is zero
-_TURNOVER_ROOM = 1e-9
+EXACTLY, NEARLY = 1e-9, 1e-6  # of the fund: how closely shares, and a solver's weights, obey
 
 
 @dataclass(frozen=True, eq=False)
-class Position:
-    """A fund on the close of ``row``. Only the ``free`` stocks can be traded."""
+class Whole:
+    """A position as the portfolio that terms see: all that it holds, and all that it may buy."""
 
-    row: int
-    shares: Array
-    prices: Array
-    cash: float
-    free: Mask
+    position: Position
 
-    @property
-    def held(self) -> Array:
-        return self.shares * self.prices
+    @cached_property
+    def _known(self) -> Mask:
+        return self.position.history.complete(self.position.row, self.position.mandate.window)
 
-    @property
-    def value(self) -> float:
-        return float(self.held.sum() + self.cash)
+    @cached_property
+    def members(self) -> Mask:
+        return self.position.history.members[self.position.row]
+
+    @cached_property
+    def inside(self) -> Mask:
+        """Which of the history's stocks are in the portfolio."""
+        return (self.position.held > 0) | (self._known & self.members & self.position.free)
+
+    @cached_property
+    def young(self) -> Mask:
+        """Members that are held without a full window of prices."""
+        return self.inside & self.members & ~self._known
+
+    @cached_property
+    def window(self) -> tuple[pd.DataFrame, pd.Series]:
+        position = self.position
+        return position.history.tracked(position.row, position.mandate.window, self.inside)
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The mandate's, which say nothing of a stock that is no member."""
+        position = self.position
+        lower, upper = per_label_bounds(position.mandate.bounds, position.history.tickers, (0, 1))
+        if lower.min() < 0 or upper.max() > 1:
+            raise DataError("A tracker's bounds are weights from 0 to 1 (0.05 is 5%).")
+        return np.where(self.members, lower, 0.0), np.where(self.members, upper, 1.0)
+
+    def fund(self, lower: Array, upper: Array, idle: float | None, paid: float = 0.0) -> Fund:
+        """With these bounds, of the stocks inside."""
+        position, history, inside = self.position, self.position.history, self.inside
+        return Fund(
+            *self.window,
+            (lower, upper),
+            idle=idle,
+            paid=paid,
+            members=self.members[inside],
+            holdings=position.held[inside] / position.value,
+            universe=history.tickers,
+            value=position.value,
+            date=history.dates[position.row],
+        )
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """``trades`` is money by stock. The optimiser placed ``budget`` among the ``modelled``."""
+    """``trades`` is money by stock, and ``idle`` the cash that the limits keep from being spent."""
 
+    whole: Whole
     trades: Array
-    modelled: Mask
-    budget: float
-    idle: float
-    """Cash that the turnover limit keeps from being invested."""
-    allowance: float
-    """The most money that may be traded."""
-    fit: Fit | None
+    idle: float = 0.0
+    fit: Fit | None = None
+
+    def limits(self, trades: Array, bounds: tuple[Array, Array] | None = None) -> Limits:
+        """The mandate's limits, on the fund after these trades and their costs."""
+        whole, position, mandate = self.whole, self.whole.position, self.whole.position.mandate
+        if self.fit and self.fit.relaxed is not None:
+            mandate = replace(mandate, cvar_limit=self.fit.relaxed)
+        paid = 0.0 if trades is self.trades else position.costs(trades).sum() / position.value
+        lower, upper = (bound[whole.inside] for bound in bounds or whole.bounds)
+        weights = (position.held + trades)[whole.inside] / position.value
+        return Limits(whole.fund(lower, upper, None, paid), mandate.limits, weights)
+
+    def missed(self, trades: Array, tolerance: float = EXACTLY) -> dict[str, str]:
+        """What does not hold after these trades, with the stocks that it concerns."""
+        whole, position = self.whole, self.whole.position
+        tickers, left = position.history.tickers, position.held + trades > 0
+        is_open = position.value > _DUST * position.held.sum() and whole.inside.any()
+        missed = self.limits(trades).missed(tolerance) if is_open else {}
+        if (unmet := ~whole.inside & (whole.bounds[0] > 0)).any():
+            missed["lower bounds of stocks that cannot be bought"] = listing(tickers[unmet])
+        return missed | {
+            f"non-member {name} is left": "" for name in tickers[left & ~whole.members]
+        }
 
 
-def plan_trades(
-    history: History,
-    mandate: Mandate,
-    dealing: Dealing,
-    position: Position,
-    *,
-    relax: bool,
-    limited: bool = True,
-) -> Plan:
-    """Sell what has left the index, keep what has too little history, and optimise the rest.
-
-    Unless ``limited``, the turnover limit is lifted.
-    """
-    held, cash, free, row = position.held, position.cash, position.free, position.row
-    if (short := -dealing.cash_after(cash, -held * free)) > 0:
+def plan_trades(position: Position, *, relax: bool) -> Plan:
+    """Sell what has left the index, keep what has too little history, and optimise the rest."""
+    whole, held, cash, free = Whole(position), position.held, position.cash, position.free
+    if (short := -position.cash_after(-held * free)) > 0:
         raise InfeasibleError(
             f"The redemption of {-cash:,.2f} cannot be paid: selling all that may be sold raises "
             f"{-cash - short:,.2f} after costs."
         )
-    limit = dealing.turnover_limit if limited else np.inf
-    allowance = limit * position.value if limit < np.inf else np.inf
-    if -cash > allowance:
-        raise InfeasibleError(
-            f"The redemption of {-cash:,.2f} needs more sales than the turnover limit of "
-            f"{limit:g} allows ({allowance:,.2f}, on the value that remains).",
-            conflicts=[f"turnover at most {limit:g}"],
-        )
-    leaving = (held > 0) & free & ~history.members[row]
-    wanted = (history.members[row] & free) | ((held > 0) & ~leaving)
-    modelled = wanted & history.complete(row, mandate.window)
+    if not (whole.inside & whole.members & ~whole.young).any():
+        raise InfeasibleError("No member of the index has a price and a full window.")
+    if held[free].sum() + cash <= _DUST * held.sum():  # there is no money to place
+        return Plan(whole, -held * free * (cash < 0))
 
-    trades = np.zeros(len(held))
-    if cash < 0:  # the stocks outside the model bear their share of a redemption
-        trades = np.where(free & ~modelled, cash * held / held.sum(), 0.0)
-    if leaving.any():  # half of the allowance at most, so that the proceeds can be reinvested
-        pace = min(1.0, (allowance + min(cash, 0.0)) / 2 / held[leaving].sum())
-        trades[leaving] = np.minimum(trades, -pace * held)[leaving]
-    spare, room = dealing.cash_after(cash, trades), allowance - np.abs(trades).sum()
-    idle = max(spare - room, 0.0)
-    budget = held[modelled].sum() + spare - idle
-    if modelled.any() and budget <= held[modelled & ~free].sum() + _DUST * held.sum():
-        trades = -held * free if cash < 0 else trades  # there is no money to place
-        return Plan(trades, modelled, budget, idle, allowance, None)
-
-    weights = held / (budget or 1.0)
-    stretch = position.value / (budget or 1.0)  # bounds are shares of the whole fund
-    lower, upper = (
-        np.where(free, np.minimum(bound * stretch, 1.0), weights)
-        for bound in (mandate.lower, mandate.upper)
+    inside, weights = whole.inside, held / position.value
+    borne = weights * min(1 + cash / (held.sum() or 1.0), 1.0)  # less its share of a redemption
+    wishes = Wishes(
+        *(bound[inside] for bound in whole.bounds),
+        frozen=~free[inside],
+        leaving=(free & ~whole.members)[inside],
+        kept=np.where(whole.young & free, borne, np.nan)[inside],
     )
-    outside = int(np.count_nonzero((held + trades)[~modelled]))
-    terms = [_less(term, outside) for term in mandate.terms if not isinstance(term, TurnoverLimit)]
-    if room < np.inf and budget:
-        terms.append(TurnoverLimit(room / budget + _TURNOVER_ROOM))
-    own = replace(mandate, lower=lower, upper=upper, terms=tuple(terms))
-    fit = own.fit(history, row, modelled, holdings=weights, relax=relax)
+    terms, lower, upper, idle = attainable(whole.fund, position.mandate.terms, wishes)
+    mandate = replace(position.mandate, terms=terms)
+    fit = fit_tracker(lambda: whole.fund(lower, upper, idle), mandate, relax=relax)
 
-    target = fit.tracker.weights.to_numpy()
-    change = np.where(np.abs(target - weights[modelled]) > _DUST, target - weights[modelled], 0.0)
-    trades[modelled] = np.where(target > 0, change * budget, -held[modelled]) * free[modelled]
-    return Plan(trades, modelled, budget, idle, allowance, fit)
+    target, trades = fit.tracker.weights.to_numpy(), np.zeros(len(held))
+    change = np.where(np.abs(target - weights[inside]) > _DUST, target - weights[inside], 0.0)
+    trades[inside] = np.where(target > 0, change * position.value, -held[inside]) * free[inside]
+    return Plan(whole, trades, idle * position.value, fit)
 
 
-def _less(term: Term, outside: int) -> Term:
-    """The stocks held outside the model count toward a limit on names."""
-    return MaxNames(max(term.count - outside, 1)) if isinstance(term, MaxNames) else term
+def described(missed: dict[str, str]) -> str:
+    return "; ".join(f"{name} ({stocks})" if stocks else name for name, stocks in missed.items())

@@ -36,7 +36,9 @@ class _Expendable(Checkpoint):
             super().discard()
 
 
-def checkpoint_at(path: str | Path | None, history: History, *settings: Any) -> Checkpoint | None:
+def checkpoint_at(
+    path: str | Path | None, history: History, *settings: object
+) -> Checkpoint | None:
     """``path`` is a file, or a folder in which each run has a file of its own."""
     if path is None:
         return None

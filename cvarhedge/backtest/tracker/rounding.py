@@ -3,18 +3,20 @@
 Rounding each order toward zero would leave cash idle, and rounding to the nearest would overspend.
 So the orders start toward zero, give way until the cash suffices, and then move one at a time
 while that brings the portfolio closer to the plan, as measured by the tracking risk between them.
+Where that breaks a limit, an integer search mends it.
 """
 
 from __future__ import annotations
 
 import numpy as np
 
-from cvarhedge.backtest.tracker.dealing import Dealing
-from cvarhedge.backtest.tracker.history import History, Mask
-from cvarhedge.backtest.tracker.mandate import Mandate
-from cvarhedge.backtest.tracker.planning import Plan, Position
+from cvarhedge.backtest.tracker.dealing import Position
+from cvarhedge.backtest.tracker.planning import Plan
+from cvarhedge.backtest.tracker.repairing import Repair
+from cvarhedge.checks import excess
 from cvarhedge.errors import InfeasibleError
 from cvarhedge.models.tracking.changes import factor_model
+from cvarhedge.models.tracking.fund import Mask
 from cvarhedge.models.tracking.inputs import relative_prices
 from cvarhedge.risk import Array
 
@@ -23,27 +25,57 @@ _WHOLE = 1e-6  # of a lot: so that dividing money by a price does not lose one
 _STEPS_TO_PAY = 4  # a shortage is spread over at least so many orders
 
 
-def whole_orders(
-    history: History, mandate: Mandate, dealing: Dealing, position: Position, plan: Plan
-) -> Array:
-    """Signed shares by stock, within the cash, the holdings, the turnover and the minimum trade."""
-    search = _Search(dealing, position, plan, *_risk(history, mandate, position, plan))
+def orders_for(plan: Plan) -> Array:
+    """Signed shares by stock, within the cash, the holdings, the limits and the minimum trade."""
+    position = plan.whole.position
+    if (lots := position.dealing.lots) is None:
+        trades = plan.trades * (excess(np.abs(plan.trades), position.dealing.min_trade) >= 0)
+        orders = np.divide(trades, position.prices, out=np.zeros(len(trades)), where=trades != 0)
+        return np.where(trades == -position.held, -position.shares, orders) + 0.0  # to the digit
+    search = _Search(plan, lots)
     search.start()
     search.pay()
-    search.refine(mandate.lower, mandate.upper)
-    return search.lots * search.shares_in_a_lot + 0.0
+    search.refine(*plan.whole.bounds)
+    return search.mended() * lots + 0.0
 
 
-def _risk(
-    history: History, mandate: Mandate, position: Position, plan: Plan
-) -> tuple[Array, Array]:
+def cut_to_cash(position: Position, orders: Array) -> Array:
+    """The purchases in proportion to the cash, and then with every lot back that it pays for."""
+    sizes, prices = position.dealing.lots, position.prices
+    assert sizes is not None
+    if position.cash_after(orders * prices) >= 0:
+        return orders
+    fewest = _fewest(position, sizes * np.where(orders > 0, prices, 1.0)) * sizes
+    fair = np.where(orders > 0, orders * position.affordable(orders * prices), orders)
+    cut = np.where(orders > 0, np.floor(fair / sizes) * sizes, orders)
+    cut[(orders > 0) & (cut < fewest)] = 0.0
+    while True:
+        more = np.where(cut > 0, cut + sizes, fewest)
+        bills = (more - cut) * prices + position.costs(more * prices) - position.costs(cut * prices)
+        fits = (
+            (orders > 0)
+            & (more <= orders)
+            & (excess(bills, position.cash_after(cut * prices)) <= 0)
+        )
+        if not fits.any():
+            return cut
+        best = np.argmax(np.where(fits, (fair - cut) / sizes, -np.inf))
+        cut[best] = more[best]
+
+
+def _fewest(position: Position, unit: Array) -> Array:
+    """The lots in the smallest order."""
+    return np.maximum(np.ceil(position.dealing.min_trade / unit - _WHOLE), 1.0)
+
+
+def _risk(plan: Plan) -> tuple[Array, Array]:
     """Factors and own variances of moving money from cash into each stock."""
-    stocks, index = history.window(position.row, mandate.window, plan.modelled)
+    stocks, index = plan.whole.window
     paths = np.c_[relative_prices(stocks, index), index.iloc[-1] / index.to_numpy()]
     loadings, variances = factor_model(paths)
     factors = np.zeros((len(loadings), len(plan.trades)))
     own = np.full(len(plan.trades), np.median(variances))
-    factors[:, plan.modelled], own[plan.modelled] = loadings[:, :-1], variances[:-1]
+    factors[:, plan.whole.inside], own[plan.whole.inside] = loadings[:, :-1], variances[:-1]
     cash = np.full(len(own), np.sqrt(variances[-1]))
     return np.vstack([factors - loadings[:, -1:], cash]), own + np.finfo(float).eps
 
@@ -51,24 +83,21 @@ def _risk(
 class _Search:
     """``lots`` holds the signed number of lots in each order."""
 
-    def __init__(
-        self, dealing: Dealing, position: Position, plan: Plan, factors: Array, own: Array
-    ) -> None:
-        assert dealing.lots is not None
-        self._dealing, self._position, self._plan = dealing, position, plan
-        self.shares_in_a_lot = dealing.lots
-        self._factors, self._own = factors, own
+    def __init__(self, plan: Plan, sizes: Array) -> None:
+        self._plan, self._position = plan, (position := plan.whole.position)
+        self._factors, self._own = factors, own = _risk(plan)
         self._curvature = (factors**2).sum(axis=0) + own
-        self._unit = dealing.lots * np.where(position.free, position.prices, 1.0)
-        self._fewest = np.maximum(np.ceil(dealing.min_trade / self._unit), 1.0)
-        self._floor = -np.floor(position.shares / dealing.lots) * position.free
+        self._unit = sizes * np.where(position.free, position.prices, 1.0)
+        self._fewest = _fewest(position, self._unit)
+        self._floor = -np.floor(position.shares / sizes) * position.free
+        self._allowance = plan.fit.fund.most_traded * position.value if plan.fit else np.inf
         self.lots = np.zeros(len(own))
 
     def start(self) -> None:
         trades = self._plan.trades
-        share = min(self._dealing.affordable(self._position.cash, trades), 1.0)
+        share = min(self._position.affordable(trades), 1.0)
         trades = np.where(trades > 0, share * trades, trades)
-        trades *= min(1.0, self._plan.allowance / (np.abs(trades).sum() or 1.0))
+        trades *= min(1.0, self._allowance / (np.abs(trades).sum() or 1.0))
         for slack in (_WHOLE, -_WHOLE):
             lots = np.maximum(np.trunc(trades / self._unit + slack * np.sign(trades)), self._floor)
             self.lots = np.where(np.abs(lots) < self._fewest, 0.0, lots)
@@ -103,10 +132,11 @@ class _Search:
         high = np.floor((upper * value - held) / self._unit)
         high = np.maximum(np.where(trades > 0, high, np.minimum(high, 0.0)), self.lots)
         movable = (trades != 0) & ~sold_out
+        lot_and_cost = self._unit + self._position.costs(self._unit)
 
         for _ in range(_MOVES_PER_STOCK * int(movable.sum())):
             reach = self._room() / self._unit
-            paid_for = self._cash() / (self._unit * (1 + self._dealing.buy))
+            paid_for = self._cash() / lot_and_cost + _WHOLE
             step = np.clip(
                 np.round(-self._slope() / self._curvature / self._unit),
                 np.where(trades < 0, -np.floor(reach), -np.inf),
@@ -117,7 +147,7 @@ class _Search:
             lots[small] = (np.round(lots / self._fewest) * self._fewest)[small]
             possible = movable & (low <= lots) & (lots <= high) & self._is_allowed(lots)
             harm = np.where(
-                possible & (self._extra_bill(lots) <= self._cash()), self._harm(lots), 0
+                possible & (excess(self._extra_bill(lots), self._cash()) <= 0), self._harm(lots), 0
             )
             if harm[best := harm.argmin()] >= 0:
                 return
@@ -125,11 +155,16 @@ class _Search:
             if self._cash() < 0 or self._room() < 0:  # by the last digit of a sum
                 self.lots[best], movable[best] = before, False
 
+    def mended(self) -> Array:
+        if self._plan.fit is None:
+            return self.lots
+        return Repair(self._plan, self.lots, self._unit, self._fewest, self._floor).mended()
+
     def _cash(self) -> float:
-        return self._dealing.cash_after(self._position.cash, self.lots * self._unit)
+        return self._position.cash_after(self.lots * self._unit)
 
     def _room(self) -> float:
-        return float(self._plan.allowance - np.abs(self.lots * self._unit).sum())
+        return -float(excess(np.abs(self.lots * self._unit).sum(), self._allowance))
 
     def _slope(self) -> Array:
         away = self.lots * self._unit - self._plan.trades
@@ -143,7 +178,7 @@ class _Search:
 
     def _extra_bill(self, lots: Array) -> Array:
         new, old = lots * self._unit, self.lots * self._unit
-        return new - old + self._dealing.costs(new) - self._dealing.costs(old)
+        return new - old + self._position.costs(new) - self._position.costs(old)
 
     def _is_allowed(self, lots: Array) -> Mask:
         more = (np.abs(lots) - np.abs(self.lots)) * self._unit

@@ -2,36 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cvarhedge.backtest.ledger import Ledger
 from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
 from cvarhedge.backtest.tracker.history import Day, History
-from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.backtest.tracker.measures import performance
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
 from cvarhedge.backtest.tracker.windows_result import Study
+from cvarhedge.backtest.walk import Follow, walk
 from cvarhedge.checks import check_count
 from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, InfeasibleError, listing, warn
-from cvarhedge.models import Term, TransactionCost, TurnoverLimit
-from cvarhedge.models.tracking.model import Limit, Objective, limit_for
+from cvarhedge.models import Term
+from cvarhedge.models.labels import Bounds
+from cvarhedge.models.mandate import Options
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.tracking.inputs import IndexPrices
+from cvarhedge.models.tracking.mandate import Limit, Objective, TrackerMandate, limit_for
+from cvarhedge.models.tracking.model import fit_tracker
 from cvarhedge.parallel import map_tasks
-from cvarhedge.risk import Array, tail_mean
+from cvarhedge.risk import tail_mean
 
 _CHAIN = 4  # windows solved in a row, each from the last; fixed, so that workers change nothing
 _Fitted = dict[str, Any]
 
 
 def study(
-    stocks: Any,
-    index: Any,
+    stocks: pd.DataFrame,
+    index: IndexPrices,
     *,
     step: int = 5,
     horizon: int = 252,
@@ -44,12 +51,12 @@ def study(
     cvar_limit: Limit = "auto",
     compare_limits: Sequence[float | None] | None = None,
     shrinkage: float | None = None,
-    bounds: Any = None,
+    bounds: Bounds = None,
     terms: Sequence[Term] = (),
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
     workers: int | None = None,
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
@@ -67,13 +74,10 @@ def study(
     """
     check_count("step", step, 1)
     check_count("horizon", horizon, 2)
-    history = History(stocks, index, membership)
-    mandate = Mandate.of(
-        history, window=window, objective=objective, beta=beta, cvar_limit=cvar_limit,
-        shrinkage=shrinkage, bounds=bounds, terms=terms,
-        solver=solver, route=route, time_limit=time_limit, options=options,
-    )  # fmt: skip
-    if any(isinstance(term, TransactionCost | TurnoverLimit) for term in mandate.terms):
+    mandate, history = TrackerMandate.of(locals()), History(stocks, index, membership)
+    anything, ones = Portfolio(history.tickers), np.ones(len(history.tickers))
+    is_charged = any(mandate.charges(anything, trades).any() for trades in (ones, -ones))
+    if is_charged or any(term.spares_first_purchase for term in mandate.terms):
         raise DataError("A study has no holdings, so no costs or turnover limit: use a backtest.")
     if compare_limits is None:
         compare_limits = [None] if objective == "changes" else []
@@ -116,14 +120,16 @@ def study(
     )
 
 
-def _fit_chain(shared: tuple[History, Mandate], task: tuple[float | None, range]) -> list[_Fitted]:
+def _fit_chain(
+    shared: tuple[History, TrackerMandate], task: tuple[float | None, range]
+) -> list[_Fitted]:
     (history, mandate), (limit, rows) = shared, task
     mandate, start = replace(mandate, cvar_limit=limit), None
     fits: list[_Fitted] = []
     for row in rows:
         chosen, weights = history.admitted(row, mandate.window), np.zeros(len(history.tickers))
         try:
-            fit = mandate.fit(history, row, chosen, start=start)
+            fit = fit_tracker(partial(history.new_fund, row, mandate, chosen), mandate, start=start)
         except InfeasibleError as error:
             fits.append({"error": str(error)})
             continue
@@ -155,8 +161,9 @@ def _held(
     weights = {row: np.array(fit["weights"]) for row, fit in fits.items() if row not in failed}
     figures, shortfalls, earlier = [], [], None
     for row, own in weights.items():
-        shares = _shares(history, row, own)
-        value = history.marks[row : row + horizon + 1] @ shares
+        ledger = Ledger(history.dates, history.tickers, history.marks, 1.0)
+        money, cash = walk(ledger, range(row, row + horizon + 1), Follow({row: own})).closed()
+        value = money.sum(axis=1) + cash
         level = history.index.to_numpy()[row : row + horizon + 1]
         shortfalls.append((1 - value / (level / level[0]))[1:])
         drifted = np.nan * own if earlier is None else earlier * history.marks[row]
@@ -165,8 +172,10 @@ def _held(
             "turnover": np.abs(own - drifted / drifted.sum()).sum(),
             "names": np.count_nonzero(own),
         }
-        figures.append(performance(value, level) | more | fits[row]["figures"])
-        earlier = shares
+        figures.append(
+            performance(value, level, history.frequency.per_year) | more | fits[row]["figures"]
+        )
+        earlier = ledger.shares
     fitted = history.dates[list(weights)].rename("date")
     return (
         pd.DataFrame(figures, fitted),
@@ -175,14 +184,10 @@ def _held(
     )
 
 
-def _shares(history: History, row: int, weights: Array) -> Array:
-    return np.divide(weights, history.marks[row], out=np.zeros(len(weights)), where=weights > 0)
-
-
 def _last_paths(history: History, weights: pd.Series, window: int, horizon: int) -> pd.DataFrame:
     """The last tracker and the index, through the window and the holding; one at the fit."""
     row = history.dates.get_loc(weights.name)
     rows = slice(row + 1 - window, row + horizon + 1)
-    value = history.marks[rows] @ _shares(history, row, weights.to_numpy())
+    value = history.marks[rows] @ (weights / history.marks[row]).fillna(0.0).to_numpy()
     level = history.index.iloc[rows] / history.index.iloc[row]
     return pd.DataFrame({"index": level, "tracker": value})

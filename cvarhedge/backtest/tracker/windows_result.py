@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.mandate import Mandate
 from cvarhedge.backtest.tracker.measures import mean_test
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import listing
-from cvarhedge.models.losses import Losses, loss_chart
+from cvarhedge.models.results.losses import Losses, loss_chart
+from cvarhedge.models.tracking.mandate import TrackerMandate
 
 # Each figure of a window: its heading in a table, and its format.
 _SHOWN = {
@@ -49,9 +48,9 @@ class Study(Result):
     """How far each portfolio stood below the index on each day after its fit."""
     _by_limit: Mapping[float | None, pd.DataFrame]
     _last: pd.DataFrame
-    _mandate: Mandate
+    _mandate: TrackerMandate
     _step: int
-    _index: Any
+    _index: object
     _notes: Sequence[str]
 
     @property
@@ -94,7 +93,7 @@ class Study(Result):
         }
         return pd.DataFrame(means).T.sort_index(ascending=False).rename_axis("cvar_limit")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return self.means.to_dict() | {
             "tests": self.tests,
             "limits": self.limits.reset_index().to_dict("records"),
@@ -141,7 +140,7 @@ class Study(Result):
 
     def _charts(self) -> list[Chart]:
         windows, fitted = self.windows, self.windows.index[-1]
-        kind: Any = "line" if len(windows) > 1 else "points"
+        kind: object = "line" if len(windows) > 1 else "points"
         figures = [
             Layer(kind, name.replace("_", " "), windows.index, windows[name])
             for name in ("tracking_error", "excess_return")

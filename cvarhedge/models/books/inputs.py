@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,13 @@ from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.revaluation import as_instruments, followed_by, revalue_with
 from cvarhedge.models.hedging.inputs import HedgeInputs
 from cvarhedge.risk import Array
+from cvarhedge.scenarios import ScenarioSet
+
+Book: TypeAlias = Mapping[Instrument, float]
+"""Contracts held by instrument, negative if sold."""
+Hedges: TypeAlias = Iterable[Instrument | Iterable[Instrument]]
+Scenarios: TypeAlias = ScenarioSet | pd.DataFrame
+"""Returns of the underlyings."""
 
 
 class Revalued(NamedTuple):
@@ -33,7 +40,7 @@ class Revalued(NamedTuple):
         return replace(inputs, risk_neutral=self.risk_neutral, horizon=self.horizon)
 
 
-def as_book(book: Any) -> dict[Instrument, float]:
+def as_book(book: Book | None) -> dict[Instrument, float]:
     """Contracts held by instrument."""
     book = {} if book is None else book
     if not isinstance(book, Mapping) or not all(isinstance(held, Instrument) for held in book):
@@ -46,8 +53,8 @@ class BookInputs:
 
     def __init__(
         self,
-        book: Any,
-        hedges: Any,
+        book: Book | None,
+        hedges: Hedges,
         market: Market,
         financed: bool,
         seed: int,
@@ -60,7 +67,9 @@ class BookInputs:
         self.exposures = pd.Series({hedge.name: hedge.exposure(market) for hedge in self.hedges})
         self.book_exposure = sum(abs(n) * held.exposure(market) for held, n in self.book.items())
 
-    def revalued(self, scenarios: Any, horizon: int | None, *, fresh: bool = False) -> Revalued:
+    def revalued(
+        self, scenarios: Scenarios, horizon: int | None, *, fresh: bool = False
+    ) -> Revalued:
         """Book and hedges on the same moves. ``fresh`` redraws what the scenarios leave open."""
         market, held = self._market, list(self.book)
         followed = followed_by([*held, *self.hedges], market)

@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import cast
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Basket, Bond, Future, Instrument, Market, checks
-from cvarhedge.models.books.inputs import BookInputs
+from cvarhedge.models.books.inputs import Book, BookInputs, Hedges, Scenarios
 from cvarhedge.models.books.result import BookHedge
-from cvarhedge.models.discrete_terms import WholeLots
 from cvarhedge.models.hedging.model import HedgeModel
-from cvarhedge.models.labels import OTHERS, check_amounts, per_label
-from cvarhedge.models.terms import Term
-
-Book = Mapping[Instrument, float]
+from cvarhedge.models.labels import OTHERS, Bounds, PerLabel, check_amounts, per_label
+from cvarhedge.models.mandate import Options, as_terms
+from cvarhedge.models.model import solved
+from cvarhedge.models.terms import Term, WholeLots
 
 
 class BookModel(HedgeModel):
@@ -31,19 +31,19 @@ class BookModel(HedgeModel):
     def __init__(
         self,
         book: Book | None,
-        hedges: Iterable[Any],
+        hedges: Hedges,
         market: Market,
-        scenarios: Any,
+        scenarios: Scenarios,
         *,
         horizon: int | None = None,
         beta: float = 0.95,
-        cost: Any = 0.0,
-        exposure_cost: Any = 0.0,
+        cost: PerLabel = 0.0,
+        exposure_cost: PerLabel = 0.0,
         cost_share: float | None = None,
-        bounds: Any = None,
+        bounds: Bounds = None,
         budget: float | None = None,
         target: float | None = None,
-        lot: Any = 1.0,
+        lot: PerLabel = 1.0,
         leverage: float | None = None,
         volume: Mapping[str, float] | None = None,
         volume_share: float = 0.1,
@@ -62,7 +62,7 @@ class BookModel(HedgeModel):
         self._notionals = desk.exposures[futures].to_dict()
         cost, exposure_cost, lot, volume = map(_by_name, (cost, exposure_cost, lot, volume))
 
-        def amounts(given: Any, name: str) -> pd.Series:
+        def amounts(given: PerLabel, name: str) -> pd.Series:
             return pd.Series(
                 check_amounts(per_label(given, names, name, 0.0), names, name, 0), names
             )
@@ -75,10 +75,7 @@ class BookModel(HedgeModel):
             budget=budget,
             values=revalued.values,
             probabilities=revalued.probabilities,
-            terms=[
-                *([terms] if isinstance(terms, Term) else terms),
-                *[WholeLots(lots)] * int(lots.any()),
-            ],
+            terms=[*as_terms(terms), *[WholeLots(lots)] * int(lots.any())],
             beta=beta,
             cost_share=cost_share,
             bounds=_by_name(bounds),
@@ -98,26 +95,27 @@ class BookModel(HedgeModel):
                 most = volume_share * checks.not_negative(traded, f"volume of {name}")
                 self.add(cp.abs(self[name]) <= most, f"{volume_share:.4g} of the volume of {name}")
 
-    def solve(self, **how: Any) -> BookHedge:  # type: ignore[override]
-        """Solve as ``HedgeModel`` does, and add the values and exposures."""
-        found = super().solve(**how)
-        fields = {name: getattr(found, name) for name in found.__dataclass_fields__}
-        return BookHedge(
-            **fields,
-            values=self._revalued.values,
-            book_values=self._revalued.book_values,
-            _desk=self._desk,
+    def _solved(self, start: Solution | None) -> BookHedge:
+        return (
+            super()
+            ._solved(start)
+            ._extended(
+                BookHedge,
+                values=self._revalued.values,
+                book_values=self._revalued.book_values,
+                _desk=self._desk,
+            )
         )
 
 
-def _by_name(table: Any) -> Any:
+def _by_name(table: pd.Series) -> pd.Series:
     """A table may be keyed by the instruments themselves, as a book is."""
     if not isinstance(table, Mapping):
         return table
     return {key.name if isinstance(key, Instrument) else key: table[key] for key in table}
 
 
-def _contracts_only(lot: Any, hedges: Sequence[Instrument]) -> dict[str, Any]:
+def _contracts_only(lot: PerLabel, hedges: Sequence[Instrument]) -> dict[str, PerLabel]:
     """Baskets and bonds are bought in any amount, unless a table gives them a lot by name."""
     given = lot if isinstance(lot, Mapping | pd.Series) else {OTHERS: lot}
     free = {hedge.name: 0.0 for hedge in hedges if isinstance(hedge, Basket | Bond)}
@@ -126,19 +124,19 @@ def _contracts_only(lot: Any, hedges: Sequence[Instrument]) -> dict[str, Any]:
 
 def hedge_book(
     book: Book | None,
-    hedges: Iterable[Any],
+    hedges: Hedges,
     market: Market,
-    scenarios: Any,
+    scenarios: Scenarios,
     *,
     horizon: int | None = None,
     beta: float = 0.95,
-    cost: Any = 0.0,
-    exposure_cost: Any = 0.0,
+    cost: PerLabel = 0.0,
+    exposure_cost: PerLabel = 0.0,
     cost_share: float | None = None,
-    bounds: Any = None,
+    bounds: Bounds = None,
     budget: float | None = None,
     target: float | None = None,
-    lot: Any = 1.0,
+    lot: PerLabel = 1.0,
     leverage: float | None = None,
     volume: Mapping[str, float] | None = None,
     volume_share: float = 0.1,
@@ -149,7 +147,7 @@ def hedge_book(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
 ) -> BookHedge:
     """Choose contracts of ``hedges`` for the least CVaR of a ``book`` plus a management cost.
 
@@ -163,23 +161,4 @@ def hedge_book(
     is at most ``volume_share`` of its daily ``volume`` in contracts, where that is given, and a
     multiple of ``lot``; zero allows fractions, as baskets and bonds do anyway.
     """
-    model = BookModel(
-        *(book, hedges, market, scenarios),
-        horizon=horizon,
-        beta=beta,
-        cost=cost,
-        exposure_cost=exposure_cost,
-        cost_share=cost_share,
-        bounds=bounds,
-        budget=budget,
-        target=target,
-        lot=lot,
-        leverage=leverage,
-        volume=volume,
-        volume_share=volume_share,
-        volatility_shock=volatility_shock,
-        shock_correlation=shock_correlation,
-        seed=seed,
-        terms=terms,
-    )
-    return model.solve(solver=solver, route=route, time_limit=time_limit, options=options)
+    return cast(BookHedge, solved(BookModel, locals()))

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import pandas as pd
 
 from cvarhedge.display import Table, View, number
-from cvarhedge.models.books.inputs import BookInputs
+from cvarhedge.models.books.inputs import BookInputs, Scenarios
 from cvarhedge.models.hedging.inputs import hedge_inputs
 from cvarhedge.models.hedging.result import Hedge
-from cvarhedge.models.losses import Evaluation
+from cvarhedge.models.results.losses import Evaluation
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,14 +35,14 @@ class BookHedge(Hedge):
         return float(self.exposures.abs().sum() / base) if base else None
 
     def evaluate(  # type: ignore[override]
-        self, scenarios: Any, *, horizon: int | None = None, confidence: float = 0.95
+        self, scenarios: Scenarios, *, horizon: int | None = None, confidence: float = 0.95
     ) -> Evaluation:
         """The CVaR of the hedged book on fresh scenarios."""
         fresh = self._desk.revalued(scenarios, horizon, fresh=True)
         inputs = hedge_inputs(fresh.pnl, fresh.book_pnl, fresh.probabilities, self.positions.index)
         return self._evaluated(fresh.labelling(inputs), confidence)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         own = {"values": self.values, "exposures": self.exposures, "leverage": self.leverage}
         return super().to_dict() | own | {"book_value": self.book_values["value"].sum()}
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,7 +46,7 @@ class Stability(Result):
             }
         return pd.DataFrame(rows).T.rename_axis("case")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return self.hedges[WITH_COST][0].to_dict() | {"stability": self.stability}
 
     def _view(self) -> View:

@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypedDict, Unpack
+from typing import Any, TypedDict, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Table, View
+from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, ThinTailWarning
-from cvarhedge.instruments import Basket, Bond, Market, checks
+from cvarhedge.instruments import Basket, Bond, Instrument, Market, checks
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.revaluation import as_instruments
-from cvarhedge.models.books.inputs import as_book
-from cvarhedge.models.books.model import Book, BookModel
+from cvarhedge.market.calendar import frequency
+from cvarhedge.models.books.inputs import Book, Hedges, Scenarios, as_book
+from cvarhedge.models.books.model import BookModel
 from cvarhedge.models.books.result import BookHedge
-from cvarhedge.models.labels import OTHERS
+from cvarhedge.models.labels import OTHERS, Bounds, PerLabel
+from cvarhedge.models.mandate import Options
 from cvarhedge.models.terms import Term
-from cvarhedge.models.tracking.inputs import tracker_inputs
+from cvarhedge.models.tracking.inputs import IndexPrices, tracker_inputs
 from cvarhedge.models.tracking.model import track
 from cvarhedge.models.tracking.result import Tracker
 
@@ -35,12 +37,12 @@ class SecondStage(TypedDict, total=False):
 
     horizon: int | None
     beta: float
-    cost: Any
-    exposure_cost: Any
-    bounds: Any
+    cost: PerLabel
+    exposure_cost: PerLabel
+    bounds: Bounds
     budget: float | None
     target: float | None
-    lot: Any
+    lot: PerLabel
     leverage: float | None
     volume: Mapping[str, float] | None
     volume_share: float
@@ -65,7 +67,7 @@ class TwoStageHedge(BookHedge):
         weights = self.tracker.weights[self.tracker.weights != 0]
         return (self.positions[TRACKER] * weights / self._prices[weights.index]).rename("shares")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         own = {"shares": self.shares, "tracking_error": self.tracking_error}
         return super().to_dict() | own | {"tracker": self.tracker.to_dict()}
 
@@ -90,7 +92,7 @@ class FirstStage:
     """The tracker, and the error to expect of it on days that it was not fitted to."""
 
     def __init__(
-        self, stocks: Any, index: Any, tracking_error: float | None, **fitting: Any
+        self, stocks: pd.DataFrame, index: IndexPrices, tracking_error: float | None, **fitting: Any
     ) -> None:
         self.stocks, self.index = tracker_inputs(stocks, index)
         self.tracker = track(self.stocks, self.index, **fitting)
@@ -105,7 +107,7 @@ class FirstStage:
             weights = track(self.stocks.iloc[:cut], self.index.iloc[:cut], **fitting).weights
         later = self.stocks.iloc[cut - 1 :]
         gaps = np.log((later / later.iloc[0]) @ weights / self.index.iloc[cut - 1 :])
-        return float(gaps.diff().std() * np.sqrt(TRADING_DAYS))
+        return float(gaps.diff().std() * np.sqrt(frequency(self.index.index).per_year))
 
     def basket(self, moves: Moves) -> tuple[Basket, float]:
         """The tracker as an instrument, and its annual error in the scenarios.
@@ -130,9 +132,9 @@ class TwoStageModel(BookModel):
     def __init__(
         self,
         book: Book,
-        hedges: Iterable[Any],
+        hedges: Hedges,
         market: Market,
-        scenarios: Any,
+        scenarios: Scenarios,
         first: FirstStage,
         **options: Unpack[SecondStage],
     ) -> None:
@@ -149,17 +151,21 @@ class TwoStageModel(BookModel):
         options["bounds"] = _tracker_held_long(options.get("bounds"), listed)
         super().__init__(book, listed, market, scenarios, **options)
 
-    def solve(self, **how: Any) -> TwoStageHedge:  # type: ignore[override]
-        found, first = super().solve(**how), self._first
-        return TwoStageHedge(
-            **{name: getattr(found, name) for name in found.__dataclass_fields__},
-            tracker=first.tracker,
-            tracking_error=float(self._error),
-            _prices=first.stocks.iloc[-1],
+    def _solved(self, start: Solution | None) -> TwoStageHedge:
+        first = self._first
+        return (
+            super()
+            ._solved(start)
+            ._extended(
+                TwoStageHedge,
+                tracker=first.tracker,
+                tracking_error=float(self._error),
+                _prices=first.stocks.iloc[-1],
+            )
         )
 
 
-def _tracker_held_long(bounds: Any, hedges: Sequence[Any]) -> dict[str, Any]:
+def _tracker_held_long(bounds: Bounds, hedges: Sequence[Instrument]) -> Bounds:
     """Common bounds count contracts, so they pass over tracker and bonds, which count money."""
     given = bounds if isinstance(bounds, Mapping) else {OTHERS: bounds or (None, None)}
     unbounded = {hedge.name: (-np.inf, np.inf) for hedge in hedges if isinstance(hedge, Bond)}
@@ -168,20 +174,20 @@ def _tracker_held_long(bounds: Any, hedges: Sequence[Any]) -> dict[str, Any]:
 
 def hedge_two_stage(
     book: Book,
-    hedges: Iterable[Any],
+    hedges: Hedges,
     market: Market,
-    scenarios: Any,
+    scenarios: Scenarios,
     *,
     stocks: pd.DataFrame,
     index: pd.Series | str,
     cvar_limit: float | None = 0.001,
     tracker_beta: float = 0.9,
-    tracker_bounds: Any = None,
+    tracker_bounds: Bounds = None,
     tracking_error: float | None = None,
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
     **second_stage: Unpack[SecondStage],
 ) -> TwoStageHedge:
     """Build a tracker of ``index``, then hedge a ``book`` of notes with it, ``hedges`` and a bond.
@@ -199,4 +205,5 @@ def hedge_two_stage(
     fitting = {"beta": tracker_beta, "cvar_limit": cvar_limit, "bounds": tracker_bounds}
     first = FirstStage(stocks, index, tracking_error, solver=solver, **fitting)
     model = TwoStageModel(book, hedges, market, scenarios, first, **second_stage)
-    return model.solve(solver=solver, route=route, time_limit=time_limit, options=options)
+    found = model.solve(solver=solver, route=route, time_limit=time_limit, options=options)
+    return cast(TwoStageHedge, found)

@@ -2,18 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing
-from cvarhedge.models.labels import check_amounts, per_label, refuse_repeats, refuse_unknown
+from cvarhedge.models.labels import (
+    ByLabel,
+    check_amounts,
+    per_label,
+    refuse_repeats,
+    refuse_unknown,
+)
 from cvarhedge.risk import Array, check_probabilities
 from cvarhedge.scenarios import ScenarioSet
+
+Pnl: TypeAlias = pd.DataFrame | ScenarioSet | Array
+"""Scenarios by instruments."""
+ByScenario: TypeAlias = pd.Series | Sequence[float] | Array
+Book: TypeAlias = str | int | ByLabel[float] | ByScenario | None
+"""A column's name, amounts held by column, or P&L by scenario."""
 
 _PROBABILITY = "probability"
 
@@ -31,23 +43,25 @@ class HedgeInputs:
     horizon: int | None
 
 
-def hedge_inputs(pnl: Any, book: Any, probabilities: Any, instruments: Any) -> HedgeInputs:
-    is_set = isinstance(pnl, ScenarioSet)
-    frame = _as_frame(pnl.returns if is_set else pnl)
-    if is_set or _PROBABILITY in frame:
+def hedge_inputs(
+    pnl: Pnl, book: Book, probabilities: ByScenario | None, instruments: Sequence[Hashable] | None
+) -> HedgeInputs:
+    scenarios = pnl if isinstance(pnl, ScenarioSet) else None
+    frame = _as_frame(pnl if scenarios is None else scenarios.returns)
+    if scenarios is not None or _PROBABILITY in frame:
         if probabilities is not None:
             raise DataError("The scenarios have probabilities of their own: pass no others.")
-        probabilities = pnl.probabilities if is_set else frame[_PROBABILITY]
+        probabilities = frame[_PROBABILITY] if scenarios is None else scenarios.probabilities
     if isinstance(probabilities, pd.Series):
         probabilities = _by_scenario(probabilities, frame.index, "probabilities")
     probabilities = check_probabilities(probabilities, len(frame))
 
-    exposures = _as_exposures(book, frame)
+    exposures, held = _as_exposures(book, frame), None
     if exposures is not None:
-        book = _checked(frame[exposures.index]) @ exposures.to_numpy()
+        held = _checked(frame[exposures.index]) @ exposures.to_numpy()
     elif book is not None:
-        book = book.squeeze("columns") if isinstance(book, pd.DataFrame) else book
-        book = _checked(_by_scenario(book, frame.index, "book").to_frame("book"))[:, 0]
+        column = book.squeeze("columns") if isinstance(book, pd.DataFrame) else book
+        held = _checked(_by_scenario(column, frame.index, "book").to_frame("book"))[:, 0]
 
     instruments = [instruments] if isinstance(instruments, str) else instruments
     if instruments is None:
@@ -63,11 +77,11 @@ def hedge_inputs(pnl: Any, book: Any, probabilities: Any, instruments: Any) -> H
     if not np.isfinite(mean).all():  # so one pass over the matrix both checks and averages it
         _checked(frame.loc[:, ~np.isfinite(mean)])
     mean = mean if probabilities is None else probabilities @ matrix
-    origin = (pnl.risk_neutral, pnl.horizon) if is_set else (False, None)
-    return HedgeInputs(matrix, frame.columns, book, probabilities, mean, *origin)
+    origin = (False, None) if scenarios is None else (scenarios.risk_neutral, scenarios.horizon)
+    return HedgeInputs(matrix, frame.columns, held, probabilities, mean, *origin)
 
 
-def _as_frame(pnl: Any) -> pd.DataFrame:
+def _as_frame(pnl: Pnl) -> pd.DataFrame:
     try:
         frame = pd.DataFrame(pnl, copy=False)
     except (TypeError, ValueError) as error:
@@ -80,7 +94,7 @@ def _as_frame(pnl: Any) -> pd.DataFrame:
     return frame
 
 
-def _as_exposures(book: Any, frame: pd.DataFrame) -> pd.Series | None:
+def _as_exposures(book: pd.Series, frame: pd.DataFrame) -> pd.Series | None:
     """A book given as a column's name, or as amounts held of several columns."""
     if isinstance(book, str | int):
         book = {book: 1.0}
@@ -92,7 +106,7 @@ def _as_exposures(book: Any, frame: pd.DataFrame) -> pd.Series | None:
     return pd.Series(check_amounts(per_label(book, held, "book"), held, "book"), held)
 
 
-def _by_scenario(given: Any, scenarios: pd.Index, name: str) -> pd.Series:
+def _by_scenario(given: ByScenario, scenarios: pd.Index, name: str) -> pd.Series:
     if not isinstance(given, pd.Series):
         if np.shape(given) != (len(scenarios),):
             raise DataError(

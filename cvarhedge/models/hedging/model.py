@@ -1,12 +1,12 @@
-"""The hedge: least CVaR plus a management cost, over scenarios of P&L."""
+"""``hedge`` and ``HedgeModel``: from the user's tables to the hedge's formula, and back."""
 
 from __future__ import annotations
 
 import re
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -15,56 +15,55 @@ import pandas as pd
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, UnboundedError, listing, warn
-from cvarhedge.models.hedging.inputs import hedge_inputs
+from cvarhedge.models.hedging import formula
+from cvarhedge.models.hedging.inputs import Book, ByScenario, Pnl, hedge_inputs
 from cvarhedge.models.hedging.result import Hedge
-from cvarhedge.models.losses import Losses
-from cvarhedge.models.model import Model
-from cvarhedge.models.positions import Positions
+from cvarhedge.models.labels import Bounds, PerLabel
+from cvarhedge.models.mandate import Mandate, Options, Solving, as_terms
+from cvarhedge.models.model import Model, solved
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.results.losses import Losses
 from cvarhedge.models.terms import Term
-from cvarhedge.risk import Array, check_beta, cvar
+from cvarhedge.risk import Array, check_beta
 
 _PROBE_ROWS = 256
 
 
-class HedgeModel(Model):
+class HedgeModel(Model[Hedge]):
     """The problem that ``hedge`` solves, to extend before solving; the arguments are the same.
 
     ``problem`` is the CVXPY problem. ``positions`` (in the order of the columns), ``losses`` and
     ``model["NAME"]``, one instrument's position, are CVXPY expressions.
     """
 
-    _notionals: Mapping[Any, float] | None = None
+    _notionals: PerLabel | None = None
 
     def __init__(
         self,
-        pnl: Any,
-        book: Any = None,
+        pnl: Pnl,
+        book: Book = None,
         *,
         beta: float = 0.95,
-        cost: Any = 0.0,
+        cost: PerLabel = 0.0,
         cost_share: float | None = None,
-        bounds: Any = None,
+        bounds: Bounds = None,
         budget: float | None = None,
         target: float | None = None,
-        values: Any = None,
-        holdings: Any = None,
-        probabilities: Any = None,
-        instruments: Sequence[Any] | None = None,
+        values: PerLabel | None = None,
+        holdings: PerLabel | None = None,
+        probabilities: ByScenario | None = None,
+        instruments: Sequence[Hashable] | None = None,
         terms: Sequence[Term] = (),
     ) -> None:
         self._inputs = inputs = hedge_inputs(pnl, book, probabilities, instruments)
-        self._beta, self._budget, self._cost_share = check_beta(beta), budget, cost_share
-        self._book = book
-        held = Positions(
+        self._beta, self._book, self._cost_share = check_beta(beta), book, cost_share
+        self._portfolio = held = Portfolio(
             inputs.columns,
-            "positions",
             bounds=bounds,
-            widest=(-np.inf, np.inf),
+            holdings=holdings,
             values=values,
             notionals=self._notionals,
-            holdings=holdings,
         )
-        super().__init__(held, terms)
         self._rates = held.per_label(cost, "cost", default=0.0, least=0.0)
         for name, amount in (("budget", budget), ("target", target), ("cost_share", cost_share)):
             if amount is not None and not (isinstance(amount, Real) and np.isfinite(amount)):
@@ -75,34 +74,21 @@ class HedgeModel(Model):
                 "to zero."
             )
 
-        self.positions = held.unsorted(held.amounts)
-        gain = cp.Constant(inputs.matrix.data) @ self.positions  # CVXPY would copy a bare array
-        self.losses = -gain if inputs.book is None else -gain - inputs.book
-        self._mean = held.sorted(inputs.mean) @ held.amounts
-        risk = cvar(self.losses, self._beta, inputs.probabilities) + self._term_cost
-        if budget is not None:
-            self._rules.append(
-                (held.outlays @ held.amounts == budget).set_label(f"budget {budget:,.10g}")
-            )
-        if target is not None:
-            self._rules.append((self._mean == target).set_label(f"target {target:g}"))
-        self._cost_free = risk
-        self.problem = cp.Problem(self._objective(self._rates), self._rules)
-        self._own_objective = self.problem.objective
+        self.positions, means = held.unsorted(held.amounts), held.sorted(inputs.mean)
+        self.losses = held.losses = formula.hedge_losses(inputs.matrix, inputs.book, self.positions)
+        held.probabilities, self._mean = inputs.probabilities, means @ held.amounts
+        given = [*as_terms(terms)]
+        given += [] if budget is None else [formula.Budget(budget)]
+        given += [] if target is None else [formula.Target(means, target)]
+        # The management cost is added apart, as cost_share and cost_path vary it.
+        self._mandate = Mandate(formula.hedge_terms(self._beta, given, 0 * self._rates))
+        self.problem = self._mandate.problem(held)
+        self._cost_free = self._own_objective = self.problem.objective
+        self._set_cost(self._rates)
 
-    def solve(
-        self,
-        *,
-        solver: str = "HIGHS",
-        route: Route = "auto",
-        time_limit: float | None = None,
-        options: Mapping[str, Any] | None = None,
-        start: Solution | None = None,
-    ) -> Hedge:
-        """Solve as ``cvarhedge.solve`` does, and label the answer."""
-        how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
-        self._settle_cost(how)
-        result = self._solve_as(self.problem, self._rates, **how, start=start)
+    def _solved(self, start: Solution | None) -> Hedge:
+        solving = self._settle_cost(self._mandate.solving)
+        result = self._solve_as(self.problem, self._rates, solving, start)
         result._after.warn_if_thin(len(result.positions))
         if self._cost_share and self._rates.any() and not result.positions.any():
             warn(
@@ -112,39 +98,37 @@ class HedgeModel(Model):
             )
         return result
 
-    def _objective(self, rates: Array | cp.Parameter) -> cp.Minimize:
-        if isinstance(rates, np.ndarray) and not rates.any():
-            return cp.Minimize(self._cost_free)
-        return cp.Minimize(self._cost_free + rates @ cp.abs(self._positions.amounts))
-
     def _with_cost(self, rates: Array | cp.Parameter) -> cp.Problem:
         if self.problem.objective is not self._own_objective:
             raise DataError("The cost cannot be varied under an objective of your own: give cost.")
-        return cp.Problem(self._objective(rates), self.problem.constraints)
+        total = self._cost_free.expr + formula.ManagementCost(rates).cost(self._portfolio)
+        return cp.Problem(cp.Minimize(total), self.problem.constraints)
 
-    def _settle_cost(self, how: dict[str, Any]) -> None:
+    def _set_cost(self, rates: Array) -> None:
+        self._rates, self.problem = rates, self._with_cost(rates)
+        self._own_objective = self.problem.objective
+
+    def _settle_cost(self, solving: Solving) -> Solving:
         """Under ``cost_share``, the cost follows from a first solve, which uses up some time."""
-        if self._cost_share:
-            nothing, limit = np.zeros_like(self._rates), how["time_limit"]
-            first, began = how | {"time_limit": limit and limit / 2}, time.monotonic()
-            free = self._solve_as(self._with_cost(nothing), nothing, **first, start=None)
-            how["time_limit"] = limit and max(limit - (time.monotonic() - began), limit / 2)
-            self._rates = nothing + self._cost_share * abs(free.cvar)
-            self.problem = self._with_cost(self._rates)
-            self._own_objective = self.problem.objective
+        if not self._cost_share:
+            return solving
+        nothing, limit, began = 0 * self._rates, solving.time_limit, time.monotonic()
+        first = solving._replace(time_limit=limit and limit / 2)
+        free = self._solve_as(self._with_cost(nothing), nothing, first)
+        self._set_cost(nothing + self._cost_share * abs(free.cvar))
+        left = limit and max(limit - (time.monotonic() - began), limit / 2)
+        return solving._replace(time_limit=left)
 
-    def _solve_as(self, problem: cp.Problem, rates: Array, **how: Any) -> Hedge:
-        inputs, held = self._inputs, self._positions
+    def _solve_as(
+        self, problem: cp.Problem, rates: Array, solving: Solving, start: Solution | None = None
+    ) -> Hedge:
+        inputs, held = self._inputs, self._portfolio
         sizes = np.abs(inputs.matrix[:: max(len(inputs.matrix) // _PROBE_ROWS, 1)]).max(axis=0)
         sizes = np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
         book = np.zeros(len(inputs.matrix)) if inputs.book is None else inputs.book
         try:
-            solved = self._solve(
-                problem,
-                sizes=held.sorted(sizes),
-                scale=float(np.ptp(book)),
-                budget=self._budget,
-                **how,
+            found = replace(self._mandate, solving=solving).solve(
+                held, problem, start, sizes=held.sorted(sizes), scale=float(np.ptp(book))
             )
         except UnboundedError as error:
             raise self._arbitrage(error) from None
@@ -153,14 +137,14 @@ class HedgeModel(Model):
             gain = inputs.matrix @ held.unsorted(amounts) if amounts.any() else 0.0
             return Losses(-(book + gain), self._beta, inputs.probabilities, inputs.horizon)
 
-        after, positions = losses(solved.amounts), held.series(solved.amounts, "position")
+        after, positions = losses(found.amounts), held.series(found.amounts, "position")
         has_before = inputs.book is not None or held.holdings.any()
         return Hedge(
-            solution=solved.solution,
+            solution=found.solution,
             contributions=(-after.tail_mean_of(inputs.matrix) * positions + 0.0).rename(
                 "contribution"
             ),
-            limits=solved.limits,
+            limits=found.limits,
             _after=after,
             _before=losses(held.holdings) if has_before else None,
             _risk_neutral=inputs.risk_neutral,
@@ -172,7 +156,7 @@ class HedgeModel(Model):
 
     def _arbitrage(self, error: UnboundedError) -> UnboundedError:
         legs = {
-            self._positions.labels[int(entry[1])]: amount
+            self._portfolio.labels[int(entry[1])]: amount
             for name, amount in error.arbitrage.items()
             if (entry := re.fullmatch(r"positions\[(\d+)\]", name))
         }
@@ -189,24 +173,24 @@ class HedgeModel(Model):
 
 
 def hedge(
-    pnl: Any,
-    book: Any = None,
+    pnl: Pnl,
+    book: Book = None,
     *,
     beta: float = 0.95,
-    cost: Any = 0.0,
+    cost: PerLabel = 0.0,
     cost_share: float | None = None,
-    bounds: Any = None,
+    bounds: Bounds = None,
     budget: float | None = None,
     target: float | None = None,
-    values: Any = None,
-    holdings: Any = None,
-    probabilities: Any = None,
-    instruments: Sequence[Any] | None = None,
+    values: PerLabel | None = None,
+    holdings: PerLabel | None = None,
+    probabilities: ByScenario | None = None,
+    instruments: Sequence[Hashable] | None = None,
     terms: Sequence[Term] = (),
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
 ) -> Hedge:
     """Minimise ``CVaR(-(book + pnl @ x)) + cost @ abs(x)`` over the positions ``x``.
 
@@ -219,19 +203,4 @@ def hedge(
     optimal CVaR. ``bounds`` is (lower, upper), or such pairs by instrument. ``budget`` fixes
     ``values @ x``, and ``target`` the mean of ``pnl @ x``. The last four are as in ``solve``.
     """
-    model = HedgeModel(
-        pnl,
-        book,
-        beta=beta,
-        cost=cost,
-        cost_share=cost_share,
-        bounds=bounds,
-        budget=budget,
-        target=target,
-        values=values,
-        holdings=holdings,
-        probabilities=probabilities,
-        instruments=instruments,
-        terms=terms,
-    )
-    return model.solve(solver=solver, route=route, time_limit=time_limit, options=options)
+    return solved(HedgeModel, locals())

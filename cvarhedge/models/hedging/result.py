@@ -2,31 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.errors import DataError
-from cvarhedge.models.binding import limit_tables
-from cvarhedge.models.hedging.inputs import HedgeInputs, hedge_inputs
-from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
-from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.hedging.inputs import Book, ByScenario, HedgeInputs, Pnl, hedge_inputs
+from cvarhedge.models.results.binding import limit_tables
+from cvarhedge.models.results.losses import Evaluation, Losses, loss_chart, risk_table
+from cvarhedge.models.results.optimum import Optimum
 
 _CHARTED = 20
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Hedge(Portfolio):
+class Hedge(Optimum):
     """Positions, and the risk with them. Before them there is the book, with any holdings."""
 
     positions: pd.Series
     cost: pd.Series
     """The management cost per unit of each instrument."""
     _holdings: pd.Series | None
-    _book: Any
+    _book: Book
 
     @property
     def mean(self) -> float:
@@ -38,15 +37,19 @@ class Hedge(Portfolio):
         return float(self.cost @ self.positions.abs())
 
     def evaluate(
-        self, pnl: Any, book: Any = None, *, probabilities: Any = None, confidence: float = 0.95
+        self,
+        pnl: Pnl,
+        book: Book = None,
+        *,
+        probabilities: ByScenario | None = None,
+        confidence: float = 0.95,
     ) -> Evaluation:
         """The CVaR of these positions on fresh scenarios, given as to ``hedge``.
 
         A book that was given by column names is found in the new scenarios by itself.
         """
         if book is None and self._book is not None:
-            by_scenario = not isinstance(self._book, str | int | Mapping)
-            if by_scenario and len(self._book) == len(self._after.values):
+            if np.shape(self._book)[:1] == self._after.values.shape:
                 raise DataError("Pass the book's P&L in the fresh scenarios too.")
             book = self._book
         fresh = hedge_inputs(pnl, book, probabilities, self.positions.index)
@@ -57,7 +60,7 @@ class Hedge(Portfolio):
         losses = Losses(-gain, self.beta, fresh.probabilities, fresh.horizon)
         return Evaluation(self._after, losses, confidence, fresh.risk_neutral)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         own = {"positions": self.positions, "mean": self.mean, "cost": self.cost}
         return own | {"management_cost": self.management_cost} | super().to_dict()
 

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal
 
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
-from cvarhedge.engine import solve
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, UnboundedError
 from cvarhedge.models.hedging.model import HedgeModel
 from cvarhedge.models.hedging.result import Hedge
-from cvarhedge.models.losses import RISK_NEUTRAL
+from cvarhedge.models.mandate import Options, Solving
+from cvarhedge.models.results.losses import RISK_NEUTRAL
 from cvarhedge.risk import Array
 
 
@@ -43,7 +43,7 @@ class Sweep(Result):
     def positions(self) -> pd.DataFrame:
         return pd.DataFrame([hedge.positions for hedge in self.hedges], self.table.index)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         points = self.table.reset_index().to_dict("records")
         paired = zip(points, self.hedges, strict=True)
         return {"points": [point | {"positions": hedge.positions} for point, hedge in paired]}
@@ -55,7 +55,14 @@ class Sweep(Result):
         table, first = self.table, self.hedges[0]
         risk = f"CVaR {first.beta * 100:g}%"
 
-        def chart(title: str, x: Any, y: Any, x_label: str, y_label: str, log: Any = "") -> Chart:
+        def chart(
+            title: str,
+            x: pd.Series,
+            y: pd.Series,
+            x_label: str,
+            y_label: str,
+            log: Literal["", "x"] = "",
+        ) -> Chart:
             return Chart(title, [Layer("line", "", x, y)], x_label, y_label, log=log)
 
         if self.setting == "target":
@@ -63,7 +70,7 @@ class Sweep(Result):
             charts = [chart(title, table["cvar"], table["mean"], risk, "mean P&L")]
         else:
             title, cost = "Management-cost path", table.index
-            log = "x" if cost.min() > 0 else ""
+            log: Literal["", "x"] = "x" if cost.min() > 0 else ""
             charts = [
                 chart("CVaR against cost", cost, table["cvar"], "cost per unit", risk, log),
                 chart(
@@ -92,31 +99,26 @@ def frontier(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
 ) -> Sweep:
     """The least CVaR for each target: a floor on the mean P&L of the positions, without the book.
 
     Unless ``targets`` are given, ``points`` of them run evenly from the mean of the model's own
     optimum to the highest mean that its constraints allow.
     """
-    how: dict[str, Any] = {
-        "solver": solver,
-        "route": route,
-        "time_limit": time_limit,
-        "options": options,
-    }
+    how = Solving(solver, route, time_limit, options)
     _check_model(model)
-    model._settle_cost(dict(how))
+    model._settle_cost(how)
     objective, rules, hedges = model.problem.objective, model.problem.constraints, []
     if any(str(rule.label).startswith("target ") for rule in rules):
         raise DataError("A frontier varies the target: build the model without one.")
     if targets is None:
         if points < 2:
             raise DataError(f"A frontier needs at least 2 points; got {points}.")
-        hedges = [model._solve_as(model.problem, model._rates, **how, start=None)]
+        hedges = [model._solve_as(model.problem, model._rates, how)]
         lowest = float(model._mean.value)
         try:
-            highest = solve(cp.Problem(cp.Maximize(model._mean), rules), **how).objective
+            highest = how(cp.Problem(cp.Maximize(model._mean), rules)).objective
         except UnboundedError:
             raise DataError("The mean has no maximum: set bounds, or give the targets.") from None
         targets = list(np.linspace(lowest, highest, points))
@@ -135,24 +137,24 @@ def cost_path(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    options: Mapping[str, Any] | None = None,
+    options: Options = None,
 ) -> Sweep:
     """The hedge at each management cost per unit, which stands in place of the model's own."""
-    how = {"solver": solver, "route": route, "time_limit": time_limit, "options": options}
+    how = Solving(solver, route, time_limit, options)
     _check_model(model)
     values = _checked(costs, "costs")
     rates = cp.Parameter(len(model._rates), nonneg=True, name="cost")
     problem, hedges = model._with_cost(rates), list[Hedge]()
     for cost in values:
-        rates.value = model._positions.per_label(cost, "cost", least=0.0)
+        rates.value = model._portfolio.per_label(cost, "cost", least=0.0)
         hedges.append(_next(model, problem, rates.value, hedges, how))
     return _swept("cost", values, hedges)
 
 
 def _next(
-    model: HedgeModel, problem: cp.Problem, rates: Array, hedges: list[Hedge], how: dict[str, Any]
+    model: HedgeModel, problem: cp.Problem, rates: Array, hedges: list[Hedge], how: Solving
 ) -> Hedge:
-    return model._solve_as(problem, rates, **how, start=hedges[-1].solution if hedges else None)
+    return model._solve_as(problem, rates, how, hedges[-1].solution if hedges else None)
 
 
 def _swept(setting: str, values: tuple[float, ...], hedges: list[Hedge]) -> Sweep:
@@ -160,7 +162,7 @@ def _swept(setting: str, values: tuple[float, ...], hedges: list[Hedge]) -> Swee
     return Sweep(setting, values, tuple(hedges))
 
 
-def _check_model(model: Any) -> None:
+def _check_model(model: object) -> None:
     if not isinstance(model, HedgeModel):
         raise DataError(f"A sweep takes a HedgeModel or a BookModel; got {type(model).__name__}.")
 

@@ -7,16 +7,37 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import DataError
-from cvarhedge.models.positions import Positions
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.tracking.fund import Fund, FundTerm, Mask
 from cvarhedge.models.tracking.posterior import likely_weights
 from cvarhedge.risk import Array
 
 # The objective is the annual variance over twice 1%. So where the tracking error is 1%, a basis
 # point of it weighs as much as a basis point of the fund paid in costs.
-_IN_COST_UNITS = TRADING_DAYS / (2 * 0.01)
+_IN_COST_UNITS = 1 / (2 * 0.01)
 _LEAST_OWN_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Changes(FundTerm):
+    """The mean square of the daily changes of the fund's value against the index."""
+
+    shrinkage: float | None = None
+
+    def cost(self, fund: Fund) -> cp.Expression:
+        return self._stated(fund)[0]
+
+    def constraints(self, fund: Fund) -> list[cp.Constraint]:
+        return self._stated(fund)[1]
+
+    def _stated(self, fund: Fund) -> tuple[cp.Expression, list[cp.Constraint]]:
+        def state() -> tuple[cp.Expression, list[cp.Constraint]]:
+            square = mean_square(*fund.past, self.shrinkage, fund.members)
+            fund.forecast = square if self.shrinkage is None else None
+            return square.objective(fund)
+
+        return fund.once(self, state)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,31 +56,28 @@ class MeanSquare:
         away = np.r_[weights, 1 - weights.sum()] - self.centre
         return float(self.floor + np.sum((self.factors @ away) ** 2) + self.own @ away**2)
 
-    def objective(
-        self, held: Positions, *, has_cash: bool, most_names: int | None
-    ) -> tuple[cp.Expression, list[cp.Constraint]]:
+    def objective(self, fund: Fund) -> tuple[cp.Expression, list[cp.Constraint]]:
         """In the units of costs, with the constraints that define it."""
-        weights, count = held.amounts, len(held.labels)
-        factors, own = np.sqrt(_IN_COST_UNITS) * self.factors, _IN_COST_UNITS * self.own
+        weights, count, units = fund.amounts, len(fund.labels), _IN_COST_UNITS * fund.per_year
+        factors, own = np.sqrt(units) * self.factors, units * self.own
         own, own_of_cash, centre = own[:count], own[count], self.centre[:count]
-        total = cp.Constant(_IN_COST_UNITS * self.floor)
+        total = cp.Constant(units * self.floor)
         rules: list[cp.Constraint] = []
         exposures = factors[:, :count] @ (weights - centre) if len(factors) else 0.0
-        if has_cash:
-            cash = 1 - cp.sum(weights)
+        if (cash := fund.cash) is not None:
             exposures += factors[:, count] * cash
             total += own_of_cash * cp.square(cash)
         if factors.any():
             total += cp.sum_squares(exposures)
-        if own.any() and most_names is not None and most_names < count:
-            squares, rules = _squares_of_few(held, most_names)
+        if own.any() and fund.most_names < count:
+            squares, rules = _squares_of_few(fund, int(fund.most_names))
             total += own @ (squares - 2 * cp.multiply(centre, weights) + centre**2)
         elif own.any():
             total += cp.sum_squares(cp.multiply(np.sqrt(own), weights - centre))
         return total, rules
 
 
-def _squares_of_few(held: Positions, most: int) -> tuple[cp.Expression, list[cp.Constraint]]:
+def _squares_of_few(held: Portfolio, most: int) -> tuple[cp.Expression, list[cp.Constraint]]:
     """The squared weights, as w²/u where u is one for a stock that is held (the perspective).
 
     The optimum is the same as with w². But a search that tries holding a tenth of a name now pays
@@ -77,7 +95,9 @@ def _squares_of_few(held: Positions, most: int) -> tuple[cp.Expression, list[cp.
     return squares / most**2, [rule.set_label(f"at most {most} names") for rule in rules]
 
 
-def mean_square(relative: Array, cash: Array, shrinkage: float | None) -> MeanSquare:
+def mean_square(
+    relative: Array, cash: Array, shrinkage: float | None, members: Mask | slice = slice(None)
+) -> MeanSquare:
     """From the prices of the stocks and of cash relative to the index, by day.
 
     A ``shrinkage`` from 0 to 1 moves the sample second moments that far to their diagonal. With
@@ -86,8 +106,9 @@ def mean_square(relative: Array, cash: Array, shrinkage: float | None) -> MeanSq
     paths = np.c_[relative, cash]
     changes = np.diff(paths, axis=0)
     if shrinkage is None:
-        weights, floor = likely_weights(changes[:, :-1])
-        return MeanSquare(*factor_model(paths), np.r_[weights, 0.0], floor)
+        centre = np.zeros(paths.shape[1])
+        centre[:-1][members], floor = likely_weights(changes[:, :-1][:, members])
+        return MeanSquare(*factor_model(paths), centre, floor)
     if not 0 <= shrinkage <= 1:
         raise DataError(f"shrinkage is a share from 0 to 1; got {shrinkage}.")
     factors = changes * np.sqrt((1 - shrinkage) / len(changes))

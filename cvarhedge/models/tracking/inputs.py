@@ -2,28 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing, warn
-from cvarhedge.models.labels import check_amounts, per_label, refuse_repeats, refuse_unknown
+from cvarhedge.models.labels import (
+    PerLabel,
+    check_amounts,
+    per_label,
+    refuse_repeats,
+    refuse_unknown,
+)
 from cvarhedge.risk import Array
 from cvarhedge.scenarios import ScenarioSet
+
+IndexPrices: TypeAlias = pd.Series | str | Array
+"""The index's prices, or the name of its column among the stocks'."""
 
 FEWEST_DAYS = 10
 
 
-def tracker_inputs(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
+def tracker_inputs(stocks: pd.DataFrame, index: IndexPrices) -> tuple[pd.DataFrame, pd.Series]:
     """Positive prices of the stocks and the index on the same days, oldest first."""
     stocks, index = aligned(stocks, index)
     return _positive(stocks), _positive(index.to_frame())[index.name]
 
 
-def aligned(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
+def aligned(stocks: pd.DataFrame, index: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
     """The stocks and the named index on the same days, oldest first; prices may be missing."""
     try:
         stocks = pd.DataFrame(stocks)
@@ -62,7 +72,7 @@ def aligned(stocks: Any, index: Any) -> tuple[pd.DataFrame, pd.Series]:
     return stocks, index
 
 
-def weights_of(shares: Any, prices: pd.Series) -> pd.Series:
+def weights_of(shares: PerLabel, prices: pd.Series) -> pd.Series:
     """Shares by ticker as weights at these prices."""
     counts = per_label(shares, prices.index, "holdings", 0.0)
     held = check_amounts(counts, prices.index, "holdings", 0.0) > 0
@@ -78,7 +88,9 @@ def relative_prices(stocks: pd.DataFrame, index: pd.Series) -> Array:
     return prices / prices[-1] / (level / level[-1])[:, None]
 
 
-def relative_growth(scenarios: Any, columns: pd.Index, index: Any) -> tuple[Array, Array]:
+def relative_growth(
+    scenarios: ScenarioSet, columns: pd.Index, index: Hashable
+) -> tuple[Array, Array]:
     """In each scenario, the growth of each stock and of cash over that of the index."""
     if not isinstance(scenarios, ScenarioSet):
         raise DataError(f"scenarios must be a ScenarioSet; got {type(scenarios).__name__}.")
@@ -102,7 +114,7 @@ def _is_multiple(column: pd.Series, index: pd.Series) -> bool:
     return bool(ratio.size and np.allclose(ratio, ratio[0], rtol=1e-9, atol=0))
 
 
-def _in_order(prices: Any, name: str) -> Any:
+def _in_order(prices: pd.DataFrame, name: str) -> pd.DataFrame:
     if prices.index.dtype.kind == "O":
         with suppress(TypeError, ValueError):
             prices = prices.set_axis(pd.to_datetime(prices.index, format="ISO8601"))

@@ -13,11 +13,13 @@ prior and refits the curves in turn. Weights are in units of one over their numb
 from __future__ import annotations
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import lapack
 
 from cvarhedge.risk import Array
 
 _ROUNDS = 20
+_FEWEST_DAYS = 5
 _FREEDOM = 4  # of the errors' Student-t law
 _DAMPING = 0.5
 _USUAL_SPREAD, _USUAL_SLOPE = 1.2, 1.0  # of log weights; they count as much as one stock's evidence
@@ -28,25 +30,29 @@ _GRID = np.linspace(0.0, 1.0, 128)
 _REACH, _DEPTH = 7.0, 1e-6
 
 
-def likely_weights(changes: Array) -> tuple[Array, float]:
+def likely_weights(changes: Array, members: NDArray[np.bool_] | None = None) -> tuple[Array, float]:
     """The posterior mean of the weights, and the mean square change it should have on a new day.
 
     ``changes`` holds the daily changes of each stock's price relative to the index, days by stocks.
+    A NaN is a change that the index had and we do not know; ``members`` says when it had any.
     """
-    count, sizes = changes.shape[1], np.abs(changes).mean(axis=0)
+    count, sizes, squares = changes.shape[1], usual_sizes(np.abs(changes)), usual_sizes(changes**2)
+    unknown, changes = np.isnan(changes), np.nan_to_num(changes)
+    if members is not None:
+        unknown, changes = unknown & members, changes * members
     if not sizes.all():  # a copy of the index is on offer
         return (sizes == 0) / np.sum(sizes == 0), 0.0
     if count == 1:
         return np.ones(1), float(np.mean(changes**2))
     # Holidays filled forward say nothing, but would pass for perfect fits.
-    moves = changes[changes.any(axis=1)] / count
+    moves, unknown = changes[changes.any(axis=1)] / count, unknown[changes.any(axis=1)]
     days, wildness = len(moves), 2 * (np.log(sizes) - np.log(sizes).mean())
 
     spread, centre = _USUAL_SPREAD, -_USUAL_SLOPE * wildness
     centre -= np.log(np.exp(centre + spread**2 / 2).mean())
     mean = np.exp(centre + spread**2 / 2)
     precision = 1 / (mean**2 * np.expm1(spread**2))
-    pull, trust = precision * mean, np.ones(days)
+    pull, trust, clarity = precision * mean, np.ones(days), np.ones(days)
     least_noise = _LEAST_NOISE * np.mean(moves**2) * count
     noise = max(np.mean((moves @ mean) ** 2), least_noise)
 
@@ -57,8 +63,11 @@ def likely_weights(changes: Array) -> tuple[Array, float]:
 
         errors, doubt = moves @ mean, ((moves @ root.T) ** 2).sum(axis=1)
         leverage = doubt * trust / noise
-        noise = max(trust @ errors**2 / max(days - leverage.sum(), 1.0), least_noise)
-        trust = (_FREEDOM + 1) / (_FREEDOM + (errors**2 + doubt) / noise)
+        freedom = max(clarity @ (1 - leverage), 1.0)
+        noise = max((clarity * trust) @ errors**2 / freedom, least_noise)
+        # A day with unknown changes is noisier by what those stocks may have done.
+        clarity = noise / (noise + unknown @ (squares * (mean / count) ** 2))
+        trust = clarity * (_FREEDOM + 1) / (_FREEDOM + clarity * (errors**2 + doubt) / noise)
 
         # What the data and the other weights say of each weight, without its own stand-in.
         rest = np.maximum(1 / variance - precision, 1e-8), mean / variance - pull
@@ -74,6 +83,13 @@ def likely_weights(changes: Array) -> tuple[Array, float]:
     weights = np.maximum(mean, 0.0)
     left_out = errors / np.maximum(1 - leverage, 1e-3)  # each day's error, had it not been fitted
     return weights / weights.sum(), float(left_out @ left_out / len(changes))
+
+
+def usual_sizes(sizes: Array) -> Array:
+    """Each column's mean without its NaNs; for one with hardly a number, the usual column's."""
+    known = np.sum(~np.isnan(sizes), axis=0)
+    means, is_sure = np.nansum(sizes, axis=0) / np.maximum(known, 1), known >= _FEWEST_DAYS
+    return np.where(is_sure, means, np.median(means[is_sure]) if is_sure.any() else 1.0)
 
 
 def _covariance_root(moves: Array, precision: Array) -> Array:

@@ -2,25 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Chart, Layer, Table, View, number
-from cvarhedge.models.binding import limit_tables
+from cvarhedge.market.calendar import frequency
 from cvarhedge.models.labels import refuse_unknown
-from cvarhedge.models.losses import Evaluation, Losses, loss_chart, risk_table
-from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.results.binding import limit_tables
+from cvarhedge.models.results.losses import Evaluation, Losses, loss_chart, risk_table
+from cvarhedge.models.results.optimum import Optimum
 from cvarhedge.models.tracking.inputs import relative_growth
 from cvarhedge.risk import check_probabilities
 from cvarhedge.scenarios import ScenarioSet
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Tracker(Portfolio):
+class Tracker(Optimum):
     """Weights on the last day, and the risk of their shortfall over the days they were fitted to.
 
     The figures before are those of the holdings, or of equal weights where there are none.
@@ -42,7 +42,7 @@ class Tracker(Portfolio):
     @property
     def tracking_error(self) -> float:
         """Annual, in sample: it understates what will follow."""
-        return tracking_error(self._after.values)
+        return tracking_error(self.shortfall)
 
     @property
     def cash(self) -> float:
@@ -78,7 +78,7 @@ class Tracker(Portfolio):
         }
         return replace(self, _later=pd.DataFrame(paths) if len(growth) else None)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         keys = ["weights", "cash", "tracking_error", "expected_tracking_error"]
         keys += ["turnover", "scenario_cvar"]
         span = {"start": self._index.index[0], "as_of": self._index.index[-1]}
@@ -92,7 +92,7 @@ class Tracker(Portfolio):
         table = table[table.any(axis=1)].sort_values("weight", ascending=False)
         days = self._index.index
         facts = {
-            "Window": f"{number(days[0])} to {number(days[-1])} ({len(days)} days)",
+            "Window": f"{number(days[0])} to {number(days[-1])} ({len(days)} {'days' if frequency(days).daily else 'rows'})",
             "Stocks held": f"{(self.weights != 0).sum()} of {len(self.weights)}",
             "Tracking error": f"{self.tracking_error:.2%} a year, in sample",
             f"Shortfall CVaR {self.beta * 100:g}%": f"{self.cvar:.4%}",
@@ -116,7 +116,7 @@ class Tracker(Portfolio):
             facts,
             [Table("Weights", table, ".4%", most=600), risk, *limit_tables(self.limits)],
             [self._paths(), shortfall],
-            self._notes(),
+            [*self._notes(), *filter(None, [frequency(days).note])],
         )
 
     def _paths(self) -> Chart:
@@ -130,12 +130,15 @@ class Tracker(Portfolio):
         )
 
 
-def tracking_error(shortfall: Any) -> float:
+def tracking_error(shortfall: pd.Series) -> float:
     """The annual standard deviation of the daily difference of log returns."""
-    return float(np.diff(np.log1p(-np.asarray(shortfall))).std(ddof=1) * np.sqrt(TRADING_DAYS))
+    errors = np.diff(np.log1p(-shortfall.to_numpy()))
+    return float(errors.std(ddof=1) * np.sqrt(frequency(shortfall.index).per_year))
 
 
-def shortfall_in(scenarios: ScenarioSet, weights: pd.Series, index: Any, beta: float) -> Losses:
+def shortfall_in(
+    scenarios: ScenarioSet, weights: pd.Series, index: Hashable, beta: float
+) -> Losses:
     """How far the weights fall behind the index in each scenario."""
     held = weights[weights != 0]
     relative, cash = relative_growth(scenarios, held.index, index)

@@ -6,7 +6,7 @@ import pytest
 
 import cvarhedge as ch
 from cvarhedge.backtest.notes.forecasts import marking_volatility, mean_variance
-from cvarhedge.backtest.notes.program import DailyProgram
+from cvarhedge.backtest.notes.strategies import second_stage
 
 PARTS = ["note", "hedge", "basis", "carry", "cost"]
 NOTE = ch.Autocallable(
@@ -186,7 +186,7 @@ def test_the_daily_program_is_the_hedge_model(leverage):
     trading = np.array([1e-4, 1e-3])
     terms = [ch.TransactionCost(trading), *([ch.GrossExposure(leverage)] if leverage else [])]
     plain = ch.hedge(pnl, -losses, cost=1e-4, holdings=held, terms=terms)
-    fast = DailyProgram(0.95, 1e-4, trading, leverage).solve(losses, pnl, held)
+    fast = second_stage(0.95, 1e-4, tuple(trading), leverage).solve(losses, -pnl, held)
     assert fast == pytest.approx(plain.positions.to_numpy(), abs=1e-6)
 
 

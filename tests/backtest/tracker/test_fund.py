@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cvarhedge as ch
-from cvarhedge.backtest.tracker import walk
+from cvarhedge.backtest.tracker.policy import Tracking
 from tests.helpers import simulated_market
 
 STOCKS, INDEX = simulated_market(days=100, stocks=8)
@@ -156,16 +156,16 @@ def test_the_tie_break_saves_turnover():
 
 
 def test_an_interrupted_backtest_resumes(tmp_path, monkeypatch):
-    decided, real = [], walk._decide
+    decided, real = [], Tracking.decide
 
     def once_interrupted(*arguments):
-        decided.append(arguments[3].row)
+        decided.append(arguments[2])
         if len(decided) == 3:
             raise KeyboardInterrupt
         return real(*arguments)
 
     whole = run(schedule="monthly", terms=COSTS)
-    monkeypatch.setattr(walk, "_decide", once_interrupted)
+    monkeypatch.setattr(Tracking, "decide", once_interrupted)
     with pytest.raises(KeyboardInterrupt):
         run(schedule="monthly", terms=COSTS, checkpoint=tmp_path)
     resumed = run(schedule="monthly", terms=COSTS, checkpoint=tmp_path)

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from cvarhedge.errors import DataError
-from cvarhedge.models.positions import Positions
-from cvarhedge.models.terms import Term
+from cvarhedge.models.labels import PerLabel
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.terms.base import Term
 from cvarhedge.risk import Array
 
 
@@ -24,25 +24,29 @@ class MaxNames(Term):
         if not isinstance(self.count, int | np.integer) or self.count < 1:
             raise DataError(f"The number of names must be a whole number from 1; got {self.count}.")
 
-    def constraints(self, positions: Positions) -> list[cp.Constraint]:
+    def prepare(self, positions: Portfolio) -> None:
+        positions.most_names = min(positions.most_names, self._most(positions))
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
         long, short, links = positions.held("A limit on the number of names")
-        rules = [*links, cp.sum(long + short) <= self.count]
+        rules = [*links, cp.sum(long + short) <= self._most(positions)]
         return [rule.set_label(f"at most {self.count} names") for rule in rules]
 
-    def _is_met(self, amounts: Array, positions: Positions) -> bool:
-        return bool(np.count_nonzero(amounts) <= self.count)
+    def _most(self, positions: Portfolio) -> int:
+        """A fund whose untradable names fill the list still needs one to put its money in."""
+        return max(self.count, int(positions.fixed.sum()) + 1)
 
 
 @dataclass(frozen=True, eq=False)
 class MinPosition(Term):
     """A position is zero, or at least ``size`` long or short. The bounds must be finite."""
 
-    size: Any
+    size: PerLabel
 
-    def _sizes(self, positions: Positions) -> Array:
-        return positions.per_label(self.size, "The minimum position", default=0.0, least=0.0)
+    def prepare(self, positions: Portfolio) -> None:
+        positions.least = np.maximum(positions.least, self._sizes(positions))
 
-    def constraints(self, positions: Positions) -> list[cp.Constraint]:
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
         long, short, links = positions.held("A minimum position")
         size, amounts = self._sizes(positions), positions.amounts
         rules = [
@@ -52,8 +56,9 @@ class MinPosition(Term):
         ]
         return [rule.set_label("minimum position") for rule in rules]
 
-    def _is_met(self, amounts: Array, positions: Positions) -> bool:
-        return bool(((amounts == 0) | (abs(amounts) >= (1 - 1e-6) * self._sizes(positions))).all())
+    def _sizes(self, positions: Portfolio) -> Array:
+        sizes = positions.per_label(self.size, "The minimum position", default=0.0, least=0.0)
+        return np.where(positions.fixed, 0.0, sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +69,21 @@ class WholeLots(Term):
     lots cannot invest is then left as cash.
     """
 
-    size: Any = 1.0
+    size: PerLabel = 1.0
 
-    def _sizes(self, positions: Positions) -> Array:
-        return positions.per_label(self.size, "The lot size", default=0.0, least=0.0)
+    def prepare(self, positions: Portfolio) -> None:
+        if positions.date is not None and positions.is_shares:
+            raise DataError(
+                "WholeLots states a lot as a weight, which changes with every price. "
+                "rebalance and backtest take lot, in shares."
+            )
+        positions.lots = np.maximum(positions.lots, self._sizes(positions))
+        if positions.is_shares and positions.lots.max() >= 1:
+            raise DataError(
+                "In a tracker a lot is a weight below 1; rebalance takes lots of shares."
+            )
 
-    def constraints(self, positions: Positions) -> list[cp.Constraint]:
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
         size = self._sizes(positions)
         if not size.any():
             return []
@@ -77,8 +91,5 @@ class WholeLots(Term):
         whole = positions.amounts[size > 0] == cp.multiply(size[size > 0], lots)
         return [whole.set_label("whole lots")]
 
-    def _rounded(self, amounts: Array, positions: Positions) -> Array:
-        """Exact multiples, from amounts that are multiples to the solver's tolerance."""
-        size = self._sizes(positions)
-        whole = np.where(size > 0, np.round(amounts / np.where(size > 0, size, 1)) * size, amounts)
-        return np.clip(whole, positions.lower, positions.upper) + 0.0
+    def _sizes(self, positions: Portfolio) -> Array:
+        return positions.per_label(self.size, "The lot size", default=0.0, least=0.0)

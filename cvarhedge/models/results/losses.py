@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -143,7 +142,7 @@ class Evaluation(Result):
         half = NormalDist().inv_cdf((1 + self.confidence) / 2) * self._fresh.standard_error
         return self.out_of_sample - half, self.out_of_sample + half
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         keys = ("in_sample", "out_of_sample", "interval", "confidence")
         return {key: getattr(self, key) for key in keys}
 

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.notes import assembly
 from cvarhedge.backtest.notes.attribution import PARTS, attribute
+from cvarhedge.backtest.notes.fund import tracker_fund
 from cvarhedge.backtest.notes.history import HEDGES, History
-from cvarhedge.backtest.notes.inputs import closes
+from cvarhedge.backtest.notes.inputs import by_date, closes
 from cvarhedge.backtest.notes.life import Life
 from cvarhedge.backtest.notes.replay_result import Replay
-from cvarhedge.backtest.notes.strategies import NEEDS, Policy, exposures
+from cvarhedge.backtest.notes.strategies import NEEDS, Rules, exposures
+from cvarhedge.backtest.tracker.history import Day
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.models.tracking.mandate import TrackerMandate, limit_for
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import check_beta
 
@@ -28,7 +31,7 @@ class _Desk(NamedTuple):
     history: History
     advantage: float | None
     strategies: Sequence[str]
-    policy: Policy
+    rules: Rules
 
 
 def replay(
@@ -46,8 +49,8 @@ def replay(
     volatility_window: int | None = None,
     volatility: float | None = None,
     strategies: Sequence[str] | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Day = None,
+    end: Day = None,
     months: int = 1,
     step: int = 1,
     futures_cost_bps: float = 1.0,
@@ -83,7 +86,7 @@ def replay(
     ``cost_bps``, and keep gross exposure within ``leverage``. Every ``refit`` days the tracker is
     fitted on ``window`` days to ``cvar_limit``.
     """
-    policy = Policy(
+    rules = Rules(
         step=checks.whole(step, "step"),
         trading=1e-4
         * np.array(
@@ -99,37 +102,43 @@ def replay(
     )
     note, prices = _fresh(note), closes(index, "index")
     names = _strategies(strategies, {"futures": futures, "stocks": stocks})
-    parallel: dict[str, Any] = {"workers": workers, "scheduler": scheduler}
     market = assembly.Assembly(prices, rate, checks.annual(dividend, "dividend"))
     market.add_volatility(model, volatility_window, volatility)
     if futures is not None and any("futures" in NEEDS[name] for name in names):
         market.add_futures(futures, expiry_rule)
     if stocks is not None and set(names) - {"futures", "index"}:
-        fitting = {"window": policy.window, "refit": checks.whole(refit, "refit"), **parallel}
-        limit = np.inf if cvar_limit is None else cvar_limit
-        market.add_tracker(stocks, adjusted, membership=membership, cvar_limit=limit, **fitting)
+        mandate = TrackerMandate(cvar_limit=limit_for("level", cvar_limit), window=rules.window)
+        fitting = membership, mandate, checks.whole(refit, "refit"), workers, scheduler
+        market.add_tracker(tracker_fund(by_date(stocks, "stocks"), prices, *fitting), adjusted)
     if "two-stage" in names:
-        market.add_scenarios(policy)
+        market.add_scenarios(rules)
     history = market.history()
     issues = market.issue_days(note, checks.whole(months, "months"), start, end)
 
     after_first = slice(issues[0] + 1, None)
     advantage = history.tracker_advantage(after_first) if market.has_tracker else None
-    desk = _Desk(note, history, advantage, names, policy)
-    lives = map_tasks(_hedge_note, issues, shared=desk, label="Replaying notes", **parallel)
+    desk = _Desk(note, history, advantage, names, rules)
+    lives = map_tasks(
+        _hedge_note,
+        issues,
+        shared=desk,
+        label="Replaying notes",
+        workers=workers,
+        scheduler=scheduler,
+    )
     dates = history.dates[issues].rename("issue")
     notes, days = zip(*lives, strict=True)
     return Replay(
         notes=pd.DataFrame(notes, index=dates),
         daily=pd.concat(days, keys=dates),
-        beta=policy.beta,
+        beta=rules.beta,
         tracker_advantage=None if advantage is None else TRADING_DAYS * advantage,
         futures_richness=market.futures_richness(after_first),
     )
 
 
-def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, Any], pd.DataFrame]:
-    history, policy = desk.history, desk.policy
+def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, object], pd.DataFrame]:
+    history, rules = desk.history, desk.rules
     life = Life(desk.note, history, first)
     values, deltas = life.marks()
     days = slice(first, first + life.last + 1)
@@ -141,12 +150,12 @@ def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, Any], pd.DataFrame]:
     }
     tables = {}
     for name in desk.strategies:
-        held = exposures(name, life, deltas, history, policy)
-        parts = attribute(values, held, history, first, policy.trading)
+        held = exposures(name, life, deltas, history, rules)
+        parts = attribute(values, held, history, first, rules.trading)
         columns = marks | dict(zip((*HEDGES, *PARTS), np.hstack([held, parts]).T, strict=True))
         columns["pnl"] = parts.sum(axis=1)
         if desk.advantage is not None:
-            plain = attribute(values, held, history.without(desk.advantage), first, policy.trading)
+            plain = attribute(values, held, history.without(desk.advantage), first, rules.trading)
             columns["pnl_without_advantage"] = plain.sum(axis=1)
         tables[name] = pd.DataFrame(columns, index=history.dates[days].rename("date"))
     facts = {
@@ -170,7 +179,7 @@ def _fresh(note: Autocallable) -> Autocallable:
     return replace(note, underlyings=())
 
 
-def _strategies(chosen: Sequence[str] | None, inputs: dict[str, Any]) -> list[str]:
+def _strategies(chosen: Sequence[str] | None, inputs: dict[str, object]) -> list[str]:
     lacking = {name: [n for n in needs if inputs[n] is None] for name, needs in NEEDS.items()}
     if chosen is None:
         return [name for name in NEEDS if not lacking[name]]

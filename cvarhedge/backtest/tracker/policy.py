@@ -1,0 +1,153 @@
+"""A tracking fund on the walk: when it decides, how its orders are filled, and its delistings."""
+
+from __future__ import annotations
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from cvarhedge.backtest.ledger import Decision, Ledger
+from cvarhedge.backtest.tracker.dealing import Dealing, Position
+from cvarhedge.backtest.tracker.history import History
+from cvarhedge.backtest.tracker.planning import EXACTLY, NEARLY, described, plan_trades
+from cvarhedge.backtest.tracker.rounding import cut_to_cash, orders_for
+from cvarhedge.checks import DECIMAL_TIE, excess
+from cvarhedge.errors import InfeasibleError, SolverError, SolverWarning, listing
+from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.mandate import TrackerMandate
+
+Schedule: TypeAlias = Literal["weekly", "monthly", "drift"]
+_MOST_STRETCH = 1.25  # of the purchases, to spend what a day's move in prices has left over
+_LAST_DIGITS = 1 - 2 * DECIMAL_TIE  # so that rounding cannot take the cash below zero
+
+
+@dataclass(frozen=True)
+class Routine:
+    """When a fund decides, and how it treats what goes wrong."""
+
+    rows: range
+    cash: float
+    schedule: Schedule
+    drift: float
+    relax: bool
+    delist_after: int
+    recovery: float
+
+
+class Tracking:
+    """The policy, and the events ``fill`` and ``delist``. Cash never falls below zero."""
+
+    def __init__(
+        self, history: History, mandate: TrackerMandate, dealing: Dealing, routine: Routine
+    ) -> None:
+        self._history, self._mandate, self._dealing, self._routine = (
+            history,
+            mandate,
+            dealing,
+            routine,
+        )
+        self._due, self._level, self._anchor = self._calendar(), history.index.to_numpy(), np.nan
+
+    def is_due(self, ledger: Ledger, row: int) -> bool:
+        routine, standing = self._routine, ledger.value(row) / self._level[row]
+        if standing <= 0:
+            raise InfeasibleError("The fund has lost everything to delistings.")
+        strayed = routine.schedule == "drift" and abs(standing / self._anchor - 1) > routine.drift
+        if is_due := bool(row < routine.rows[-1] and (self._due[row] or strayed)):
+            self._anchor = standing
+        return is_due
+
+    def decide(self, ledger: Ledger, row: int) -> Decision:
+        """Orders in shares, and the cash that they are meant to leave; or the reason for none."""
+        position = self._position(ledger, row)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", SolverWarning)  # listed below, with its date
+                plan = plan_trades(position, relax=self._routine.relax)
+        except (InfeasibleError, SolverError) as error:
+            return Decision(None, [("held", str(error))])
+        orders, events = orders_for(plan), []
+        if plan.fit and plan.fit.relaxed is not None:
+            events.append(("relaxed", f"The CVaR limit was relaxed to {plan.fit.relaxed:.6g}."))
+        if plan.fit and plan.fit.tracker.status != "optimal":
+            events.append(("not optimal", plan.fit.tracker.solution.notes[-1]))
+        trades, is_whole = orders * position.prices, self._dealing.lots is not None
+        as_planned = not (is_whole or self._dealing.min_trade)
+        missed = plan.missed(plan.trades if as_planned else trades, EXACTLY if is_whole else NEARLY)
+        if missed:
+            events.append(("missed", f"The orders do not meet: {described(missed)}."))
+        return Decision(orders, events, {"reserve": max(position.cash_after(trades), 0.0)})
+
+    def fill(self, ledger: Ledger, row: int) -> None:
+        """Trade at the close of ``row``: the sales as ordered, the purchases as the cash allows."""
+        decision, ledger.pending = ledger.pending, None
+        if decision is None or decision.orders is None:
+            return
+        position, orders = self._position(ledger, row), np.maximum(decision.orders, -ledger.shares)
+        tickers, prices = self._history.tickers, position.prices
+        if (halted := (orders != 0) & ~position.free).any():
+            ledger.note(row, "halted", f"Orders lapsed: {listing(tickers[halted])}.")
+        orders[halted & (orders < 0)] = 0.0  # a halted purchase keeps its part of the cash
+        if self._dealing.lots is None:
+            most, meant = (
+                position.affordable(orders * prices, r) for r in (0, decision.figures["reserve"])
+            )
+            orders[orders > 0] *= max(
+                min(most * _LAST_DIGITS, 1.0), min(meant * _LAST_DIGITS, _MOST_STRETCH)
+            )
+            orders[(orders > 0) & (excess(orders * prices, self._dealing.min_trade) < 0)] = 0.0
+        else:
+            ordered, orders = orders, cut_to_cash(position, orders)
+            if (cut := (ordered - orders) * ~halted).any():
+                shares = listing(
+                    f"{n:,.0f} {name}" for name, n in zip(tickers, cut, strict=True) if n
+                )
+                ledger.note(row, "cut", f"The cash fell short, so these were not bought: {shares}.")
+        orders[halted] = 0.0
+        ledger.trade(row, orders, position.costs(orders * prices))
+        if position.cash_after(orders * prices) == 0:
+            ledger.cash = 0.0
+
+    def delist(self, ledger: Ledger, row: int) -> None:
+        """Turn into cash the stocks that have had no price for too long."""
+        history, patience, recovery = (
+            self._history,
+            self._routine.delist_after,
+            self._routine.recovery,
+        )
+        gone = (ledger.shares > 0) & ~history.traded[max(row + 1 - patience, 0) : row + 1].any(
+            axis=0
+        )
+        if gone.any():
+            for ticker in history.tickers[gone]:
+                detail = f"{ticker}: no price for {patience} days, paid {recovery:.0%} of the last."
+                ledger.note(row, "delisted", detail)
+            prices = recovery * history.marks[row]
+            ledger.trade(row, -ledger.shares * gone, prices=prices, kind="delisting")
+            self._due[row] |= self._routine.schedule == "drift"
+
+    def _position(self, ledger: Ledger, row: int) -> Position:
+        history, mandate = self._history, self._mandate
+        if not ledger.shares.any():
+            mandate = replace(
+                mandate, terms=[t for t in mandate.terms if not t.spares_first_purchase]
+            )
+        today = ledger.shares, history.marks[row], ledger.cash, history.traded[row]
+        return Position(history, mandate, self._dealing, row, *today)
+
+    def _calendar(self) -> Mask:
+        """The first trading day of each period, which unlike the last is known when it comes.
+
+        On the schedule "drift", the days on which the index changes its members.
+        """
+        history, routine = self._history, self._routine
+        if routine.schedule == "drift":
+            changed = (history.members[1:] != history.members[:-1]).any(axis=1)
+        else:
+            periods = history.dates.tz_localize(None).to_period(routine.schedule[0].upper())
+            changed = periods[1:] != periods[:-1]
+        due = np.r_[False, changed]
+        due[routine.rows.start] = True
+        return due

@@ -1,0 +1,78 @@
+"""One small linear problem, solved many thousands of times on new scenarios."""
+
+from __future__ import annotations
+
+import cvxpy as cp
+import numpy as np
+
+from cvarhedge.engine.reading.canonical import Canonical
+from cvarhedge.engine.routes.highs import Status, load, new_highs
+from cvarhedge.errors import SolverError
+from cvarhedge.risk import Array
+
+_BAND = 3.0  # times the tail: the scenarios that enter first
+
+
+class Repeated:
+    """A problem with one CVaR term, compiled once. Each solve gives that term new losses.
+
+    The losses are ``offset + matrix @ variable``, all equally likely, and ``parameter`` appears
+    only beside variables, never times one. With a few variables and hundreds of scenarios the dual
+    is far smaller: a column for each scenario and constraint, and a row for each variable.
+    """
+
+    def __init__(self, problem: cp.Problem, variable: cp.Variable, parameter: cp.Parameter) -> None:
+        forms = []
+        for value in np.eye(parameter.size + 1, parameter.size, -1):
+            parameter.value = value
+            canonical = Canonical(problem)
+            forms.append(canonical.form)
+        self._form = form = forms[0]
+        (self._tail,), self._at = form.tails, list(canonical.columns_of(variable))
+        if not form.is_linear or len(form.integers) or form.matrix[:, [self._tail.epigraph]].nnz:
+            raise SolverError("A repeated problem is linear, with its CVaR in the objective.")
+        self._shifts = np.array([other.rhs - form.rhs for other in forms[1:]])
+        self._rows, self._weight = form.matrix.toarray(), form.cost[self._tail.epigraph]
+        self._floors = np.where(np.arange(len(form.rhs)) < form.equalities, -np.inf, 0.0)
+        # One stalled simplex among tens of thousands must not end a run.
+        self._solvers = [new_highs({"presolve": "off", "solver": s}) for s in ("simplex", "ipm")]
+
+    def solve(self, offset: Array, matrix: Array, value: Array) -> Array:
+        """The best ``variable`` at this ``value`` of the parameter, which is also a first guess."""
+        scale = 1 / (np.abs(matrix).max() or 1.0)  # the solver likes losses of about one
+        offset, matrix = scale * (offset - offset.mean()), scale * matrix
+        depth, rhs = (1 - self._tail.beta) * len(offset), self._form.rhs + value @ self._shifts
+        losses, kept = offset + matrix @ value, np.zeros(len(offset), bool)
+        count = min(int(_BAND * depth) + 1, len(offset))
+        # The guess's worst and each column's ends, so that no direction looks free of risk.
+        kept[np.argsort(losses)[-count:]] = kept[matrix.argmax(0)] = kept[matrix.argmin(0)] = True
+        while True:
+            found = self._on(offset[kept], matrix[kept], rhs, depth, scale)
+            if found is None and kept.all():
+                raise SolverError("A repeated problem has no optimum, or HiGHS did not find it.")
+            entering = ~kept if found is None else ~kept & (offset + matrix @ found[0] > found[1])
+            if found is not None and not entering.any():
+                return found[0]
+            kept |= entering
+
+    def _on(
+        self, offset: Array, matrix: Array, rhs: Array, depth: float, scale: float
+    ) -> tuple[Array, float] | None:
+        """The variable and the VaR, which is the dual of the row that stood for the CVaR."""
+        count, epigraph = len(offset), self._tail.epigraph
+        columns = np.zeros((count + len(rhs), len(self._form.cost)))
+        columns[:count, self._at], columns[:count, epigraph] = matrix, -1.0
+        columns[count:] = self._rows
+        levels = -scale * self._form.cost
+        levels[epigraph] = -self._weight
+        lower = np.concatenate([np.zeros(count), self._floors])
+        upper = np.concatenate([np.full(count, self._weight / depth), np.full(len(rhs), np.inf)])
+        column, row = np.nonzero(columns)
+        by_column = column.searchsorted(np.arange(len(columns) + 1)), row, columns[column, row]
+        for highs in self._solvers:
+            load(highs, np.concatenate([-offset, rhs]), (lower, upper), by_column, (levels, levels))
+            highs.run()
+            if highs.getModelStatus() == Status.kOptimal:
+                point = np.array(highs.getSolution().row_dual)
+                return point[self._at], point[epigraph]
+        return None

@@ -1,0 +1,91 @@
+"""Limits on what is held."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from cvarhedge.errors import DataError, listing
+from cvarhedge.models.labels import OTHERS, Bounds, ByLabel, per_label_bounds
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.terms.base import Term, between
+
+
+class WithinBounds(Term):
+    """Each position lies within the portfolio's bounds."""
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+        rules = []
+        for side, bound in (("lower", positions.lower), ("upper", positions.upper)):
+            # A weight's ceiling of one follows from the budget, and would only share its price.
+            kept = bound > -np.inf if side == "lower" else bound < positions.widest[1]
+            if kept.any():
+                amounts, levels = positions.amounts, bound[kept]
+                amounts = amounts if kept.all() else amounts[kept]
+                uniform = kept.all() and np.ptp(levels) == 0
+                label = f"{side} bound {levels[0]:g}" if uniform else f"{side} bounds"
+                rule = amounts >= levels if side == "lower" else amounts <= levels
+                rules.append(rule.set_label(label))
+                positions.entries[rule.id] = positions.labels[kept]
+        return rules
+
+
+@dataclass(frozen=True)
+class GrossExposure(Term):
+    """Long plus short money is at most ``limit``."""
+
+    limit: float
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+        gross = np.abs(positions.values) @ cp.abs(positions.amounts)
+        return between(gross, None, self.limit, "gross exposure")
+
+
+@dataclass(frozen=True)
+class NetExposure(Term):
+    """Long less short money lies between ``lower`` and ``upper``."""
+
+    lower: float | None = None
+    upper: float | None = None
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+        return between(positions.values @ positions.amounts, self.lower, self.upper, "net exposure")
+
+
+@dataclass(frozen=True, eq=False)
+class GroupBounds(Term):
+    """The net money in each group, such as a sector, lies within its bounds.
+
+    ``groups`` maps every instrument to its group. ``bounds`` is a pair (lower, upper) for all
+    groups, or such pairs by group.
+    """
+
+    groups: ByLabel[Hashable] | pd.Series
+    bounds: Bounds
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+        groups = pd.Series(self.groups).dropna()
+        if groups.index.has_duplicates:
+            raise DataError(
+                f"groups lists {listing(groups.index[groups.index.duplicated()])} twice."
+            )
+        own = groups.reindex(positions.labels).fillna(groups.get(OTHERS, np.nan))
+        if own.isna().any():
+            raise DataError(
+                f"groups has no group for {listing(own.index[own.isna()])}. "
+                f"The key {OTHERS!r} gives one to every instrument that is not listed."
+            )
+        names = pd.Index(groups.unique())
+        lower, upper = per_label_bounds(self.bounds, names, (-np.inf, np.inf))
+        return [
+            constraint
+            for name, low, high in zip(names, lower, upper, strict=True)
+            for constraint in between(
+                (positions.values * (own == name).to_numpy()) @ positions.amounts,
+                *(low, high, f"group {name}"),
+            )
+        ]
