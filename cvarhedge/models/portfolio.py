@@ -23,6 +23,8 @@ from cvarhedge.models.labels import (
 from cvarhedge.risk import Array
 
 _Made = TypeVar("_Made")
+_Entry = TypeVar("_Entry", bound=np.generic)
+_Ordered = TypeVar("_Ordered", bound=cp.Expression)
 
 
 class Portfolio:
@@ -104,7 +106,7 @@ class Portfolio:
             if isinstance(given, Mapping | pd.Series):
                 absent = self._universe.difference(self.columns)
                 given = {key: given[key] for key in given.keys() if key not in absent}  # noqa: SIM118
-            elif np.shape(given) == self._universe.shape != self.columns.shape:
+            elif np.asarray(given).shape == self._universe.shape != self.columns.shape:
                 given = np.asarray(given)[self._universe.get_indexer(self.columns)]
         values = per_label(given, self.columns, name, default)
         return self.sorted(check_amounts(values, self.columns, name, least))
@@ -115,10 +117,10 @@ class Portfolio:
             self._made[id(owner)] = owner, make()
         return cast(_Made, self._made[id(owner)][1])
 
-    def sorted(self, in_column_order: Array) -> Array:
+    def sorted(self, in_column_order: NDArray[_Entry]) -> NDArray[_Entry]:
         return in_column_order[..., self._order]
 
-    def unsorted(self, in_label_order: Array | cp.Expression) -> Array | cp.Expression:
+    def unsorted(self, in_label_order: _Ordered) -> _Ordered:
         in_place = np.array_equal(self._place, np.arange(len(self._place)))
         return in_label_order if in_place else in_label_order[self._place]
 

@@ -42,8 +42,8 @@ def tracker_fund(
         first = number(history.dates[rows.start])
         raise DataError(f"membership starts after the first tracker, on {first}.")
     history.warn_of_gaps(rows, window)
-    where = {"workers": workers, "scheduler": scheduler}
-    fits = map_tasks(_fit, starts, shared=(history, mandate), label="Fitting trackers", **where)
+    shared, label = (history, mandate), "Fitting trackers"
+    fits = map_tasks(_fit, starts, shared=shared, label=label, workers=workers, scheduler=scheduler)
     weights, limits = (dict(zip(starts, part, strict=True)) for part in zip(*fits, strict=True))
     if eased := {history.dates[row]: limit for row, limit in limits.items() if limit is not None}:
         warnings.warn(

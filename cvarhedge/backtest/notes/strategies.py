@@ -57,7 +57,7 @@ def exposures(name: str, life: Life, deltas: Array, history: History, rules: Rul
         TwoStage(life, history, rules) if name == "two-stage" else _by_delta(name, deltas, rules)
     )
     days = slice(life.first, life.first + life.last + 1)
-    marks = np.cumprod(1 + np.nan_to_num(history.gains[days]), axis=0)
+    marks = np.cumprod(1 + np.nan_to_num(history.gains[days]), axis=0, dtype=float)
     ledger = Ledger(history.dates[days], _HEDGES, marks, 0.0)
     policy = _Hedging(life, rules.step, decide)
     held = walk(ledger, range(life.last + 1), policy).closed()[0]

@@ -93,9 +93,8 @@ def backtest_tracker(
         fund = Tracking(history, rules, dealing, routine)
         ledger = Ledger(history.dates, history.tickers, history.marks, routine.cash)
         events = fund.fill, fund.delist
-        books = walk(
-            ledger, rows, fund, before=events, after=(), checkpoint=kept, label="Backtest"
-        ).books()
+        walk(ledger, rows, fund, before=events, after=(), checkpoint=kept, label="Backtest")
+        books = ledger.books()
         books["daily"]["index"] = history.index.to_numpy()[rows]
         if books["trades"].empty:
             causes = books["events"].query("event == 'held'").detail

@@ -29,7 +29,7 @@ class TrackerBacktest(Result):
     """Shares at each close."""
     trades: pd.DataFrame
     events: pd.DataFrame
-    """Relaxed and held decisions, unproved optima, missed limits, lapsed and cut orders, and delistings."""
+    """Relaxed, held and unproved decisions, missed limits, lapsed and cut orders, delistings."""
     turnover_without_tie_break: float | None
     _last_prices: pd.Series
     _mandate: TrackerMandate

@@ -71,8 +71,8 @@ def rebalance(
     multiples of ``lot`` (one size, or a table by ticker) worth at least ``min_trade``, priced at
     the close of ``as_of`` (by default the last day). If ``stocks`` is adjusted for dividends, give
     traded prices as ``quotes``, by ticker or by date and ticker. The orders never spend more than
-    there is after what the ``terms`` charge, and never sell what is not held. Limits are measured on
-    the whole fund, cash included; any that the final shares do not meet is in ``missed_limits``.
+    there is after what the ``terms`` charge, and never sell what is not held. Limits are measured
+    on the whole fund, cash included; any that the final shares miss is in ``missed_limits``.
 
     ``membership`` is as in ``backtest_tracker``, and the rest as in ``track``. If the CVaR limit
     cannot be met, "relax" warns and uses the smallest that can; "fail" raises ``InfeasibleError``.

@@ -99,7 +99,8 @@ class Plan:
         whole, position = self.whole, self.whole.position
         tickers, left = position.history.tickers, position.held + trades > 0
         is_open = position.value > _DUST * position.held.sum() and whole.inside.any()
-        missed = self.limits(trades).missed(tolerance) if is_open else {}
+        is_solved = trades is self.trades and position.free[whole.inside].all() and self.fit
+        missed = self.limits(trades).missed(tolerance) if is_open and not is_solved else {}
         if (unmet := ~whole.inside & (whole.bounds[0] > 0)).any():
             missed["lower bounds of stocks that cannot be bought"] = listing(tickers[unmet])
         return missed | {
@@ -123,7 +124,9 @@ def plan_trades(position: Position, *, relax: bool) -> Plan:
     inside, weights = whole.inside, held / position.value
     borne = weights * min(1 + cash / (held.sum() or 1.0), 1.0)  # less its share of a redemption
     wishes = Wishes(
-        *(bound[inside] for bound in whole.bounds),
+        lower=whole.bounds[0][inside],
+        upper=whole.bounds[1][inside],
+        held=weights[inside],
         frozen=~free[inside],
         leaving=(free & ~whole.members)[inside],
         kept=np.where(whole.young & free, borne, np.nan)[inside],

@@ -42,12 +42,8 @@ class Tracking:
     def __init__(
         self, history: History, mandate: TrackerMandate, dealing: Dealing, routine: Routine
     ) -> None:
-        self._history, self._mandate, self._dealing, self._routine = (
-            history,
-            mandate,
-            dealing,
-            routine,
-        )
+        self._history, self._mandate = history, mandate
+        self._dealing, self._routine = dealing, routine
         self._due, self._level, self._anchor = self._calendar(), history.index.to_numpy(), np.nan
 
     def is_due(self, ledger: Ledger, row: int) -> bool:
@@ -91,12 +87,9 @@ class Tracking:
             ledger.note(row, "halted", f"Orders lapsed: {listing(tickers[halted])}.")
         orders[halted & (orders < 0)] = 0.0  # a halted purchase keeps its part of the cash
         if self._dealing.lots is None:
-            most, meant = (
-                position.affordable(orders * prices, r) for r in (0, decision.figures["reserve"])
-            )
-            orders[orders > 0] *= max(
-                min(most * _LAST_DIGITS, 1.0), min(meant * _LAST_DIGITS, _MOST_STRETCH)
-            )
+            most = _LAST_DIGITS * position.affordable(orders * prices)
+            meant = _LAST_DIGITS * position.affordable(orders * prices, decision.figures["reserve"])
+            orders[orders > 0] *= max(min(most, 1.0), min(meant, _MOST_STRETCH))
             orders[(orders > 0) & (excess(orders * prices, self._dealing.min_trade) < 0)] = 0.0
         else:
             ordered, orders = orders, cut_to_cash(position, orders)
@@ -112,14 +105,10 @@ class Tracking:
 
     def delist(self, ledger: Ledger, row: int) -> None:
         """Turn into cash the stocks that have had no price for too long."""
-        history, patience, recovery = (
-            self._history,
-            self._routine.delist_after,
-            self._routine.recovery,
-        )
-        gone = (ledger.shares > 0) & ~history.traded[max(row + 1 - patience, 0) : row + 1].any(
-            axis=0
-        )
+        history, routine = self._history, self._routine
+        patience, recovery = routine.delist_after, routine.recovery
+        seen = history.traded[max(row + 1 - patience, 0) : row + 1].any(axis=0)
+        gone = (ledger.shares > 0) & ~seen
         if gone.any():
             for ticker in history.tickers[gone]:
                 detail = f"{ticker}: no price for {patience} days, paid {recovery:.0%} of the last."

@@ -1,4 +1,4 @@
-"""Mending a rounding that breaks a limit: the nearest whole lots that keep it, by integer search."""
+"""Mending a rounding that breaks a limit: an integer search for the nearest lots that keep it."""
 
 from __future__ import annotations
 
@@ -42,8 +42,8 @@ class Repair:
         if self._plan.fit and self._plan.fit.relaxed is not None:  # only the plan itself meets it
             lost |= {name for name in missed if name.startswith("shortfall CVaR")}
         wanted = [name for name in missed if name not in lost]
-        if not wanted or (best := self._search(set(missed) - set(wanted))) is not None:
-            return best if wanted else self._lots
+        if wanted and (found := self._search(set(missed) - set(wanted))) is not None:
+            return found
         best = self._lots
         for name in wanted if len(wanted) > 1 else ():
             found = self._search(set(missed) - {name}) if name in missed else None
@@ -73,9 +73,9 @@ class Repair:
     def _search(self, excused: set[str]) -> Array | None:
         position, near, failed = self._plan.whole.position, self._lots, set[str]()
         for margin in _MARGINS:
-            if (near := self._solve(near, excused, failed, margin)) is None:
+            if (found := self._solve(near, excused, failed, margin)) is None:
                 return None
-            broken = set(self._missed(near)) - excused
+            near, broken = found, set(self._missed(found)) - excused
             if not broken and position.cash_after(near * self._unit) >= 0:
                 return near
             failed |= broken

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -140,7 +141,7 @@ class Study(Result):
 
     def _charts(self) -> list[Chart]:
         windows, fitted = self.windows, self.windows.index[-1]
-        kind: object = "line" if len(windows) > 1 else "points"
+        kind: Literal["line", "points"] = "line" if len(windows) > 1 else "points"
         figures = [
             Layer(kind, name.replace("_", " "), windows.index, windows[name])
             for name in ("tracking_error", "excess_return")

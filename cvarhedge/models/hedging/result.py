@@ -49,7 +49,7 @@ class Hedge(Optimum):
         A book that was given by column names is found in the new scenarios by itself.
         """
         if book is None and self._book is not None:
-            if np.shape(self._book)[:1] == self._after.values.shape:
+            if np.asarray(self._book).shape[:1] == self._after.values.shape:
                 raise DataError("Pass the book's P&L in the fresh scenarios too.")
             book = self._book
         fresh = hedge_inputs(pnl, book, probabilities, self.positions.index)

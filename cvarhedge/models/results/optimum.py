@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, fields
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import pandas as pd
 
@@ -75,9 +75,9 @@ class Optimum(Result):
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: CVaR {number(self.cvar)}, {self.solution}>"
 
-    def _extended(self, kind: type[_Richer], **more: object) -> _Richer:
+    def _extended(self, kind: type[_Richer], **more: Any) -> _Richer:
         """The same result, as a subclass that has ``more`` fields."""
-        return kind(**{field.name: getattr(self, field.name) for field in fields(self)}, **more)
+        return kind(**{field.name: getattr(self, field.name) for field in fields(self)} | more)
 
     def _notes(self) -> list[str]:
         notes = [*self.solution.notes, *([RISK_NEUTRAL] if self._risk_neutral else [])]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import ClassVar, Generic, TypeVar
 
 import cvxpy as cp
 import numpy as np
@@ -11,8 +11,10 @@ from cvarhedge.errors import DataError
 from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.risk import Array
 
+_Held = TypeVar("_Held", bound=Portfolio)
 
-class Term:
+
+class Term(Generic[_Held]):
     """Base class of costs and limits, which every model and backtest takes as ``terms``.
 
     A subclass overrides what it needs. ``positions`` is the whole portfolio: it has the CVXPY
@@ -29,20 +31,20 @@ class Term:
     spares_first_purchase: ClassVar[bool] = False
     """Whether a backtest leaves the term out while its fund holds nothing."""
 
-    def prepare(self, positions: Portfolio) -> None:
+    def prepare(self, positions: _Held) -> None:
         """Check the portfolio, or declare its ``lots``, before any term states a formula."""
 
-    def cost(self, positions: Portfolio) -> cp.Expression | float:
+    def cost(self, positions: _Held) -> cp.Expression | float:
         """What the term adds to the objective: by default, what it charges."""
         charges = self.charge(positions, positions.trades)
         return cp.sum(charges) if isinstance(charges, cp.Expression) else 0.0
 
-    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+    def constraints(self, positions: _Held) -> list[cp.Constraint]:
         """What the term requires. A constraint's label is its name in results and messages."""
         return []
 
     def charge(
-        self, positions: Portfolio, trades: Array | cp.Expression
+        self, positions: _Held, trades: Array | cp.Expression
     ) -> Array | cp.Expression | float:
         """The cash paid on each instrument's trade: the money spent on it, negative for a sale.
 

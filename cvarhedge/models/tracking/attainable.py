@@ -34,6 +34,7 @@ class Wishes(NamedTuple):
 
     lower: Array
     upper: Array
+    held: Array
     frozen: Mask
     leaving: Mask
     kept: Array
@@ -64,8 +65,10 @@ def attainable(
 ) -> tuple[Sequence[Term], Array, Array, float]:
     """The terms, the bounds and the idle cash with which the optimiser can find a portfolio."""
     frozen, leaving, young = wishes.frozen, wishes.leaving, ~np.isnan(wishes.kept)
+    held, is_plain = wishes.held, not (frozen | leaving | young).any()
+    if is_plain and abs(held.sum() - 1) <= _ROOM:
+        return terms, wishes.lower, wishes.upper, 0.0
     fund = make(wishes.lower, wishes.upper, None)
-    held = fund.unsorted(fund.holdings)
     lower = np.where(frozen, held, wishes.lower).clip(max=1.0)
     upper = np.where(frozen | leaving, held, wishes.upper).clip(max=1.0)
     wished, pinned = np.where(leaving, 0.0, wishes.kept), leaving | young
@@ -73,8 +76,7 @@ def attainable(
     def at(weights: Array) -> tuple[Array, Array]:
         return np.where(pinned, weights, lower), np.where(pinned, weights, upper)
 
-    is_plain = not (pinned | frozen).any()
-    if is_plain and (abs(held.sum() - 1) <= _ROOM or not any(_rules(fund, terms))):
+    if is_plain and not any(_rules(fund, terms)):
         return terms, lower, upper, 0.0
 
     loosened = _forced(make(lower, upper, None), terms) if frozen.any() else terms
@@ -130,7 +132,7 @@ def _forced(fund: Fund, terms: Sequence[Term]) -> Sequence[Term]:
 
 
 def _nearest(fund: Fund, terms: Sequence[Term], leaving: Mask, young: Mask, wished: Array) -> Array:
-    """Weights within the limits, with the least idle cash, non-members and trades in young stocks."""
+    """Weights in the limits, with the least idle cash, non-members and trades in young stocks."""
     weights, held = fund.unsorted(fund.amounts), fund.unsorted(fund.holdings)
     rules = [*_basics(fund), *(rule for own in _rules(fund, terms) for rule in own.values())]
     regret = 1 - cp.sum(weights)
@@ -141,4 +143,4 @@ def _nearest(fund: Fund, terms: Sequence[Term], leaving: Mask, young: Mask, wish
     if young.any():
         regret += _YOUNG_PRICE * cp.norm1(weights[young] - wished[young])
     solve(cp.Problem(cp.Minimize(regret), rules))
-    return np.asarray(weights.value)
+    return fund.unsorted(fund.amounts.value)

@@ -9,7 +9,8 @@ import numpy as np
 
 from cvarhedge.errors import DataError
 from cvarhedge.models.portfolio import Portfolio
-from cvarhedge.models.tracking.fund import Fund, FundTerm, Mask
+from cvarhedge.models.terms import Term
+from cvarhedge.models.tracking.fund import Fund, Mask
 from cvarhedge.models.tracking.posterior import likely_weights
 from cvarhedge.risk import Array
 
@@ -20,7 +21,7 @@ _LEAST_OWN_SHARE = 0.05
 
 
 @dataclass(frozen=True)
-class Changes(FundTerm):
+class Changes(Term[Fund]):
     """The mean square of the daily changes of the fund's value against the index."""
 
     shrinkage: float | None = None

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 
-from cvarhedge.models.terms import between
-from cvarhedge.models.tracking.fund import Fund, FundTerm
+from cvarhedge.models.terms import Term, between
+from cvarhedge.models.tracking.fund import Fund
 from cvarhedge.models.tracking.inputs import relative_growth
 from cvarhedge.risk import cvar
 from cvarhedge.scenarios import ScenarioSet
 
 
-class Level(FundTerm):
+class Level(Term[Fund]):
     """The mean size of the shortfall, in a form that states the dense matrix once and not twice."""
 
     def cost(self, fund: Fund) -> cp.Expression:
@@ -21,7 +21,7 @@ class Level(FundTerm):
         return 2 * cp.mean(cp.pos(fund.losses)) - mean
 
 
-class Invested(FundTerm):
+class Invested(Term[Fund]):
     """All but the idle cash is in stocks; in whole lots, all but less than one lot."""
 
     def constraints(self, fund: Fund) -> list[cp.Constraint]:
@@ -33,7 +33,7 @@ class Invested(FundTerm):
 
 
 @dataclass(frozen=True, eq=False)
-class ShortfallLimit(FundTerm):
+class ShortfallLimit(Term[Fund]):
     """A limit on the CVaR of the shortfall: over the past days, or else over ``scenarios``."""
 
     beta: float
@@ -49,7 +49,7 @@ class ShortfallLimit(FundTerm):
 
 
 @dataclass(frozen=True)
-class TieBreak(FundTerm):
+class TieBreak(Term[Fund]):
     """A price on turnover, never paid, which decides between portfolios that are as good."""
 
     price: float

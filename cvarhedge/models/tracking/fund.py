@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -15,7 +15,6 @@ from cvarhedge.errors import DataError, listing
 from cvarhedge.market.calendar import frequency
 from cvarhedge.models.labels import Bounds
 from cvarhedge.models.portfolio import Portfolio
-from cvarhedge.models.terms import Term
 from cvarhedge.models.tracking.inputs import relative_prices
 from cvarhedge.risk import Array
 
@@ -84,13 +83,3 @@ class Fund(Portfolio):
 
     def expected_tracking_error(self, weights: Array) -> float | None:
         return None if self.forecast is None else (self.per_year * self.forecast(weights)) ** 0.5
-
-
-class FundTerm(Term):
-    """A term whose portfolio is always a ``Fund``."""
-
-    if TYPE_CHECKING:
-
-        def prepare(self, positions: Any) -> None: ...
-        def cost(self, positions: Any) -> cp.Expression | float: ...
-        def constraints(self, positions: Any) -> list[cp.Constraint]: ...

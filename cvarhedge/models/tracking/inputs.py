@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from contextlib import suppress
 from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from cvarhedge.data import in_order
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.models.labels import (
@@ -115,9 +115,7 @@ def _is_multiple(column: pd.Series, index: pd.Series) -> bool:
 
 
 def _in_order(prices: pd.DataFrame, name: str) -> pd.DataFrame:
-    if prices.index.dtype.kind == "O":
-        with suppress(TypeError, ValueError):
-            prices = prices.set_axis(pd.to_datetime(prices.index, format="ISO8601"))
+    prices = in_order(prices, name)
     refuse_repeats(prices.index, f"The dates of {name}")
     if prices.index.hasnans:
         raise DataError(f"A row of {name} has no date.")

@@ -62,7 +62,8 @@ class TrackerMandate(Mandate):
         }
         given["solving"] = Solving(*(keywords[key] for key in Solving._fields if key in keywords))
         given["cvar_limit"] = limit_for(keywords["objective"], keywords["cvar_limit"])
-        mandate = cls(**given | {"beta": check_beta(given["beta"])})
+        given["beta"] = check_beta(given["beta"])
+        mandate = cls(**given)
         check_count("window", mandate.window, FEWEST_DAYS)
         if not 0 <= mandate.tie_break < np.inf:
             raise DataError(f"tie_break must be a number from 0; got {mandate.tie_break}.")

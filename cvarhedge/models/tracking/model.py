@@ -114,7 +114,7 @@ def fit_tracker(
     room: float = _ELBOW_ROOM,
     start: Solution | None = None,
 ) -> Fit:
-    """With ``relax``, a CVaR limit that cannot be met gives way to the least that can, plus room."""
+    """With ``relax``, a CVaR limit that cannot be met becomes the least that can, plus room."""
 
     def fit(rules: TrackerMandate, relaxed: float | None) -> Fit:
         fund = make()

@@ -91,8 +91,9 @@ class Tracker(Optimum):
         table["CVaR contribution"] = self.contributions
         table = table[table.any(axis=1)].sort_values("weight", ascending=False)
         days = self._index.index
+        rows = "days" if frequency(days).daily else "rows"
         facts = {
-            "Window": f"{number(days[0])} to {number(days[-1])} ({len(days)} {'days' if frequency(days).daily else 'rows'})",
+            "Window": f"{number(days[0])} to {number(days[-1])} ({len(days)} {rows})",
             "Stocks held": f"{(self.weights != 0).sum()} of {len(self.weights)}",
             "Tracking error": f"{self.tracking_error:.2%} a year, in sample",
             f"Shortfall CVaR {self.beta * 100:g}%": f"{self.cvar:.4%}",
