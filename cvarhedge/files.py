@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from cvarhedge.errors import DataError
 
@@ -19,18 +19,21 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _inputs: ContextVar[list[Path] | None] = ContextVar("inputs", default=None)
+_outputs: ContextVar[dict[tuple[str, Path], Path] | None] = ContextVar("outputs", default=None)
 _ESCAPED = re.compile(r"[\t\r']|\s*[-=+@]")
 
 
 @contextmanager
 def protecting_inputs() -> Iterator[list[Path]]:
-    """Collect the files noted as inputs inside the block, and refuse to write over them."""
+    """Collect the files noted as inputs inside the block, and keep outputs off them."""
     noted: list[Path] = []
-    token = _inputs.set(noted)
+    claimed = _outputs.get()
+    inputs, outputs = _inputs.set(noted), _outputs.set({} if claimed is None else claimed)
     try:
         yield noted
     finally:
-        _inputs.reset(token)
+        _inputs.reset(inputs)
+        _outputs.reset(outputs)
 
 
 def model_file_encoding(raw: bytes) -> str:
@@ -44,15 +47,39 @@ def note_input(path: str | Path) -> None:
         path = Path(path)
         files = sorted(path.iterdir()) if path.is_dir() else [path]
         noted.extend(file for file in files if file.is_file() and file not in noted)
+        for _, output in _outputs.get() or ():
+            refuse_overwrite(output)
+
+
+def claim_output(path: str | Path, by: str) -> None:
+    """Record that the option ``by`` will write ``path``; raise if it is an input, or another's."""
+    refuse_overwrite(path)
+    target = _resolved(path)
+    is_device = os.path.exists(target) and not os.path.isfile(target)  # noqa: PTH110, PTH113
+    if (claimed := _outputs.get()) is None or is_device:
+        return
+    for (other, _), taken in claimed.items():
+        if other != by and (taken == target or _is_same_file(taken, target)):
+            raise DataError(f"{other} and {by} name the same file, {path}.")
+    claimed[by, Path(path)] = target
 
 
 def refuse_overwrite(path: str | Path) -> None:
     """Raise if ``path`` is an input, under whatever name or link."""
-    target = Path(os.path.realpath(Path(path).expanduser()))
-    if os.path.isfile(target) and any(  # noqa: PTH113 (Path's raises where a name is too long)
-        file.exists() and file.samefile(target) for file in _inputs.get() or ()
-    ):
+    target = _resolved(path)
+    if any(_is_same_file(target, file) for file in _inputs.get() or ()):
         raise DataError(f"{path} is an input of this job: choose another name for the output.")
+
+
+def _resolved(path: str | Path) -> Path:
+    return Path(os.path.realpath(Path(path).expanduser()))
+
+
+def _is_same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:  # either is absent, or its name is impossible
+        return False
 
 
 @contextmanager
@@ -66,7 +93,7 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
         if given.exists() and not given.is_file():
             yield given  # a device or a pipe must be written to, never replaced
             return
-        target = Path(os.path.realpath(given))
+        target = _resolved(given)
         if target.exists() and not os.access(target, os.W_OK):
             raise PermissionError("it is read-only")
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -103,6 +130,6 @@ def write_csv(frame: pd.DataFrame | pd.Series, path: str | Path) -> None:
         table.to_csv(draft, index=False, encoding=encoding)
 
 
-def _as_text(cell: Any) -> Any:
+def _as_text(cell: object) -> object:
     """An apostrophe keeps a cell as text; one that is already there is doubled."""
     return f"'{cell}" if isinstance(cell, str) and _ESCAPED.match(cell) else cell

@@ -1,16 +1,18 @@
 import os
 import signal
 import socket
+import subprocess
+import sys
 import threading
 import time
 import warnings
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 import cvarhedge as ch
-from cvarhedge import parallel
 from cvarhedge.checkpoint import Checkpoint
 from cvarhedge.parallel import map_tasks
 from tests.conftest import ROOT
@@ -53,10 +55,10 @@ def process_id(_shared, _task):
     return os.getpid()
 
 
-def local_cluster(workers):
+def local_cluster(workers, **more):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    return distributed.LocalCluster(n_workers=workers, silence_logs=50, **options)
+    return distributed.LocalCluster(n_workers=workers, silence_logs=50, **options, **more)
 
 
 @pytest.fixture(scope="module")
@@ -94,7 +96,7 @@ def test_a_worker_killed_mid_run_changes_nothing(cluster, tmp_path):
 
 
 def test_a_worker_of_another_release_is_refused(cluster, monkeypatch):
-    monkeypatch.setattr("cvarhedge.parallel.version", lambda _: "0.0.0")
+    monkeypatch.setattr("cvarhedge.parallel.cluster.version", lambda _: "0.0.0")
     with pytest.raises(ch.CvarHedgeError, match=r"A worker has cvarhedge .* this is 0\.0\.0"):
         map_tasks(square, [1], shared=TABLE, scheduler=cluster)
 
@@ -138,25 +140,60 @@ def test_an_unreachable_scheduler_is_a_clear_error(listening, monkeypatch):
 
 def mark_and_wait(marker, _task):
     marker.touch()
-    time.sleep(0.2)
+    time.sleep(0.02)
 
 
-@pytest.mark.parametrize("message", ["has no workers", "Lost the Dask scheduler"])
-def test_a_cluster_that_goes_away_mid_run_is_a_clear_error(message, tmp_path, monkeypatch):
+@pytest.mark.parametrize("going", ["workers", "scheduler", "scheduler, in a fetch", "silently"])
+def test_a_cluster_that_goes_away_mid_run_is_a_clear_error(going, tmp_path, monkeypatch):
+    def never(*_, **__):
+        marker.touch()
+        ended.wait()
+
     def take_away():
-        while not marker.exists():
-            time.sleep(0.05)
-        monkeypatch.setattr(parallel, "_WORKER_WAIT_SECONDS", 0.5)
-        local.scale(0) if "workers" in message else local.sync(local.scheduler.close)
+        while not marker.exists() and not ended.wait(0.01):
+            pass
+        if going == "silently":
+            monkeypatch.setattr(distributed.Client, "nthreads", never)
+        if "scheduler" in going:
+            local.sync(local.scheduler.close)
+        else:
+            local.scale(0)
+            monkeypatch.setattr("cvarhedge.parallel.cluster._PATIENCE_SECONDS", patience)
 
-    marker = tmp_path / "started"
-    with local_cluster(1) as local:
+    distributed, marker = pytest.importorskip("distributed"), tmp_path / "started"
+    ended, patience = threading.Event(), 0.5 if going == "silently" else 2
+    work = mark_and_wait
+    if "fetch" in going:  # Dask can wait for ever for a result that was ready
+        monkeypatch.setattr(distributed.Future, "result", never)
+        work = process_id
+    # Closing would otherwise spend half a minute calling the scheduler that has gone.
+    timeouts = pytest.importorskip("dask").config.get("distributed.comm.timeouts")
+    with local_cluster(1, processes=False, protocol="tcp://") as local:
         threading.Thread(target=take_away, daemon=True).start()
-        with pytest.raises(ch.CvarHedgeError, match=message):
-            map_tasks(mark_and_wait, range(200), shared=marker, scheduler=local.scheduler_address)
-        # Closing would otherwise spend half a minute calling the scheduler that has gone.
-        timeouts = pytest.importorskip("dask").config.get("distributed.comm.timeouts")
-        monkeypatch.setitem(timeouts, "connect", "2s")
+        message = "has no workers" if going == "workers" else "Lost the Dask scheduler"
+        try:
+            with pytest.raises(ch.CvarHedgeError, match=message):
+                map_tasks(work, range(500), shared=marker, scheduler=local.scheduler_address)
+        finally:
+            ended.set()
+            monkeypatch.setitem(timeouts, "connect", "0.2s")
+
+
+def test_workers_leave_with_a_parent_that_is_killed():
+    program = (
+        "import os, time; from cvarhedge.parallel import map_tasks;"
+        "map_tasks(lambda *_: os.write(1, b'x') and time.sleep(900), range(2), workers=2)"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:
+        assert parent.stdout.read(2) == b"xx"
+        children = psutil.Process(parent.pid).children(recursive=True)
+        parent.kill()
+        try:
+            assert parent.stdout.read() == b""  # which ends once no process holds the pipe
+        except BaseException:
+            for child in filter(psutil.Process.is_running, children):
+                child.kill()
+            raise
 
 
 def test_an_interrupted_run_resumes(tmp_path):
@@ -185,3 +222,35 @@ def test_another_file_is_never_taken_for_a_checkpoint(tmp_path):
     with pytest.raises(ch.DataError, match="not a checkpoint"):
         map_tasks(square, [1], checkpoint=Checkpoint(tmp_path / "prices.csv", "abc"))
     assert (tmp_path / "prices.csv").read_text() == "date,close\n"
+
+
+@pytest.mark.filterwarnings("ignore:The checkpoint")
+def test_one_bad_byte_anywhere_costs_work_and_never_gives_a_wrong_result(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    checkpoint = Checkpoint(tmp_path / "run.jsonl", "abc")
+    checkpoint.load()
+    for task in range(3):
+        checkpoint.add(task, {"x": task + 0.25}, [ch.DataWarning("gap")])
+    whole = checkpoint.path.read_bytes()
+    for at in range(len(whole)):
+        for byte in (whole[at] ^ 1, 0xFF):
+            checkpoint.path.write_bytes(whole[:at] + bytes([byte]) + whole[at + 1 :])
+            kept = {task: repr(outcome) for task, outcome in checkpoint.load().items()}
+            assert kept == {t: repr(({"x": t + 0.25}, [ch.DataWarning("gap")])) for t in kept}
+            assert kept and set(kept) <= {0, 1, 2}
+
+
+def test_trouble_with_a_checkpoint_is_named(tmp_path):
+    checkpoint = Checkpoint(path := tmp_path / "run.jsonl", "abc")
+    path.touch()
+    assert checkpoint.load() == {}
+    path.write_text(path.read_text() + "[1]\n")
+    with pytest.warns(ch.DataWarning, match="damaged in 1 of its lines"):
+        checkpoint.load()
+    path.write_text(path.read_text().replace('"version": 1', '"version": 2'))
+    with pytest.raises(ch.DataError, match="format version 2"):
+        checkpoint.load()
+    with pytest.raises(ch.DataError, match="not a plain file"):
+        Checkpoint(tmp_path, "abc").load()
+    with pytest.warns(ch.DataWarning, match="Cannot write the checkpoint"):
+        Checkpoint(tmp_path / "gone" / "run.jsonl", "abc").add(0, 1.0, [])

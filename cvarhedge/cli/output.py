@@ -10,10 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from cvarhedge.errors import CvarHedgeWarning, DataError
-from cvarhedge.files import protecting_inputs, refuse_overwrite, write_csv
+from cvarhedge.files import claim_output, protecting_inputs, write_csv
 from cvarhedge.jobs.base import Job
 from cvarhedge.jobs.model_file import VERSION
 
@@ -46,10 +45,9 @@ def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
         tables = result._csv_files(outputs.tables) if outputs.tables else {}
         if outputs.json:
             answer = {"version": _JSON_VERSION, "job": name, **result.to_dict(), "warnings": warned}
-            print(json.dumps(plain(answer), allow_nan=False))
+            _print(json.dumps(plain(answer), allow_nan=False))
         else:
             _print(result.summary())
-        sys.stdout.flush()
         if outputs.output:
             job.write_output(result, outputs.output)
             print(f"Wrote {outputs.output}", file=sys.stderr)
@@ -61,24 +59,33 @@ def carry_out(name: str, make_job: Callable[[], Job], outputs: Outputs) -> None:
             from cvarhedge.report import write_report
 
             settings = {"version": VERSION, "job": name, **job.model_dump(exclude_none=True)}
+            claim_output(outputs.report, "--report")  # a disk may ignore case: look again
             write_report(result, outputs.report, settings=settings, inputs=inputs, warnings=warned)
             print(f"Report: {outputs.report}", file=sys.stderr)
 
 
 def _check_targets(outputs: Outputs) -> None:
     """Refuse a bad path before the work, not after it."""
-    files = [path for path in (outputs.output, outputs.report) if path]
-    if len({path.resolve() for path in files}) < len(files):
-        raise DataError("--output and --report name the same file.")
-    for path in files:
-        refuse_overwrite(path)
-        if path.is_dir():
-            raise DataError(f"{path} is a folder: name a file to write.")
+    for flag, path in (("--output", outputs.output), ("--report", outputs.report)):
+        if path:
+            claim_output(path, flag)
+            if path.is_dir():
+                raise DataError(f"{path} is a folder: name a file to write.")
+    if outputs.tables:
+        claim_output(outputs.tables, "--tables")
+        if outputs.tables.is_file():
+            raise DataError(f"{outputs.tables} is a file: --tables takes a folder.")
 
 
 def _print(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"  # a legacy console may lack a ticker's letters
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    try:
+        print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+    except OSError as error:
+        # Otherwise Python tries the rest of the buffer again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):  # a reader such as ``head`` has had enough
+            raise DataError(f"Cannot write the result: {error.strerror}.") from error
 
 
 @contextmanager
@@ -102,7 +109,7 @@ def _telling_warnings() -> Iterator[list[str]]:
 
     told: list[str] = []
 
-    def tell(message: Warning | str, *_: Any, **__: Any) -> None:
+    def tell(message: Warning | str, *_: object, **__: object) -> None:
         if (text := str(message)) not in told:
             told.append(text)
             print("Warning:", printable(" ".join(text.split("\n"))), file=sys.stderr)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from cvarhedge.display.view import View
 from cvarhedge.errors import CvarHedgeError
-from cvarhedge.files import refuse_overwrite, write_csv
+from cvarhedge.files import claim_output, write_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,10 +66,10 @@ class Result(ABC):
         return list(files)
 
     def _csv_files(self, folder: str | Path) -> dict[Path, pd.DataFrame]:
-        """Each table by its path, once none of the paths is known to be an input."""
+        """Each table by its path, once none of the paths is an input or another output."""
         files = {Path(folder) / f"{name}.csv": frame for name, frame in self.tables().items()}
         for path in files:
-            refuse_overwrite(path)
+            claim_output(path, "--tables")
         return files
 
     def _repr_html_(self) -> str:

@@ -50,6 +50,15 @@ def export(problem: cp.Problem, path: str | Path) -> None:
     with atomic_write(path) as draft:
         if highs.writeModel(str(draft)) == highspy.HighsStatus.kError:
             raise OSError("HiGHS could not write the file")
+        if draft.is_file() and not _is_whole(draft):
+            raise OSError("the file was cut short, as on a full disk")
+
+
+def _is_whole(path: Path) -> bool:
+    """HiGHS does not notice a write that fails, but each format has a closing line."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 16, 0))
+        return file.read().replace(b"\r", b"").lower().endswith((b"\nend\n", b"\nendata\n"))
 
 
 def _names(problem: cp.Problem, canonical: Canonical, width: int) -> list[str]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import os
 import re
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from cvarhedge.files import note_input, write_csv
+from cvarhedge.files import claim_output, note_input, write_csv
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result
@@ -64,7 +64,7 @@ def _share(level: float) -> float:
     return level
 
 
-def _listed(value: Any) -> Any:
+def _listed(value: object) -> object:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -113,12 +113,31 @@ class Job(Spec):
     def run(self) -> Result:
         """Read the inputs and call the library."""
 
+    def claim_files(self) -> None:
+        """Before the work, refuse a file that the job or its solver would write over another."""
+        for key, value in self:
+            if isinstance(value, Path):  # an input is a Source, which is text
+                claim_output(value, f"--{key.replace('_', '-')}")
+        _claim_solver_files(getattr(self, "options", {}))
+
     def check_output(self, path: Path) -> None:
         """Refuse, before the work, a name that ``write_output`` cannot take."""
 
     def write_output(self, result: Any, path: Path) -> None:
         """What ``--output`` writes: by default the result's main table, as CSV."""
         write_csv(next(iter(result.tables().values())), path)
+
+
+def _claim_solver_files(options: Mapping[str, object]) -> None:
+    """Solvers call these options solution_file, LogFile, write_data_filename and so on."""
+    for key, value in options.items():
+        if isinstance(value, Mapping):
+            _claim_solver_files(value)
+        elif isinstance(value, str) and value and "file" in key.lower():
+            if key.lower().startswith("read"):
+                note_input(value)
+            else:
+                claim_output(value, f"the solver's {key}")
 
 
 class RunsInParallel(Job):

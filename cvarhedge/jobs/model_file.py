@@ -5,7 +5,7 @@ from __future__ import annotations
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, get_args
+from typing import TYPE_CHECKING, Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
@@ -14,18 +14,23 @@ from cvarhedge.files import model_file_encoding, note_input
 from cvarhedge.jobs import PURPOSES, job_class
 from cvarhedge.jobs.base import Job
 
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+Values = dict[str, Any]  # a table of TOML or JSON
+
 VERSION = 1
 _LARGEST_BYTES = 16 * 2**20
 _MOST_FAULTS = 5
 
 
-def load_job(path: str | Path, overrides: Mapping[str, Any] | None = None) -> Job:
+def load_job(path: str | Path, overrides: Mapping[str, object] | None = None) -> Job:
     """The job that a model file describes, with ``overrides`` in place of the file's values."""
     name, values = read_model_file(path)
     return build_job(name, {**values, **(overrides or {})}, origin=Path(path))
 
 
-def read_model_file(path: str | Path) -> tuple[str, dict[str, Any]]:
+def read_model_file(path: str | Path) -> tuple[str, Values]:
     """The name of the file's job, and its other keys."""
     values = _parse(Path(path))
     for key, example in (("version", VERSION), ("job", '"track"')):
@@ -43,11 +48,11 @@ def read_model_file(path: str | Path) -> tuple[str, dict[str, Any]]:
     return name, values
 
 
-def build_job(name: str, values: Mapping[str, Any], *, origin: Path | None = None) -> Job:
+def build_job(name: str, values: Mapping[str, object], *, origin: Path | None = None) -> Job:
     """Validate the values of a model file at ``origin``, or of flags if there is none."""
     kind = job_class(name)
     try:
-        return kind.model_validate(values, context={"folder": origin.parent if origin else Path()})
+        job = kind.model_validate(values, context={"folder": origin.parent if origin else Path()})
     except ValidationError as error:
         # A misspelt key comes first, as it often explains a missing one.
         faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
@@ -60,9 +65,11 @@ def build_job(name: str, values: Mapping[str, Any], *, origin: Path | None = Non
                 said[place] = _explain(fault, place, kind)
         message = " ".join(list(said.values())[:_MOST_FAULTS])
         raise DataError(f"{origin}: {message}" if origin else message) from None
+    job.claim_files()
+    return job
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> Values:
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST_BYTES + 1)
@@ -82,7 +89,7 @@ def _parse(path: Path) -> dict[str, Any]:
         raise DataError(f"{path} is not valid TOML: {error}.{hint}") from error
 
 
-def _place(fault: Mapping[str, Any], values: Any) -> str:
+def _place(fault: ErrorDetails, values: object) -> str:
     """The dotted key at fault, without the names of union members that pydantic puts in."""
     steps = []
     for depth, step in enumerate(fault["loc"], start=1):
@@ -101,7 +108,7 @@ def _as_flag(place: str) -> str:
     return place and "--" + place.split("[")[0].replace("_", "-")
 
 
-def _explain(fault: Mapping[str, Any], place: str, kind: type[Job]) -> str:
+def _explain(fault: ErrorDetails, place: str, kind: type[Job]) -> str:
     if fault["type"] == "extra_forbidden":
         valid = list(dict.fromkeys(_keys_at(kind, fault["loc"][:-1])))
         hint = suggest(fault["loc"][-1], valid) or f" The keys are {listing(valid, 60)}."
@@ -118,12 +125,12 @@ def _explain(fault: Mapping[str, Any], place: str, kind: type[Job]) -> str:
     return f"{place}: {message}{given}." if place else f"{message}."
 
 
-def _keys_at(annotation: Any, path: tuple[Any, ...]) -> Iterator[str]:
+def _keys_at(annotation: object, path: tuple[int | str, ...]) -> Iterator[str]:
     """The keys that are valid in the table at ``path``."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = {info.alias or key: info for key, info in annotation.model_fields.items()}
         nested = next((step for step in path if step in fields), None)
-        inner = [] if nested is None else _after(fields[nested].annotation, path, nested)
+        inner = [] if nested is None else _after(fields[str(nested)].annotation, path, nested)
         yield from inner or fields
     else:
         parts = get_args(annotation)
@@ -131,11 +138,11 @@ def _keys_at(annotation: Any, path: tuple[Any, ...]) -> Iterator[str]:
             yield from _keys_at(part, path)
 
 
-def _is_tagged(annotation: Any, path: tuple[Any, ...]) -> bool:
+def _is_tagged(annotation: object, path: tuple[int | str, ...]) -> bool:
     """Whether this is the member of a union that the table's ``kind`` has chosen."""
     kind = getattr(annotation, "model_fields", {}).get("kind")
     return kind is not None and any(tag in path for tag in get_args(kind.annotation))
 
 
-def _after(annotation: Any, path: tuple[Any, ...], step: Any) -> list[str]:
+def _after(annotation: object, path: tuple[int | str, ...], step: int | str) -> list[str]:
     return list(_keys_at(annotation, path[path.index(step) + 1 :]))

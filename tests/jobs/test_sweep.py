@@ -51,3 +51,13 @@ def test_a_worker_needs_none_of_the_files(cli, tmp_path):
     shutil.rmtree(tmp_path / "desk")
     with unpacked(files, model) as moved:
         assert load_job(moved).run().cvar == expected
+
+
+@pytest.mark.parametrize("other", ["a", "b"])
+def test_a_sweep_that_leads_back_to_itself_is_refused(cli, tmp_path, other):
+    for name, varied in (("a", other), ("b", "a")):
+        (tmp_path / f"{name}.toml").write_text(
+            f'version = 1\njob = "sweep"\nmodel_file = "{varied}.toml"\nvary.workers = [1]'
+        )
+    outcome = cli("run", tmp_path / "a.toml")
+    assert (outcome.code, "leads back to itself" in outcome.err) == (2, True)

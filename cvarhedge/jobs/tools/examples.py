@@ -28,9 +28,14 @@ def write_examples(folder: Path) -> list[Path]:
     samples = {folder / "data" / f"{name}.csv": make for name, make in SAMPLES.items()}
     if taken := [path for path in (*texts, *samples) if path.exists()]:
         raise DataError(f"Nothing was written, as these files exist already: {listing(taken, 3)}.")
-    for path, text in texts.items():
-        with atomic_write(path) as draft:
-            draft.write_text(text, encoding="utf-8")
-    for path, make in samples.items():
-        write_csv(make(), path)
+    try:
+        for path, text in texts.items():
+            with atomic_write(path) as draft:
+                draft.write_text(text, encoding="utf-8")
+        for path, make in samples.items():
+            write_csv(make(), path)
+    except BaseException:
+        for path in filter(Path.is_file, (*texts, *samples)):  # or they would bar the next try
+            path.unlink()
+        raise
     return [*texts, *samples]

@@ -12,14 +12,19 @@ from cvarhedge.jobs.base import mirrored, relocated
 from cvarhedge.jobs.model_file import load_job
 
 
-def packed(inputs: list[Path]) -> dict[str, bytes]:
-    """The contents of these files, and of those that the model files among them refer to."""
+def with_referred(inputs: list[Path]) -> list[Path]:
+    """These files, and those that the model files among them refer to."""
     with protecting_inputs() as found:
         found.extend(inputs)
         for path in found:  # which grows as each model file is loaded
             if path.suffix.lower() == ".toml":
                 load_job(path)
-    return {str(path.absolute()): path.read_bytes() for path in found}
+    return found
+
+
+def packed(inputs: list[Path]) -> dict[str, bytes]:
+    """The contents of the files that ``with_referred`` finds."""
+    return {str(path.absolute()): path.read_bytes() for path in with_referred(inputs)}
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextvars import ContextVar
 from itertools import product
 from math import prod
 from pathlib import Path
@@ -13,15 +14,16 @@ from cvarhedge.errors import DataError, InfeasibleError, SolverError, UnboundedE
 from cvarhedge.files import note_input, protecting_inputs
 from cvarhedge.jobs import job_class
 from cvarhedge.jobs.base import RunsInParallel, Source
-from cvarhedge.jobs.model_file import build_job, read_model_file
+from cvarhedge.jobs.model_file import Values, build_job, read_model_file
 from cvarhedge.jobs.optimising import from_text
-from cvarhedge.jobs.tools.shipping import packed, unpacked
+from cvarhedge.jobs.tools.shipping import packed, unpacked, with_referred
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result
 
 _MOST_RUNS = 100_000
 _NOT_FOR_EACH_RUN = ("scheduler", "export", "checkpoint")
+_within: ContextVar[tuple[Path, ...]] = ContextVar("sweeps", default=())
 
 
 class SweepJob(RunsInParallel):
@@ -36,6 +38,18 @@ class SweepJob(RunsInParallel):
     )
 
     def run(self) -> Result:
+        if (varied := Path(self.model_file).resolve()) in _within.get():
+            raise DataError(
+                f"{self.model_file} is a sweep that leads back to itself: model_file must name "
+                "the model to vary."
+            )
+        token = _within.set((*_within.get(), varied))
+        try:
+            return self._runs()
+        finally:
+            _within.reset(token)
+
+    def _runs(self) -> Result:
         from cvarhedge.jobs.tools.sweep_result import Runs
         from cvarhedge.parallel import map_tasks
 
@@ -47,15 +61,15 @@ class SweepJob(RunsInParallel):
         with protecting_inputs() as inputs:
             for point in points:  # so that a bad value is refused before any work
                 build_job(name, _changed(values, point), origin=origin)
-        for path in inputs:
+        for path in with_referred(inputs):  # a worker's reading would go unnoticed here
             note_input(path)
-        shared = name, values, origin, packed([origin, *inputs]) if self.scheduler else {}
+        shared = name, values, origin, packed(inputs) if self.scheduler else {}
         where = self.pick("workers", "scheduler")
         return Runs(
             name, points, map_tasks(_figures, points, shared=shared, label="Sweep", **where)
         )
 
-    def _points(self) -> list[dict[str, Any]]:
+    def _points(self) -> list[Values]:
         choices = [
             [from_text(text.strip()) for text in given.split(",")]
             if isinstance(given, str)
@@ -67,7 +81,7 @@ class SweepJob(RunsInParallel):
         return [dict(zip(self.vary, point, strict=True)) for point in product(*choices)]
 
 
-def _figures(shared: tuple[Any, ...], point: dict[str, Any]) -> dict[str, Any]:
+def _figures(shared: tuple[str, Values, Path, dict[str, bytes]], point: Values) -> Values:
     from cvarhedge.display.plain import plain
 
     name, values, origin, files = shared
@@ -78,7 +92,7 @@ def _figures(shared: tuple[Any, ...], point: dict[str, Any]) -> dict[str, Any]:
         return {"error": str(error)}
 
 
-def _changed(values: dict[str, Any], point: dict[str, Any]) -> dict[str, Any]:
+def _changed(values: Values, point: Values) -> Values:
     values = dict(values)
     for key, value in point.items():
         table, _, inner = key.partition(".")
