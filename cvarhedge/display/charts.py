@@ -5,14 +5,16 @@ from __future__ import annotations
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import cycle
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib import dates, font_manager, ticker
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure, SubFigure
@@ -85,7 +87,9 @@ def _draw_chart(panel: SubFigure, chart: Chart) -> None:
     axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
     coloured = list(zip(chart.layers, cycle(_COLOURS)))
     keys = [(_draw_layer(axes, layer, chart, colour), layer.label) for layer, colour in coloured]
-    rules: list[tuple[Any, str, Any]] = [(axes.axvline, *mark) for mark in chart.marks.items()]
+    rules: list[tuple[Callable[..., Artist], str, object]] = [
+        (axes.axvline, *mark) for mark in chart.marks.items()
+    ]
     rules += [(axes.axhline, *level) for level in chart.levels.items()]
     dashes = {colour: cycle(_DASHES) for colour in _COLOURS}
     for rule, label, at in rules:
@@ -144,7 +148,7 @@ def _bins(histograms: list[Layer], chart: Chart) -> tuple[np.ndarray, bool]:
     return np.histogram_bin_edges(pooled, count, (low, high) if is_cut else None), is_cut
 
 
-def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Any:
+def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Artist:
     x, y = np.asarray(layer.x), None if layer.y is None else np.asarray(layer.y, dtype=float)
     alike = [other for other in chart.layers if other.kind == layer.kind]
     if layer.kind == "histogram":
@@ -159,7 +163,7 @@ def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Any:
     if layer.kind == "bars":  # lying down, so that names can be read
         width = 0.8 / len(alike)
         place = next(place for place, other in enumerate(alike) if other is layer)
-        axes.set_yticks(range(len(x)), [_shortened(str(label)) for label in layer.x])
+        axes.set_yticks(range(len(x)), [_shortened(str(label)) for label in pd.Index(layer.x)])
         axes.set(xlabel=printable(chart.y_label), ylabel=printable(chart.x_label))
         axes.yaxis.set_inverted(True)
         axes.grid(False, axis="y")

@@ -4,23 +4,29 @@ from base64 import b64encode
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from cvarhedge.display.view import Chart, View
+from cvarhedge.display.view import Chart, Table, View
 
 _PAGE_ROWS = 600  # a page scrolls, so it can list every position of a broad index
 
 
 def as_html(view: View, *, whole: bool = False) -> str:
     """The view with its styles and charts. ``whole`` shows long tables as a report does."""
-    templates = Environment(
-        loader=PackageLoader("cvarhedge.display"), autoescape=True, undefined=StrictUndefined
-    )
-    tables = [
-        (table, *table.cells(max(table.most, _PAGE_ROWS) if whole else table.most))
-        for table in view.tables
-        if table.most and len(table.frame)
-    ]
+
+    def most(table: Table) -> int:
+        if not whole:
+            return table.most
+        return len(table.frame) if table.part == "decision" else max(table.most, _PAGE_ROWS)
+
     charts = [(chart.title, _image(chart)) for chart in view.charts]
-    return templates.get_template("view.html").render(view=view, tables=tables, charts=charts)
+    return (
+        templates("display").get_template("view.html").render(view=view, most=most, charts=charts)
+    )
+
+
+def templates(part: str) -> Environment:
+    """A part's templates, in which every value is escaped."""
+    loader = PackageLoader(f"cvarhedge.{part}")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
 
 
 def _image(chart: Chart) -> str:

@@ -12,7 +12,7 @@ import pandas as pd
 from cvarhedge.display.view import number
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """Series become objects, frames objects of rows, dates ISO text, and NaN or infinity null."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("index")
@@ -31,5 +31,5 @@ def plain(value: Any) -> Any:
     return value
 
 
-def _key(key: Any) -> str:
+def _key(key: object) -> str:
     return number(key) if isinstance(key, datetime.date) else str(key)

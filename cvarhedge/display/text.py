@@ -2,6 +2,7 @@
 
 import textwrap
 import unicodedata
+from collections.abc import Mapping
 
 from rich.cells import cell_len
 
@@ -19,14 +20,26 @@ def printable(text: str) -> str:
 
 
 def as_text(view: View) -> str:
-    """The title, facts, tables and notes of a view."""
+    """All of a view but its charts."""
     title = printable(view.title)
-    blocks = [f"{title}\n{'=' * cell_len(title)}"]
-    if view.facts:
-        blocks.append("\n".join(_aligned([list(fact) for fact in view.facts.items()], [False] * 2)))
-    blocks += [_table(table) for table in view.tables if table.most and len(table.frame)]
-    blocks += [textwrap.fill(printable(note), _WIDTH) for note in view.notes]
-    return "\n\n".join(blocks)
+    blocks = [
+        f"{title}\n{'=' * cell_len(title)}",
+        "\n".join(_wrapped(f"Warning: {warning}", "  ") for warning in view.warnings),
+        _facts(view.facts),
+        *map(_table, view.shown("decision") + view.shown("evidence")),
+        *map(_wrapped, view.notes),
+        *map(_table, view.shown("details")),
+        _facts(view.details),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def _wrapped(text: str, indent: str = "") -> str:
+    return textwrap.fill(printable(text), _WIDTH, subsequent_indent=indent)
+
+
+def _facts(facts: Mapping[str, str]) -> str:
+    return "\n".join(_aligned(list(map(list, facts.items())), [False] * 2)) if facts else ""
 
 
 def _table(table: Table) -> str:

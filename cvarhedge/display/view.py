@@ -6,11 +6,15 @@ import datetime
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+
+Part = Literal["decision", "evidence", "details"]
+Values: TypeAlias = ArrayLike | pd.Series | pd.Index | Sequence[object]
 
 
 @dataclass(frozen=True)
@@ -18,13 +22,15 @@ class Table:
     """A frame with its index as the first column. Exports hold every row, at full precision.
 
     ``formats`` is one format spec (``".2%"``) or a spec per column. ``most`` is the number of rows
-    shown in a summary; a table with ``most=0`` is only exported.
+    shown in a summary; a table with ``most=0`` is only exported. ``part`` is where it stands: a
+    ``decision``, such as orders, comes before the charts, and a page holds every row of it.
     """
 
     title: str
     frame: pd.DataFrame
     formats: Mapping[str, str] | str = ""
     most: int = 40
+    part: Part = "evidence"
 
     def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
         """The header, the first rows as text, and for each column whether it holds numbers."""
@@ -52,9 +58,9 @@ class Layer:
 
     kind: Literal["line", "steps", "points", "bars", "histogram", "band"]
     label: str
-    x: Any
-    y: Any = None
-    upper: Any = None
+    x: Values
+    y: Values | None = None
+    upper: Values | None = None
 
 
 @dataclass(frozen=True)
@@ -68,7 +74,7 @@ class Chart:
     layers: Sequence[Layer]
     x_label: str = ""
     y_label: str = ""
-    marks: Mapping[str, Any] = field(default_factory=dict)
+    marks: Mapping[str, float | datetime.date] = field(default_factory=dict)
     levels: Mapping[str, float] = field(default_factory=dict)
     percent: Literal["", "x", "y", "xy"] = ""
     log: Literal["", "x", "y", "xy"] = ""
@@ -76,16 +82,28 @@ class Chart:
 
 @dataclass(frozen=True)
 class View:
-    """The answer (``facts``), then tables, charts and notes. The first table is the main one."""
+    """What a reader meets, in this order. The first table is the main one.
+
+    ``warnings`` are broken limits and reasons to doubt the answer. ``facts`` are the decision and
+    its forecast risk. Tables, charts and ``notes`` are the evidence, and ``details`` say how it
+    was computed.
+    """
 
     title: str
     facts: Mapping[str, str] = field(default_factory=dict)
     tables: Sequence[Table] = ()
     charts: Sequence[Chart] = ()
     notes: Sequence[str] = ()
+    _: KW_ONLY
+    warnings: Sequence[str] = ()
+    details: Mapping[str, str] = field(default_factory=dict)
+
+    def shown(self, part: Part) -> list[Table]:
+        """The tables of one part that have rows to show."""
+        return [t for t in self.tables if t.part == part and t.most and len(t.frame)]
 
 
-def number(value: Any, spec: str = "") -> str:
+def number(value: object, spec: str = "") -> str:
     """Format a value for reading: five significant digits by default, and dates without a time."""
     if value is None or value is pd.NaT or value is pd.NA:
         return "-"

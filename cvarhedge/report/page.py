@@ -2,17 +2,16 @@
 
 import hashlib
 import platform
+from base64 import b64encode
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from datetime import datetime
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
-
-from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from cvarhedge.display import Result
-from cvarhedge.display.html import as_html
+from cvarhedge.display.html import as_html, templates
 from cvarhedge.files import atomic_write, model_file_encoding
 from cvarhedge.report.toml import as_toml
 
@@ -24,30 +23,34 @@ def write_report(
     result: Result,
     path: Path,
     *,
-    settings: Mapping[str, Any],
+    settings: Mapping[str, object],
     inputs: Sequence[Path],
     warnings: Sequence[str],
 ) -> None:
-    """Write a page that opens offline, holds no script, and prints."""
+    """Write a page that opens offline and prints. The browser may run no script but our own."""
     view = result._view()
-    templates = Environment(
-        loader=PackageLoader("cvarhedge.report"), autoescape=True, undefined=StrictUndefined
-    )
-    page = templates.get_template("page.html").render(
-        title=view.title,
-        body=as_html(view, whole=True),
-        warnings=warnings,
-        model=as_toml(settings),
-        referred_to=_referred_to(settings, inputs),
-        inputs={str(file): _digest(file) for file in inputs},
-        versions=_versions(),
-        made=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
+    view = replace(view, warnings=list(dict.fromkeys([*view.warnings, *warnings])))
+    script = templates("report").get_template("sorting.js").render()
+    page = (
+        templates("report")
+        .get_template("page.html")
+        .render(
+            title=view.title,
+            body=as_html(view, whole=True),
+            script=script,
+            script_digest=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+            model=as_toml(settings),
+            referred_to=_referred_to(settings, inputs),
+            inputs={str(file): _digest(file) for file in inputs},
+            versions=_versions(),
+            made=datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
+        )
     )
     with atomic_write(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def _referred_to(settings: Mapping[str, Any], inputs: Sequence[Path]) -> dict[str, str]:
+def _referred_to(settings: Mapping[str, object], inputs: Sequence[Path]) -> dict[str, str]:
     """The text of the other model files that the job read: a recipe holds a seed of its own."""
     texts = {}
     for file in inputs:

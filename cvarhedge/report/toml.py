@@ -4,15 +4,14 @@ import datetime
 import json
 import re
 from collections.abc import Mapping
-from typing import Any
 
 
-def as_toml(settings: Mapping[str, Any]) -> str:
+def as_toml(settings: Mapping[str, object]) -> str:
     """A line for each key, and for each table in a list of them."""
     return "\n".join(_pairs(settings))
 
 
-def _pairs(table: Mapping[str, Any]) -> list[str]:
+def _pairs(table: Mapping[str, object]) -> list[str]:
     return [
         f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
         for key, value in table.items()
@@ -20,7 +19,7 @@ def _pairs(table: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if isinstance(value, Mapping):
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list | tuple):

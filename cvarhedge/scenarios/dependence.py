@@ -61,7 +61,8 @@ def inferred(
         return Lineage(worth(probabilities))
     apart = max(float(np.median(np.busday_count(distinct[:-1], distinct[1:]))), 1.0)
     # Holidays make runs that follow each other look further apart, never nearer.
-    runs = overlapping(np.bincount(places, probabilities[known]), int(np.ceil(horizon / apart)))
+    mass = np.bincount(places, probabilities[known]).astype(float)
+    runs = overlapping(mass, int(np.ceil(horizon / apart)))
     starts = np.full(len(labels), STRESS)
     starts[known] = places
     return runs._replace(starts=starts)

@@ -74,5 +74,6 @@ class ScenarioModel(ABC):
 
     def _record(self) -> dict[str, str]:
         """A dataclass's fields, for the recipe."""
-        shown = [field.name for field in fields(self) if field.repr] if is_dataclass(self) else []
-        return {name: repr(getattr(self, name)) for name in shown}
+        if not is_dataclass(self):
+            return {}
+        return {f.name: repr(getattr(self, f.name)) for f in fields(self) if f.repr}

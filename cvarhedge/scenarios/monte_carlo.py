@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,8 @@ from cvarhedge.scenarios.covariance import estimate_covariance, factor_loadings,
 from cvarhedge.scenarios.model import ScenarioModel
 from cvarhedge.scenarios.request import Draws, Request, chunks
 
-Covariance = str | pd.DataFrame | ArrayLike  # an estimator's name, or a yearly matrix
-Drift = float | Mapping[str, float] | pd.Series | ArrayLike  # yearly: for all, or by asset
+Covariance: TypeAlias = str | pd.DataFrame | ArrayLike  # an estimator's name, or a yearly matrix
+Drift: TypeAlias = float | Mapping[str, float] | pd.Series | ArrayLike  # yearly
 
 _FEWEST_FITTED_DEGREES = 3.0  # nearer to 2, no sample of practical size shows its variance
 
@@ -151,7 +152,7 @@ def _assets(request: Request, drift: Drift | None, covariance: Covariance | None
         return pd.Index([str(name) for name in dict(drift)])
     if isinstance(covariance, pd.DataFrame):
         return covariance.columns.map(str)
-    return pd.RangeIndex(len(covariance) if hasattr(covariance, "__len__") else 1).map(str)
+    return pd.RangeIndex(len(covariance) if isinstance(covariance, Sized) else 1).map(str)
 
 
 def _drifts(drift: Drift, assets: pd.Index) -> Array:

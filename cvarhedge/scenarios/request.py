@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from cvarhedge.risk import Array
 from cvarhedge.scenarios.dependence import Lineage
 from cvarhedge.volatility.series import refuse_prices
 
-History = pd.DataFrame | pd.Series | ArrayLike  # daily log returns: days by assets
+History: TypeAlias = pd.DataFrame | pd.Series | ArrayLike  # daily log returns: days by assets
 
 _DEFAULT_COUNT = 10_000
 _CACHE_CELLS = 2**14  # a few arrays of this size stay in the processor's cache

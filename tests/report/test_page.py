@@ -1,6 +1,7 @@
 import base64
 import hashlib
 import html
+import json
 import os
 import re
 import shutil
@@ -9,11 +10,13 @@ import tomllib
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
-import matplotlib.image
+import pandas as pd
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.jobs.model_file import build_job, load_job, read_model_file
+from cvarhedge.report import write_report
 from cvarhedge.report.toml import as_toml
 from tests.conftest import ROOT
 
@@ -50,7 +53,7 @@ def test_a_page_stands_alone_and_says_how_to_reproduce_it(report):
     assert all(source.startswith("data:image/svg+xml;base64,") for source in page.sources)
     charts = [ElementTree.fromstring(base64.b64decode(s.split(",")[1])) for s in page.sources]
     assert set(NAMES.values()) <= {piece for chart in charts for piece in chart.itertext()}
-    parts = ["CVaR 95%", "<img", "<table", "The tail holds about", "To reproduce"]
+    parts = ["The tail holds about", "CVaR 95%", "<img", "To reproduce"]
     assert sorted(parts, key=text.index) == parts
     assert hashlib.sha256((report.parent / "pnl.csv").read_bytes()).hexdigest() in text
     assert re.search(r"cvxpy \d", text)
@@ -101,23 +104,66 @@ def test_a_page_gives_the_seed_of_a_recipe_that_the_model_names(cli, tmp_path):
     assert quoted_files(tmp_path / "report.html")[1:] == [recipe]
 
 
-def test_in_a_browser_labels_stay_text_and_charts_show(report, tmp_path):
+class Orders(Result):
+    frame = pd.DataFrame(
+        {"amount": [9.0, -1200.5, float("nan"), 10_000, *range(20, 720)]},
+        pd.Index([*NAMES.values(), *(f"S{n}" for n in range(701))], name="ticker"),
+    )
+
+    def to_dict(self):
+        return {}
+
+    def _view(self):
+        tables = [
+            Table("Evidence", self.frame.head(2)),
+            Table("Orders", self.frame, part="decision"),
+            Table("Rounds", self.frame.head(2), part="details"),
+        ]
+        chart = Chart("Bars", [Layer("bars", "", list(NAMES.values()), [3, 2, 1])])
+        late = {"warnings": ["Broken <b>limit"], "details": {"Solve": "optimal"}}
+        return View("Title", {"Risk": "1%"}, tables, [chart], ["A note"], **late)
+
+
+def test_warnings_lead_and_the_solver_comes_last():
+    parts = ["Broken", "Risk", "Orders", "Evidence", "A note", "Rounds", "optimal"]
+    for text in (Orders().summary(), Orders()._repr_html_()):
+        assert sorted(parts, key=text.index) == parts
+
+
+VISITOR = """<script>addEventListener("load", () => {
+  const table = document.querySelector(".decision table"), box = table.parentElement;
+  const sorted = () => (table.tHead.rows[0].cells[1].click(),
+    [1, 2, 704].map((row) => table.rows[row].cells[1].textContent));
+  const seen = [sorted(), sorted(), sorted(), box.scrollHeight <= box.clientHeight + 1];
+  document.title = JSON.stringify([...seen, document.querySelector("img").naturalWidth > 0]);
+})</script>"""
+
+
+def test_in_a_browser_orders_sort_and_print_and_labels_stay_text(tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not installed, so the page was not opened in a browser")
+    report, printed = tmp_path / "page.html", tmp_path / "page.pdf"
+    write_report(Orders(), report, settings={}, inputs=[], warnings=["Broken <b>limit"])
+    # The visitor's script stands before the page's policy, which would stop it.
+    text = report.read_text(encoding="utf-8").replace("<head>", f"<head>{VISITOR}")
+    report.write_text(text, encoding="utf-8")
     quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
     command = [browser, "--headless", "--no-first-run", f"--user-data-dir={tmp_path / 'profile'}"]
     command += [f"--disable-{feature}" for feature in quiet]
     command += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    picture, printed = tmp_path / "page.png", tmp_path / "page.pdf"
-    command += ["--window-size=1200,1400", "--dump-dom", f"--screenshot={picture}"]
-    command += [f"--print-to-pdf={printed}", report.as_uri()]
-    page = Page(subprocess.run(command, capture_output=True, timeout=120).stdout.decode())
-    assert not page.tags & {"script", "b"}
-    assert set(NAMES.values()) <= set(page.texts)
-    pixels = matplotlib.image.imread(picture)[:, 200:, :3]
-    bars = (abs(pixels - [0x00 / 255, 0x72 / 255, 0xB2 / 255]) < 0.02).all(axis=2)
-    assert bars.sum() > 1000
-    assert printed.read_bytes().startswith(b"%PDF")
+    command += ["--dump-dom", f"--print-to-pdf={printed}", report.as_uri()]
+    dom = subprocess.run(command, capture_output=True, timeout=300).stdout.decode()
+    assert json.loads(re.search("<title>(.*?)</title>", dom)[1]) == [
+        ["-1,200.5", "9", "-"],
+        ["10,000", "719", "-"],
+        ["9", "-1,200.5", "719"],
+        True,
+        True,
+    ]
+    page = Page(dom)
+    assert "b" not in page.tags and dom.count("<script>") == 2
+    assert set(NAMES.values()) <= set(page.texts) and page.texts.count("Broken <b>limit") == 1
+    assert printed.read_bytes().count(b"/Type /Page\n") > 8
 
 
 def test_the_replay_of_one_note_leads_with_its_pnl():
