@@ -1,8 +1,13 @@
 from .backtest.notes import basis as basis
 from .backtest.notes import replay as replay
+from .backtest.notes.diagnostics import BasisReport as BasisReport
+from .backtest.notes.replay_result import Replay as Replay
 from .backtest.tracker import backtest_tracker as backtest_tracker
 from .backtest.tracker import rebalance as rebalance
 from .backtest.tracker import study as study
+from .backtest.tracker.fund_result import TrackerBacktest as TrackerBacktest
+from .backtest.tracker.orders_result import Rebalance as Rebalance
+from .backtest.tracker.windows_result import Study as Study
 from .data import inspect as inspect
 from .data import price_window as price_window
 from .data import read_chain as read_chain
@@ -13,8 +18,10 @@ from .data import read_membership as read_membership
 from .data import read_pnl as read_pnl
 from .data import read_prices as read_prices
 from .data import read_returns as read_returns
+from .data.inspection import Inspection as Inspection
 from .engine import export as export
 from .engine import solve as solve
+from .engine.solution import Solution as Solution
 from .errors import ConfidenceLevelWarning as ConfidenceLevelWarning
 from .errors import CvarHedgeError as CvarHedgeError
 from .errors import CvarHedgeWarning as CvarHedgeWarning
@@ -27,6 +34,7 @@ from .errors import SolverWarning as SolverWarning
 from .errors import ThinTailWarning as ThinTailWarning
 from .errors import UnboundedError as UnboundedError
 from .implied import fit_density as fit_density
+from .implied.density import Density as Density
 from .instruments import Autocallable as Autocallable
 from .instruments import Basket as Basket
 from .instruments import Bond as Bond
@@ -41,6 +49,9 @@ from .instruments import implied_volatility as implied_volatility
 from .instruments import option_grid as option_grid
 from .instruments import price as price
 from .instruments import revalue as revalue
+from .instruments.notes.result import NotePrice as NotePrice
+from .instruments.pricing import Price as Price
+from .instruments.revaluation import Revaluation as Revaluation
 from .models import GrossExposure as GrossExposure
 from .models import GroupBounds as GroupBounds
 from .models import HedgeModel as HedgeModel
@@ -58,13 +69,20 @@ from .models import hedge as hedge
 from .models import track as track
 from .models.books.model import BookModel as BookModel
 from .models.books.model import hedge_book as hedge_book
+from .models.books.result import BookHedge as BookHedge
+from .models.books.two_stage import TwoStageHedge as TwoStageHedge
 from .models.books.two_stage import hedge_two_stage as hedge_two_stage
+from .models.hedging.result import Hedge as Hedge
+from .models.hedging.sweeps import Sweep as Sweep
+from .models.results.losses import Evaluation as Evaluation
+from .models.tracking.result import Tracker as Tracker
 from .risk import cvar as cvar
 from .risk import var as var
 from .scenarios import ScenarioModel as ScenarioModel
 from .scenarios import ScenarioSet as ScenarioSet
 from .scenarios import Stress as Stress
 from .scenarios import simulate as simulate
+from .scenarios.summary import Comparison as Comparison
 from .validation import backtest_implied as backtest_implied
 from .validation import backtest_var as backtest_var
 from .validation import basel as basel
@@ -76,9 +94,20 @@ from .validation import independence as independence
 from .validation import kupiec as kupiec
 from .validation import margin as margin
 from .validation import mean_relative_bias as mean_relative_bias
+from .validation.accuracy import ForecastErrors as ForecastErrors
+from .validation.coverage import Christoffersen as Christoffersen
+from .validation.coverage import Independence as Independence
+from .validation.coverage import Kupiec as Kupiec
+from .validation.implied_var.result import ImpliedBacktest as ImpliedBacktest
+from .validation.margins.result import MarginResult as MarginResult
+from .validation.tail_severity import CvarTest as CvarTest
+from .validation.traffic_light import Basel as Basel
+from .validation.transforms import Berkowitz as Berkowitz
+from .validation.value_at_risk.result import VarBacktest as VarBacktest
 from .volatility import fit_volatility as fit_volatility
 from .volatility import rogers_satchell as rogers_satchell
 from .volatility import rolling_volatility as rolling_volatility
 from .volatility import yang_zhang as yang_zhang
+from .volatility.fit import VolatilityFit as VolatilityFit
 
 __version__: str

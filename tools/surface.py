@@ -56,11 +56,17 @@ def returned_classes() -> list[type]:
     return sorted(reached[len(public) :], key=lambda kind: kind.__name__)
 
 
+def is_called_by_users(thing: object) -> bool:
+    """Errors and results are public to be caught and named, but only the package makes them."""
+    is_ours_to_make = isinstance(thing, type) and issubclass(thing, Exception | Result)
+    return thing is ch.ScenarioSet or not is_ours_to_make
+
+
 def python_surface() -> Iterator[str]:
     things = {name: getattr(ch, name) for name in ch.__all__}
     for name, thing in things.items():
         yield name
-        if not (isinstance(thing, type) and issubclass(thing, Exception)):
+        if is_called_by_users(thing):
             yield from _parameters(name, thing)
     for name, kind in [*things.items(), *((kind.__name__, kind) for kind in returned_classes())]:
         for member_name, member in (public_members(kind) if isinstance(kind, type) else {}).items():

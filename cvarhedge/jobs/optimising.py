@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, TypeVar
 
 from pydantic import AfterValidator, Field
 
@@ -16,7 +16,9 @@ from cvarhedge.jobs.reading import ReadsFiles
 
 if TYPE_CHECKING:
     from cvarhedge.models import HedgeModel, Term, TrackerModel
+    from cvarhedge.models.model import Model
 
+_Found = TypeVar("_Found")
 Pair = tuple[float, float]
 Bounds = Pair | dict[str, Pair]
 """A pair for all, or pairs by name, where the name ``*`` stands for all that are not listed."""
@@ -24,7 +26,7 @@ PerName = float | dict[str, float]
 _MONEY = "In money; for a tracker, a share of the fund."
 
 
-def from_text(value: Any) -> Any:
+def from_text(value: object) -> object:
     """On the command line every option's value arrives as text."""
     if isinstance(value, str):
         for convert in (int, float):
@@ -44,7 +46,7 @@ class Solves(Job):
     time_limit: float | None = Field(
         None, gt=0, description="Seconds for a solve; by default none, or 40 for integer problems."
     )
-    options: dict[str, Annotated[Any, AfterValidator(from_text)]] = Field(
+    options: dict[str, Annotated[object, AfterValidator(from_text)]] = Field(
         default_factory=dict, description="The solver's own options."
     )
 
@@ -52,6 +54,12 @@ class Solves(Job):
     def solving(self) -> dict[str, Any]:
         """The solver's options, as keywords for the library."""
         return self.pick("solver", "route", "time_limit", "options")
+
+
+class States(NamedTuple):
+    """Marks a key whose value is the argument, or the pair of arguments, of the class ``term``."""
+
+    term: str
 
 
 class HasTerms(ReadsFiles):
@@ -63,30 +71,33 @@ class HasTerms(ReadsFiles):
     group_bounds: Bounds | None = Field(None, description=f"Least and most in a group. {_MONEY}")
     buy_cost: PerName | None = Field(None, description="Rate paid on purchases, such as 0.001.")
     sell_cost: PerName | None = Field(None, description="Rate paid on sales; by default buy_cost.")
-    turnover_limit: float | None = Field(
+    turnover_limit: Annotated[float | None, States("TurnoverLimit")] = Field(
         None, ge=0, description=f"Most purchases plus sales. {_MONEY}"
     )
-    gross_exposure: float | None = Field(None, ge=0, description=f"Most long plus short. {_MONEY}")
-    net_exposure: Pair | None = Field(None, description=f"Least and most long less short. {_MONEY}")
-    max_names: int | None = Field(None, ge=1, description="Most instruments held.")
-    min_position: PerName | None = Field(
+    gross_exposure: Annotated[float | None, States("GrossExposure")] = Field(
+        None, ge=0, description=f"Most long plus short. {_MONEY}"
+    )
+    net_exposure: Annotated[Pair | None, States("NetExposure")] = Field(
+        None, description=f"Least and most long less short. {_MONEY}"
+    )
+    max_names: Annotated[int | None, States("MaxNames")] = Field(
+        None, ge=1, description="Most instruments held."
+    )
+    min_position: Annotated[PerName | None, States("MinPosition")] = Field(
         None, description="Smallest position other than zero: units, or a tracker's weight."
     )
 
     def terms(self) -> list[Term]:
         from cvarhedge import data, models
 
-        simple = (
-            (models.TurnoverLimit, self.turnover_limit),
-            (models.GrossExposure, self.gross_exposure),
-            (models.MaxNames, self.max_names),
-            (models.MinPosition, self.min_position),
-        )
-        terms: list[Term] = [kind(value) for kind, value in simple if value is not None]  # type: ignore[arg-type]
+        terms = [
+            getattr(models, states.term)(*(value if isinstance(value, tuple) else [value]))
+            for key, field in type(self).model_fields.items()
+            for states in field.metadata
+            if isinstance(states, States) and (value := getattr(self, key)) is not None
+        ]
         if self.buy_cost is not None or self.sell_cost is not None:
             terms.append(models.TransactionCost(self.buy_cost or 0.0, self.sell_cost))
-        if self.net_exposure is not None:
-            terms.append(models.NetExposure(*self.net_exposure))
         if (self.groups is None) != (self.group_bounds is None):
             raise DataError("groups and group_bounds go together: give both.")
         if self.groups is not None:
@@ -110,12 +121,12 @@ class BuildsModel(Solves):
     def build(self) -> HedgeModel | TrackerModel:
         """Read the inputs and state the model, without solving it."""
 
-    def solved(self, model: Any) -> Any:
+    def solved(self, model: Model[_Found]) -> _Found:
         with self.exporting(model):
             return model.solve(**self.solving)
 
     @contextmanager
-    def exporting(self, model: Any) -> Iterator[None]:
+    def exporting(self, model: Model) -> Iterator[None]:
         """The export follows the solve, which may settle the cost, and outlives its failure."""
         from cvarhedge import engine
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from threading import Lock
+
 import cvxpy as cp
 import numpy as np
 
@@ -36,6 +38,7 @@ class Repeated:
         self._floors = np.where(np.arange(len(form.rhs)) < form.equalities, -np.inf, 0.0)
         # One stalled simplex among tens of thousands must not end a run.
         self._solvers = [new_highs({"presolve": "off", "solver": s}) for s in ("simplex", "ipm")]
+        self._in_use = Lock()  # a cluster's worker may run several tasks at once
 
     def solve(self, offset: Array, matrix: Array, value: Array) -> Array:
         """The best ``variable`` at this ``value`` of the parameter, which is also a first guess."""
@@ -47,7 +50,8 @@ class Repeated:
         # The guess's worst and each column's ends, so that no direction looks free of risk.
         kept[np.argsort(losses)[-count:]] = kept[matrix.argmax(0)] = kept[matrix.argmin(0)] = True
         while True:
-            found = self._on(offset[kept], matrix[kept], rhs, depth, scale)
+            with self._in_use:
+                found = self._on(offset[kept], matrix[kept], rhs, depth, scale)
             if found is None and kept.all():
                 raise SolverError("A repeated problem has no optimum, or HiGHS did not find it.")
             entering = ~kept if found is None else ~kept & (offset + matrix @ found[0] > found[1])

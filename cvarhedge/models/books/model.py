@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import cast
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
@@ -94,6 +94,10 @@ class BookModel(HedgeModel):
             if traded != np.inf:
                 most = volume_share * checks.not_negative(traded, f"volume of {name}")
                 self.add(cp.abs(self[name]) <= most, f"{volume_share:.4g} of the volume of {name}")
+
+    def solve(self, **how: Any) -> BookHedge:
+        """Solve as ``HedgeModel`` does, and add the values and exposures."""
+        return cast(BookHedge, super().solve(**how))
 
     def _solved(self, start: Solution | None) -> BookHedge:
         return (
