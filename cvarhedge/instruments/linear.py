@@ -11,7 +11,7 @@ import pandas as pd
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.black_scholes import Greeks
-from cvarhedge.instruments.instrument import Instrument, expiry_label, interest
+from cvarhedge.instruments.instrument import Instrument, expiry_label, warn_of_expiry
 from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.risk import Array
@@ -19,7 +19,7 @@ from cvarhedge.risk import Array
 
 @dataclass(frozen=True, eq=False)
 class Stock(Instrument):
-    """``multiplier`` shares of an underlying, which earn the market's dividend yield."""
+    """``multiplier`` shares of an underlying, which earn its dividends."""
 
     underlying: str
     _: KW_ONLY
@@ -35,9 +35,11 @@ class Stock(Instrument):
         return self.multiplier * market._of("spot", self.underlying)
 
     def revalue(self, moves: Moves) -> Array:
-        value = self.value(moves.market)
-        income = np.exp(moves.market._of("dividend", self.underlying) * moves.years)
-        return value * income * moves.growth(self.underlying)
+        origin = moves.market.underlying(self.underlying)._origin
+        return self.value(moves.market) / origin * moves._share(self.underlying)
+
+    def _followed(self, market: Market) -> tuple[Hashable, ...]:
+        return ()
 
     def _greeks(self, market: Market) -> Greeks:
         return Greeks(delta=self.multiplier)
@@ -84,14 +86,17 @@ class Basket(Instrument):
     def _greeks(self, market: Market) -> Greeks:
         return Greeks(delta=1.0)  # by its own price
 
+    def _followed(self, market: Market) -> tuple[Hashable, ...]:
+        return ()
+
 
 @dataclass(frozen=True, eq=False)
 class Future(Instrument):
     """A futures contract. It costs nothing, and gains ``multiplier`` times the rise in its price.
 
-    The price is the spot carried at the rate less the dividend yield. A quoted ``price`` adds a
-    basis that shrinks evenly to nothing at ``expiry``. ``basis_risk`` is the annual volatility of
-    the basis, as a share of the price; it too vanishes at expiry.
+    The price is the market's forward. A quoted ``price`` adds a basis that shrinks evenly to
+    nothing at ``expiry``. ``basis_risk`` is the annual volatility of the basis, as a share of the
+    price; it too vanishes at expiry.
     """
 
     underlying: str
@@ -111,39 +116,40 @@ class Future(Instrument):
     def _describe(self) -> str:
         return f"{self.underlying} future {expiry_label(self.expiry)}"
 
-    def _quote(self, market: Market) -> tuple[float, float, float]:
-        """The spot, the futures price and the years to expiry."""
-        spot, years = market._of("spot", self.underlying), market._years_to(self.expiry, "expiry")
-        carry = market.rate - market._of("dividend", self.underlying)
-        return spot, self.price or spot * float(np.exp(carry * years)), years
+    def _quote(self, market: Market) -> float:
+        return self.price or market.underlying(self.underlying).forward(self.expiry)
 
     def value(self, market: Market) -> float:
         return 0.0
 
     def revalue(self, moves: Moves) -> Array:
-        spot, quote, years = self._quote(moves.market)
-        left = max(1 - moves.years / years, 0.0)
-        later = spot * moves.growth(self.underlying, years) * (quote / spot) ** left
+        asset, quote = moves.market.underlying(self.underlying), self._quote(moves.market)
+        if not (years := moves.market.years_to(self.expiry)):
+            warn_of_expiry(self.name)
+            return np.zeros(len(moves))
+        later = moves.spot(self.underlying, self.expiry)
+        if left := moves.left(self.expiry) / years:
+            carry = np.exp(asset._growth(years) - asset._growth(moves.years))
+            later = np.maximum(later - asset._escrow(moves.years, years), 0.0)
+            later *= carry * (quote / asset.forward(years)) ** left
         if self.basis_risk and left:
             noise = moves.normals(f"basis {self.underlying} {years}")
-            later = later * (1 + self.basis_risk * np.sqrt(moves.years * left) * noise)
-        return self.multiplier * (later - quote) * interest(moves, years)
+            later *= 1 + self.basis_risk * np.sqrt(moves.years * left) * noise
+        return self.multiplier * (later - quote) * moves.interest(years)
 
     def _greeks(self, market: Market) -> Greeks:
-        spot, quote, years = self._quote(market)
-        size = self.multiplier * quote
-        return Greeks(size / spot, theta=-size * np.log(quote / spot) / years, rho=size * years)
+        asset, years = market.underlying(self.underlying), market.years_to(self.expiry)
+        spot, size = asset._origin - asset._escrow(0.0, years), self.exposure(market)
+        theta = -size * np.log(self._quote(market) / spot) / years if years else 0.0
+        return asset._with_cash(Greeks(size / spot, theta=theta, rho=size * years), years)
 
     def exposure(self, market: Market) -> float:
-        return self.multiplier * self._quote(market)[1]
-
-    def _followed(self, market: Market) -> tuple[Hashable, ...]:
-        return (self.underlying,)
+        return self.multiplier * self._quote(market)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bond(Instrument):
-    """A zero-coupon bond that pays ``face`` at ``expiry``, discounted at the market's rate."""
+    """A zero-coupon bond that pays ``face`` at ``expiry``, discounted at the market's rates."""
 
     expiry: checks.When
     face: float = 1.0
@@ -156,16 +162,18 @@ class Bond(Instrument):
         return f"bond {expiry_label(self.expiry)}"
 
     def value(self, market: Market) -> float:
-        return self.face * float(np.exp(-market.rate * market._years_to(self.expiry, "expiry")))
+        return self.face * market.discount(self.expiry)
 
     def revalue(self, moves: Moves) -> Array:
-        value = self.value(moves.market)
-        return np.full(len(moves), value * interest(moves, 0.0))
+        return np.full(len(moves), self.value(moves.market) * moves.interest())
 
     def _greeks(self, market: Market) -> Greeks:
-        value = self.value(market)
-        years = market._years_to(self.expiry, "expiry")
-        return Greeks(theta=market.rate * value, rho=-years * value)
+        value, years = self.value(market), market.years_to(self.expiry)
+        rate = market.rate or (np.log(self.face / value) / years if years else 0.0)
+        return Greeks(theta=rate * value, rho=-years * value)
+
+    def _followed(self, market: Market) -> tuple[Hashable, ...]:
+        return ()
 
     def exposure(self, market: Market) -> float:
         return 0.0  # it is the cash account

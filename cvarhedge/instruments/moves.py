@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import datetime
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Protocol, cast
 from zlib import crc32
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.market import Market, square_root
+from cvarhedge.market.calendar import DAYS_A_YEAR
 from cvarhedge.risk import Array, check_probabilities
 
 # Scenarios take turns with these, so paths cost no memory per scenario. The count is prime because
@@ -20,16 +22,31 @@ from cvarhedge.risk import Array, check_probabilities
 _BRIDGES = 2039
 
 
-class Moves:
-    """A table of returns over a horizon, with the draws that fill in what it leaves open.
+class Scenarios(Protocol):
+    """What is read of a ``ScenarioSet``, which lives on a higher floor."""
 
-    Every instrument revalued with one ``Moves`` sees the same paths, volatilities and bases.
-    ``followed`` names the underlyings whose closes inside the horizon may be asked for.
+    @property
+    def returns(self) -> pd.DataFrame: ...
+    @property
+    def horizon(self) -> int: ...
+
+
+class Moves:
+    """The scenarios as ``Instrument.revalue`` gets them: ``revalue`` makes one for all instruments.
+
+    They all see the same paths, volatilities and bases. ``followed`` names the underlyings whose
+    closes inside the horizon may be asked for. The other arguments are those of ``revalue``.
+
+    Attributes:
+        market: Today's market.
+        days: The closes in the horizon.
+        years: Its length: Actual/365 to its last close if the market has ``as_of``, and otherwise
+            ``days`` over the market's ``trading_days``.
     """
 
     def __init__(
         self,
-        scenarios: Any,
+        scenarios: Scenarios | pd.DataFrame,
         market: Market,
         *,
         followed: Sequence[Hashable] = (),
@@ -41,6 +58,11 @@ class Moves:
         self.market = market
         self.returns, self.days, self.probabilities = _unpack(scenarios, horizon)
         self.years = self.days / market.trading_days
+        if market.as_of is not None:  # one close more, to tell what lies beyond the horizon
+            beyond = market._calendar.after(market.as_of, self.days + 1)
+            closes = market._calendar.between(market.as_of, beyond).date
+            self._closes = np.array([market.years_to(close) for close in closes])
+            self.years = float(self._closes[-2])
         self._followed = sorted(set(followed), key=str)
         self._seed = checks.whole(seed, "seed", 0)
         self._shock = volatility_shock
@@ -55,11 +77,30 @@ class Moves:
     def __len__(self) -> int:
         return len(self.returns)
 
-    def growth(self, underlying: Hashable, years: float = np.inf) -> Array:
-        """The price as a multiple of today's: at the horizon, or at the close nearest ``years``."""
-        day = max(round(min(years, self.years) * self.market.trading_days), 1)
-        if day < self.days:
-            return np.exp(self.log_growth(underlying, day))
+    def spot(self, underlying: Hashable, expiry: checks.When | None = None) -> Array:
+        """The price in each scenario: at the horizon, or at the close of an earlier ``expiry``."""
+        asset = self.market.underlying(underlying)
+        years = self.years if expiry is None else min(self.market.years_to(expiry), self.years)
+        return (asset._origin - asset._escrow(0.0, years)) * self.growth(underlying, expiry)
+
+    def left(self, expiry: checks.When) -> float:
+        """The years from the horizon to ``expiry``; zero for one that has come by then."""
+        left = self.market.years_to(expiry) - self.years
+        if isinstance(expiry, int | float):
+            over = expiry * self.market.trading_days < self.days + 1e-9
+        else:
+            over = self._close_of(expiry) <= self.days
+        return 0.0 if over or left < 1e-12 else left
+
+    def interest(self, paid: checks.When = 0.0) -> float:
+        """What 1 ``paid`` on a date, or after some years, has grown to by the horizon."""
+        years = min(self.market.years_to(paid), self.years)
+        return self.market.discount(years) / self.market.discount(self.years)
+
+    def growth(self, underlying: Hashable, expiry: checks.When | None = None) -> Array:
+        """``spot`` as a multiple of today's, before cash dividends leave it."""
+        if expiry is not None and (day := self._close_of(expiry)) < self.days:
+            return np.exp(self.log_growth(underlying, day)) if day else np.ones(len(self))
         return 1 + _column(self.returns, underlying, "The scenarios")
 
     def log_growth(self, underlying: Hashable, day: int) -> Array:
@@ -80,10 +121,20 @@ class Moves:
 
         Scenario i takes the column i modulo their number.
         """
+        if underlying not in self._followed:
+            raise DataError(
+                f"A price of {underlying!r} inside the horizon needs an instrument whose "
+                "attribute underlying names it, or a market that does."
+            )
         return self._bridges[self._followed.index(underlying)]
 
-    def volatility_factor(self, underlying: Hashable) -> Array | float:
-        """The implied volatility at the horizon as a multiple of today's."""
+    def volatility_factor(
+        self, underlying: Hashable, strike: float | None = None, years: float | None = None
+    ) -> Array | float:
+        """The implied volatility at the horizon as a multiple of today's.
+
+        Give a contract's ``strike`` and its ``years`` from today, for moves that reshape the smile.
+        """
         if isinstance(self._shock, float) and not self._shock:
             return 1.0
         if underlying not in self._factors:
@@ -94,6 +145,37 @@ class Moves:
         """A standard normal per scenario, without a sample mean that could be traded on."""
         draws = self._generator(purpose).standard_normal(len(self))
         return draws - np.average(draws, weights=self.probabilities)
+
+    @classmethod
+    def _nudged(
+        cls, market: Market, names: Sequence[Hashable], spot: Array, shock: Array, years: float
+    ) -> Moves:
+        """Relative changes of spots and volatilities over so few ``years`` that no close passes."""
+        returns, shocks = (pd.DataFrame(dict.fromkeys(names, by)) for by in (spot, shock))
+        moves = cls(returns, market, followed=names, horizon=1, volatility_shock=shocks)
+        moves.days, moves.years = 0, years
+        return moves
+
+    def _close_of(self, expiry: checks.When) -> int:
+        """The close that settles it: the last one up to a date, or the nearest to some years."""
+        if not (years := self.market.years_to(expiry)):
+            return 0
+        if isinstance(expiry, int | float):
+            return max(round(min(years * self.market.trading_days, self.days + 1)), 1)
+        return max(int(self._closes.searchsorted(years, side="right")), 1)
+
+    def _date(self, years: float) -> datetime.date:
+        return cast(datetime.date, self.market.as_of) + datetime.timedelta(
+            round(years * DAYS_A_YEAR)
+        )
+
+    def _share(self, underlying: Hashable, since: float = 0.0) -> Array:
+        """At the horizon: one share held from ``since`` years, with its dividends."""
+        asset = self.market.underlying(underlying)
+        since = min(since, self.years)
+        income = np.exp(asset._rates(since, self.years)[1] * (self.years - since))
+        cash = asset._escrow(since, self.years) * self.interest(since)
+        return income * self.spot(underlying) + cash
 
     def _shocked(self, underlying: Hashable) -> Array:
         if isinstance(self._shock, pd.DataFrame):
@@ -131,7 +213,9 @@ class Moves:
         return np.random.default_rng([self._seed, crc32(purpose.encode())])
 
 
-def _unpack(scenarios: Any, horizon: int | None) -> tuple[pd.DataFrame, int, Array | None]:
+def _unpack(
+    scenarios: Scenarios | pd.DataFrame, horizon: int | None
+) -> tuple[pd.DataFrame, int, Array | None]:
     if isinstance(scenarios, pd.DataFrame):
         if horizon is None:
             raise DataError("horizon, in trading days, is required with a frame of returns.")

@@ -1,30 +1,35 @@
-"""European options, vanilla and digital, and grids of them."""
+"""Options, vanilla and digital, and grids of them."""
 
 from __future__ import annotations
 
 from abc import abstractmethod
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import lru_cache, partial
 from itertools import product
-from typing import Any
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from cvarhedge.checks import check_choice
+from cvarhedge.checks import check_choice, excess
 from cvarhedge.errors import DataError, warn
 from cvarhedge.instruments import black_scholes, checks
 from cvarhedge.instruments.black_scholes import Greeks, Inputs
-from cvarhedge.instruments.instrument import Instrument, expiry_label, interest
+from cvarhedge.instruments.exercise import Exercisable
+from cvarhedge.instruments.instrument import Instrument, expiry_label, warn_of_expiry
 from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.moves import Moves
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
+
+Exercise: TypeAlias = Literal["european", "american"]
 
 _LEAST_MONEYNESS = 0.05
 GRID_TYPES = ("call", "put", "digital-call", "digital-put")
 
 
 @dataclass(frozen=True, eq=False)
-class _European(Instrument):
+class _Struck(Instrument):
     underlying: str
     _: KW_ONLY
     type: str
@@ -33,13 +38,19 @@ class _European(Instrument):
     multiplier: float = 1.0
     volatility: float | None = None
 
+    @staticmethod
     @abstractmethod
-    def _formula(self, inputs: Inputs) -> Any:
-        """The value of one contract."""
+    def _formula(x: Inputs) -> Array:
+        """The European value of one unit."""
+
+    @staticmethod
+    @abstractmethod
+    def _slopes(x: Inputs) -> Greeks:
+        """The derivatives of ``_formula``."""
 
     @abstractmethod
     def _payoff(self, gain: Array) -> Array:
-        """What one contract pays when it ends ``gain`` in the money."""
+        """What one unit pays when it ends ``gain`` in the money."""
 
     def _check(self) -> None:
         checks.settle(
@@ -55,106 +66,179 @@ class _European(Instrument):
     def _terms(self) -> str:
         return f"{self.type} {self.strike:.10g} {expiry_label(self.expiry)}"
 
-    def _volatility(self, market: Market) -> float:
-        if self.volatility is None:
-            return market._of("volatility", self.underlying)
-        return self.volatility
+    def _smile(self, market: Market, inputs: Inputs) -> Inputs:
+        """The inputs with their volatility."""
+        if self.volatility is not None:
+            return inputs._replace(volatility=self.volatility)
+        asset = market.underlying(self.underlying)
+        return inputs._replace(volatility=asset.volatility(self.strike, inputs.years))
 
     def _inputs(self, market: Market) -> Inputs:
-        spot = market._of("spot", self.underlying)
-        if self.strike < min(2, _LEAST_MONEYNESS * spot):
+        """The spot in them is net of the cash dividends before expiry."""
+        asset, years = market.underlying(self.underlying), market.years_to(self.expiry)
+        if self.strike < min(2, _LEAST_MONEYNESS * asset.spot):
             warn(
-                f"An option on {self.underlying} at {spot:g} has a strike under 2. Strikes are "
-                "prices; a grid takes moneyness only when it is given the spot."
+                f"An option on {self.underlying} at {asset.spot:g} has a strike under 2. Strikes "
+                "are prices; a grid takes moneyness only when it is given the spot."
             )
-        return Inputs(
-            black_scholes.sign_of(self.type),
-            spot,
-            self.strike,
-            market._years_to(self.expiry, "expiry"),
-            market.rate,
-            market._of("dividend", self.underlying),
-            self._volatility(market),
-        )
+        sign, spot = black_scholes.sign_of(self.type), asset._origin - asset._escrow(0.0, years)
+        inputs = Inputs(sign, spot, self.strike, years, *asset._rates(0.0, years), 0.0)
+        return _smile(self, market, inputs) if years else inputs  # type: ignore[arg-type]
+
+    def _gain(self, spot: Numbers) -> Array:
+        return black_scholes.sign_of(self.type) * excess(spot, self.strike)
+
+    def _aged(self, now: Inputs, moves: Moves, price: Array, years: float) -> Inputs:
+        """The inputs after ``years`` of the horizon, when a share is at ``price``."""
+        asset = moves.market.underlying(self.underlying)
+        if cash := asset._escrow(years, now.years):
+            price = np.maximum(price - cash, 0.0)
+        factor = moves.volatility_factor(self.underlying, self.strike, now.years)
+        if years < moves.years:
+            factor = factor ** (years / moves.years)
+        terms = now.sign, price, now.strike, now.years - years, *asset._rates(years, now.years)
+        return Inputs(*terms, now.volatility * factor, now.skew * factor if now.skew else 0.0)
 
     def value(self, market: Market) -> float:
-        return float(self._formula(self._inputs(market)))
+        now = self._inputs(market)
+        unit = self._formula(now) if now.years else self._payoff(self._gain(now.spot))
+        return self.multiplier * float(unit)
 
     def revalue(self, moves: Moves) -> Array:
         now = self._inputs(moves.market)
-        spot = now.spot * moves.growth(self.underlying, now.years)
-        if (left := now.years - moves.years) < 1e-12:
-            return self._payoff(now.sign * (spot - self.strike)) * interest(moves, now.years)
-        volatility = now.volatility * moves.volatility_factor(self.underlying)
-        return self._formula(now._replace(spot=spot, years=left, volatility=volatility))
+        if moves.left(self.expiry):
+            later = self._aged(now, moves, moves.spot(self.underlying), moves.years)
+            return self.multiplier * self._formula(later)
+        if not now.years:
+            warn_of_expiry(self.name)
+        paid = self._payoff(self._gain(moves.spot(self.underlying, self.expiry)))
+        return self.multiplier * paid * moves.interest(now.years)
 
-    def _followed(self, market: Market) -> tuple[Hashable, ...]:
-        return (self.underlying,)
+    def _greeks(self, market: Market) -> Greeks:
+        if not (now := self._inputs(market)).years:
+            return Greeks()  # it is settled
+        unit = market.underlying(self.underlying)._with_cash(self._slopes(now), now.years)
+        return Greeks(*np.multiply(self.multiplier, unit))
+
+
+@lru_cache(maxsize=1)  # value and revalue ask in turn, and a quote is slow to invert
+def _smile(option: _Struck, market: Market, inputs: Inputs) -> Inputs:
+    return option._smile(market, inputs)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Option(_European):
-    """A European ``"call"`` or ``"put"`` on ``multiplier`` units of the underlying.
+class Option(_Struck):
+    """A ``"call"`` or ``"put"`` on ``multiplier`` units of the underlying.
 
-    ``expiry`` is in years, or a date. It is valued at the market's volatility, unless it has its
-    own ``volatility`` or a quoted ``price`` (per unit) that implies one.
+    Args:
+        strike: A price.
+        expiry: Years from today, or a date.
+        volatility: Its own annual volatility, in place of the market's.
+        price: Its quote for one unit, which implies a volatility.
+        exercise: ``"european"``, settled in cash at expiry; or ``"american"``, which may be
+            exercised early and is settled in shares.
+
+    >>> import cvarhedge as ch
+    >>> put = ch.Option("X", type="put", strike=40, expiry=1, exercise="american")
+    >>> round(ch.price(put, ch.Market(spot=36, volatility=0.2, rate=0.06)).value, 2)
+    4.49
     """
 
     price: float | None = None
+    exercise: Exercise = "european"
+
+    _formula = staticmethod(black_scholes.vanilla)
+    _slopes = staticmethod(black_scholes.vanilla_greeks)
 
     def _check(self) -> None:
         super()._check()
+        check_choice("exercise", self.exercise, get_args(Exercise))
         if self.price is not None:
             checks.not_negative(self.price, "price")
             if self.volatility is not None:
                 raise DataError("give price or volatility, not both: one implies the other.")
 
     def _describe(self) -> str:
-        return f"{self.underlying} {self._terms()}"
-
-    def _volatility(self, market: Market) -> float:
-        if self.price is None:
-            return super()._volatility(market)
-        return black_scholes.implied_volatility(
-            self.price,
-            type=self.type,
-            strike=self.strike,
-            expiry=market._years_to(self.expiry, "expiry"),
-            spot=market._of("spot", self.underlying),
-            rate=market.rate,
-            dividend=market._of("dividend", self.underlying),
-        )
-
-    def _formula(self, inputs: Inputs) -> Any:
-        return self.multiplier * black_scholes.vanilla(inputs)
+        return f"{self.underlying} {'American ' * (self.exercise == 'american')}{self._terms()}"
 
     def _payoff(self, gain: Array) -> Array:
-        return self.multiplier * np.maximum(gain, 0.0)
+        return np.maximum(gain, 0.0)
+
+    def _smile(self, market: Market, inputs: Inputs) -> Inputs:
+        if self.price is None:
+            return super()._smile(market, inputs)
+        if self.exercise == "european":
+            return inputs._replace(volatility=float(black_scholes.implied(self.price, inputs)))
+        today = Exercisable.today(inputs, market.underlying(self.underlying))
+        return inputs._replace(volatility=today.implied_volatility(self.price))
+
+    def _american(self, market: Market) -> Exercisable | None:
+        """The option as it stands today, if it is American and alive."""
+        if self.exercise == "european" or not (now := self._inputs(market)).years:
+            return None
+        return Exercisable.today(now, market.underlying(self.underlying))
+
+    def value(self, market: Market) -> float:
+        today = self._american(market)
+        return super().value(market) if today is None else self.multiplier * today.value().item()
+
+    def revalue(self, moves: Moves) -> Array:
+        if self.exercise == "european":
+            return super().revalue(moves)
+        now, asset = self._inputs(moves.market), moves.market.underlying(self.underlying)
+
+        def delivered(years: float) -> Array:
+            cash = self.strike * moves.interest(years)
+            return now.sign * (moves._share(self.underlying, years) - cash)
+
+        def standing(years: float, price: Array) -> Exercisable:
+            aged = self._aged(now, moves, price, years)
+            return Exercisable(aged, price, *asset._dividends(years, now.years))
+
+        if now.years and Exercisable.today(now, asset).exercised().item():
+            return self.multiplier * delivered(0.0)
+        if moves.left(self.expiry):
+            later = standing(moves.years, moves.spot(self.underlying)).value()
+        else:
+            if not now.years:
+                warn_of_expiry(self.name)
+            gain = self._gain(moves.spot(self.underlying, self.expiry))
+            later = np.where(gain > 0, delivered(now.years), 0.0)
+        eves = asset._dividends(0.0, min(moves.years, now.years))[0]
+        for eve in eves[eves > 0][::-1] if now.sign > 0 else ():  # the earliest exercise prevails
+            exercised = standing(eve, moves.spot(self.underlying, moves._date(eve))).exercised()
+            later = np.where(exercised, delivered(eve), later)
+        return self.multiplier * later
 
     def _greeks(self, market: Market) -> Greeks:
-        per_unit = black_scholes.vanilla_greeks(self._inputs(market))
-        return Greeks(*(self.multiplier * greek for greek in per_unit))
+        if (today := self._american(market)) is None:
+            return super()._greeks(market)
+        return Greeks(*np.multiply(self.multiplier, today.greeks()))
 
     def exposure(self, market: Market) -> float:
         return self.multiplier * market._of("spot", self.underlying)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Digital(_European):
+class Digital(_Struck):
     """A cash-or-nothing ``"call"`` or ``"put"``: it pays ``multiplier`` if it ends in the money."""
+
+    _formula = staticmethod(black_scholes.digital)
+    _slopes = staticmethod(black_scholes.digital_greeks)
 
     def _describe(self) -> str:
         return f"{self.underlying} digital {self._terms()}"
 
-    def _formula(self, inputs: Inputs) -> Any:
-        return self.multiplier * black_scholes.digital(inputs)
-
     def _payoff(self, gain: Array) -> Array:
-        return self.multiplier * (gain > 0).astype(float)
+        return (gain > 0).astype(float)
 
-    def _greeks(self, market: Market) -> Greeks:
-        per_unit = black_scholes.digital_greeks(self._inputs(market))
-        return Greeks(*(self.multiplier * greek for greek in per_unit))
+    def _smile(self, market: Market, inputs: Inputs) -> Inputs:
+        inputs, surface = super()._smile(market, inputs), market._surface(self.underlying)
+        if surface is None or self.volatility is not None:
+            return inputs
+        step = 1e-5 * self.strike
+        sides = surface.volatility([self.strike - step, self.strike + step], inputs.years)
+        return inputs._replace(skew=np.diff(sides).item() / (2 * step))
 
     def exposure(self, market: Market) -> float:
         return self.multiplier
@@ -168,11 +252,12 @@ def option_grid(
     types: Sequence[str] = ("call", "put"),
     spot: float = 1.0,
     multiplier: float = 1.0,
+    exercise: Exercise = "european",
 ) -> list[Option | Digital]:
     """An option for each type, strike and expiry.
 
     ``types`` are among call, put, digital-call and digital-put. Strikes are multiplied by
-    ``spot``, so pass it to give them as moneyness.
+    ``spot``, so pass it to give them as moneyness. ``exercise`` is that of the calls and puts.
     """
     scale = checks.positive(spot, "spot")
     terms = product(
@@ -181,7 +266,7 @@ def option_grid(
         checks.several(expiries, "expiries"),
     )
     return [
-        (Digital if kind.startswith("digital") else Option)(
+        (Digital if kind.startswith("digital") else partial(Option, exercise=exercise))(
             underlying,
             type=kind.removeprefix("digital-"),
             strike=scale * strike,

@@ -82,7 +82,7 @@ def price(
     if method != "auto" or volatility_band is not None:
         raise DataError(f"method and volatility_band are for notes, not for {instrument.name}.")
     greeks = map(float, instrument._greeks(market))
-    return Price(instrument.name, instrument.value(market), *greeks)
+    return Price(instrument.name, float(instrument.value(market)), *greeks)
 
 
 def _price_note(state: NoteState, method: str, draws: tuple[int, int], band: Any) -> NotePrice:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,7 @@ from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments.instrument import Instrument
 from cvarhedge.instruments.market import Market
-from cvarhedge.instruments.moves import Moves
+from cvarhedge.instruments.moves import Moves, Scenarios
 from cvarhedge.risk import Array
 
 
@@ -37,7 +36,7 @@ class Revaluation(Result):
         means = np.average(self.pnl.to_numpy(), axis=0, weights=self.probabilities)
         return pd.Series(means, index=self.pnl.columns, name="mean")
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {"values": self.values, "mean": self.mean, "horizon": self.horizon}
 
     def __repr__(self) -> str:
@@ -64,9 +63,9 @@ class Revaluation(Result):
 
 
 def revalue(
-    instruments: Instrument | Iterable[Instrument],
+    instruments: Instrument | Iterable[Instrument | Iterable[Instrument]],
     market: Market,
-    scenarios: Any,
+    scenarios: Scenarios | pd.DataFrame,
     *,
     horizon: int | None = None,
     volatility_shock: float | pd.DataFrame = 0.0,
@@ -104,7 +103,15 @@ def revalue_with(instruments: Sequence[Instrument], moves: Moves) -> Revaluation
             values[place], later = instrument.value(moves.market), instrument.revalue(moves)
         except DataError as error:
             raise DataError(f"{instrument.name}: {error}") from None
-        np.subtract(later, values[place], out=pnl[place])
+        if np.shape(later) not in ((), (len(moves),)):
+            raise DataError(
+                f"{instrument.name}: revalue gave the shape {np.shape(later)}, "
+                f"for {len(moves):,} scenarios."
+            )
+        if not np.isfinite(np.subtract(np.asarray(later), values[place], out=pnl[place]).sum()):
+            raise DataError(
+                f"{instrument.name}: its value is not a number, today or in a scenario."
+            )
     names = pd.Index([str(instrument.name) for instrument in instruments], name="instrument")
     return Revaluation(
         pd.Series(values, index=names, name="value"),
@@ -114,12 +121,12 @@ def revalue_with(instruments: Sequence[Instrument], moves: Moves) -> Revaluation
     )
 
 
-def followed_by(instruments: Iterable[Instrument], market: Market) -> list[Any]:
+def followed_by(instruments: Iterable[Instrument], market: Market) -> list[Hashable]:
     """The underlyings whose path matters to any of the instruments."""
     return [name for instrument in instruments for name in instrument._followed(market)]
 
 
-def as_instruments(given: Any, field: str) -> list[Instrument]:
+def as_instruments(given: object, field: str) -> list[Instrument]:
     """A flat list of instruments with distinct names; a grid may stand among them."""
     flat = list(_flatten(given, field))
     if not flat:
@@ -129,7 +136,7 @@ def as_instruments(given: Any, field: str) -> list[Instrument]:
     return flat
 
 
-def _flatten(given: Any, field: str) -> Iterable[Instrument]:
+def _flatten(given: object, field: str) -> Iterable[Instrument]:
     if isinstance(given, Instrument):
         yield given
     elif isinstance(given, Iterable) and not isinstance(given, str):

@@ -52,7 +52,7 @@ class Calendar:
         first, reach = _day(start), closes
         while len(found := self._open(first, first + reach)) < closes:
             reach += 2 * (closes - len(found))
-        return (found[closes - 1] if closes else first).item()
+        return pd.Timestamp(found[closes - 1] if closes else first).date()
 
     def _open(self, start: Day, end: Day) -> NDArray[np.datetime64]:
         days = np.arange(_day(start) + 1, _day(end) + 1)
@@ -126,7 +126,7 @@ def require_daily(dates: pd.Index, job: str) -> Frequency:
 
 
 def _day(day: Day) -> np.datetime64:
-    return np.datetime64(day.date() if isinstance(day, datetime.datetime) else day, "D")
+    return np.datetime64(pd.Timestamp(day).date(), "D")
 
 
 def _known(name: str) -> str:

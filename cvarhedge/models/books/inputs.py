@@ -80,7 +80,7 @@ class BookInputs:
         hedges, book = revalue_with(self.hedges, moves), revalue_with(held, moves)
         pnl, quantities = hedges.pnl, np.array(list(self.book.values()))
         if self._financed:
-            pnl = pnl - hedges.values * np.expm1(market.rate * moves.years)
+            pnl = pnl - hedges.values * (moves.interest() - 1)
         lines = {"quantity": quantities, "price": book.values, "value": quantities * book.values}
         return Revalued(
             pnl,
