@@ -1,14 +1,19 @@
 """Read market data as people save it, check it, and say what was done about missing prices.
 
 A file goes through ``formats`` (bytes to cells), then ``tables`` (cells to named dates and
-numbers), then the module of its kind: prices, scenario files, lists or derivatives.
+numbers), then the module of its kind: ``history``, ``derivatives``, ``positions``, ``indices`` or
+scenario files. The words that vendors use are listed in ``words.toml``.
 """
 
 from cvarhedge.data.checks import warn_of_suspects
-from cvarhedge.data.derivatives import read_chain, read_futures
+from cvarhedge.data.derivatives.chains import read_chain
+from cvarhedge.data.derivatives.futures import read_futures
+from cvarhedge.data.history.prices import read_prices, read_returns
+from cvarhedge.data.indices.actions import read_actions
+from cvarhedge.data.indices.members import read_groups, read_membership
+from cvarhedge.data.indices.weights import read_index_weights
 from cvarhedge.data.inspection import Inspection, inspect
 from cvarhedge.data.limits import require_memory
-from cvarhedge.data.lists import read_groups, read_holdings, read_membership
 from cvarhedge.data.missing import (
     checked_prices,
     price_column,
@@ -17,7 +22,9 @@ from cvarhedge.data.missing import (
     trading_days,
 )
 from cvarhedge.data.ordering import in_order
-from cvarhedge.data.prices import read_prices, read_returns
+from cvarhedge.data.positions.books import read_book
+from cvarhedge.data.positions.fills import read_fills
+from cvarhedge.data.positions.holdings import read_holdings
 from cvarhedge.data.samples import SAMPLES
 from cvarhedge.data.scenario_files import read_pnl
 
@@ -29,10 +36,14 @@ __all__ = [
     "inspect",
     "price_column",
     "price_window",
+    "read_actions",
+    "read_book",
     "read_chain",
+    "read_fills",
     "read_futures",
     "read_groups",
     "read_holdings",
+    "read_index_weights",
     "read_membership",
     "read_pnl",
     "read_prices",

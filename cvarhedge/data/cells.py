@@ -1,6 +1,6 @@
 """Cells as a file holds them, before anything is known of their meaning."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 from decimal import Decimal
@@ -13,7 +13,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvarhedge.data.vocabulary import clean_label
+from cvarhedge.data.vocabulary import clean_label, is_missing
 
 HEAD_ROWS = 60  # titles and headers are looked for in this many rows
 SPACES = " \t\r\n\xa0\u202f\u2009\u3000\ufeff\u200b\u200e\u200f"
@@ -50,8 +50,7 @@ class Column:
 
     def with_text(self, marks: np.ndarray, cells: Sequence[str | None]) -> "Column":
         """A copy in which the marked rows hold these cells."""
-        text = self.text.combine_chunks() if isinstance(self.text, pa.ChunkedArray) else self.text
-        text = pc.replace_with_mask(text, pa.array(marks), pa.array(cells, text.type))
+        text = pc.replace_with_mask(self._whole(), pa.array(marks), pa.array(cells, self.text.type))
         return Column(text, None if self.stored is None else np.where(marks, np.nan, self.stored))
 
     def matches(self, pattern: str) -> np.ndarray:
@@ -69,7 +68,11 @@ class Column:
     def distinct(self) -> tuple[np.ndarray, list[str]]:
         """The distinct labels in order of appearance, and each row's position among them."""
         if self.stored is None:
-            codes, raw = pd.factorize(self.text.fill_null("").to_pandas())
+            encoded = self._whole().fill_null("").dictionary_encode()
+            codes, raw = np.asarray(encoded.indices), encoded.dictionary.to_pylist()
+        elif self.text.null_count == len(self):
+            codes, numbers = pd.factorize(self.stored, use_na_sentinel=False)
+            raw = list(map(spell, numbers.tolist()))
         else:
             codes, raw = pd.factorize(np.array(self.strings(), dtype=object))
         merged, labels = pd.factorize(np.array([clean_label(cell) for cell in raw], dtype=object))
@@ -79,6 +82,23 @@ class Column:
         """Every cell as a name, such as a ticker."""
         codes, labels = self.distinct()
         return np.array(labels, dtype=object)[codes]
+
+    def names(self) -> pd.api.extensions.ExtensionArray:
+        """Every cell as a name, or as missing where it stands for no value."""
+        codes, labels = self.distinct()
+        return pd.Series([None if is_missing(label) else label for label in labels]).array.take(
+            codes
+        )
+
+    def map(self, function: Callable[[str], object], dtype: type | None = None) -> np.ndarray:
+        """A function of every cell, called once for each distinct one."""
+        codes, labels = self.distinct()
+        return np.array([function(label) for label in labels], dtype if labels else dtype or bool)[
+            codes
+        ]
+
+    def _whole(self) -> pa.Array:
+        return self.text.combine_chunks() if isinstance(self.text, pa.ChunkedArray) else self.text
 
     def blank(self) -> np.ndarray:
         """Mark the cells that hold nothing but spaces."""

@@ -1,25 +1,23 @@
 """How a source was understood, and what is suspect in it."""
 
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Unpack
 
 import pandas as pd
 
-from cvarhedge.data.cells import Grid
 from cvarhedge.data.checks import Finding, find_suspects, looks_like_returns, price_columns
-from cvarhedge.data.derivatives import parse_chain, parse_futures
-from cvarhedge.data.lists import parse_groups, parse_holdings, parse_membership
+from cvarhedge.data.derivatives.chains import Quotes, join_chains, names_a_part
+from cvarhedge.data.detection import Parsed, parse_any
+from cvarhedge.data.formats.sources import parse_all
+from cvarhedge.data.history.prices import join_dated
+from cvarhedge.data.history.series import Dated
 from cvarhedge.data.options import Options, Source
-from cvarhedge.data.prices import join_sources
-from cvarhedge.data.reading import NoTableError, Reading
-from cvarhedge.data.scenario_files import parse_pnl
-from cvarhedge.data.series import Dated, parse_series
-from cvarhedge.data.tables.dated import NoDatesError
-from cvarhedge.data.tables.table import Table as Cells
-from cvarhedge.data.vocabulary import PRICE_FIELDS, role_of
+from cvarhedge.data.reading import Reading
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.errors import DataError, listing
 
 _CHARTED, _PREVIEWED, _FILES_SHOWN = 6, 7, 5
+_ASIDE = ["file", "place", "kind", "text"]
 _TITLES = {"dates": "Dates as", "decimal": "Decimal mark"}
 
 
@@ -28,12 +26,14 @@ class Inspection(Result):
     """What ``inspect`` found.
 
     ``data`` is the table as read. ``findings`` has a row for each suspect thing: its ``kind``,
-    ``column``, ``date`` and ``detail``. ``files`` says how each file was understood.
+    ``column``, ``date`` and ``detail``. ``files`` says how each file was understood. ``set_aside``
+    has the ``file``, ``place``, ``kind`` and ``text`` of the rows and tables that were left out.
     """
 
     data: pd.DataFrame
     findings: pd.DataFrame
     files: list[dict[str, Any]]
+    set_aside: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_ASIDE))
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that ``--json`` prints."""
@@ -46,6 +46,7 @@ class Inspection(Result):
             "missing": int(self.data.isna().sum().sum()),
             "findings": self.findings.to_dict("records"),
             "files": self.files,
+            "set_aside": self.set_aside.to_dict("records"),
         }
 
     def _span(self) -> tuple[pd.Timestamp | None, pd.Timestamp | None]:
@@ -69,6 +70,9 @@ class Inspection(Result):
             facts |= {_TITLES.get(k, k.capitalize()): v for k, v in files.iloc[0].items()}
         else:
             tables.append(Table("Files", files, most=_FILES_SHOWN))
+        if len(self.set_aside):
+            aside = self.set_aside.iloc[:, len(files) == 1 :]
+            tables.append(Table("Set aside", aside.set_index(aside.columns[0]), most=20))
         ends = self.data.iloc[[0, 1, -2, -1]] if len(self.data) > 4 else self.data
         tables += [
             Table("First and last rows", ends.iloc[:, :_PREVIEWED], ".10g"),
@@ -109,10 +113,12 @@ def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
     """Read a source as the jobs would, and report how it was understood and what is suspect.
 
     Prices are checked for gaps, stale runs, late listings, delistings, jumps that look like
-    unadjusted splits, repeated dates, and returns in their place. Option chains, futures, holdings,
-    groups, members and scenario P&L are told by their headers. Options are as in ``read_prices``.
+    unadjusted splits, repeated dates, and returns in their place. Every other kind of table that a
+    reader takes is told by its header. Options are as in ``read_prices``.
     """
-    data, readings = join_sources(source, _parse_any, options)
+    parts = parse_all(source, parse_any, options, sheets=names_a_part)
+    readings = [reading for _, reading in parts]
+    data = _joined(parts, source)
     findings = [finding for reading in readings for finding in reading.findings]
     numbers = data.select_dtypes("number")
     if isinstance(data.index, pd.DatetimeIndex):
@@ -121,30 +127,16 @@ def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
         readings[0].notes.append("There are no dates; the values are returns or P&L, not prices.")
     table = pd.DataFrame(map(asdict, findings), columns=[f.name for f in fields(Finding)])
     files = [{"file": r.source, **r.facts, "notes": r.warnings + r.notes} for r in readings]
-    return Inspection(data, table, files)
+    aside = [(r.source, *entry) for r in readings for entry in r.set_aside]
+    return Inspection(data, table, files, pd.DataFrame(aside, columns=_ASIDE))
 
 
-def _parse_any(grid: Grid, reading: Reading) -> Dated:
-    for row in grid.header if isinstance(grid, Cells) else grid.head[:30]:
-        roles = {role_of(cell) for cell in row if cell}
-        names_rows = roles & {"ticker", "name"} and not ("date" in roles and roles & PRICE_FIELDS)
-        few = sum(map(bool, row)) < 40  # among hundreds of tickers, some spell a known word
-        if few and "strike" in roles and ("K" not in row or roles & {"bid", "price"}):
-            return Dated(parse_chain(grid, reading))
-        if few and {"date", "contract"} <= roles:
-            return Dated(parse_futures(grid, reading))
-        if few and names_rows and "shares" in roles:
-            return Dated(parse_holdings(grid, reading).to_frame())
-        if few and names_rows and "group" in roles and "date" not in roles:
-            return Dated(parse_groups(grid, reading).to_frame())
-        if "date" in roles and "ticker" in roles and roles <= {"date", "ticker", "name", "group"}:
-            return Dated(parse_membership(grid, reading))
-    try:
-        return parse_series(grid, reading)
-    except NoDatesError as error:
-        if any(role_of(cell) == "date" for row in grid.head[:30] for cell in row):
-            raise
-        try:
-            return Dated(parse_pnl(grid, reading, complete=False))
-        except NoTableError:
-            raise error from None
+def _joined(parts: list[tuple[Parsed, Reading]], source: Source) -> pd.DataFrame:
+    if len({type(part) for part, _ in parts}) > 1:
+        kinds = listing(dict.fromkeys(reading.facts["layout"] for _, reading in parts))
+        raise DataError(f"The files are of different kinds ({kinds}); inspect each kind apart.")
+    if dated := [(part, reading) for part, reading in parts if isinstance(part, Dated)]:
+        return join_dated(dated, source)
+    if chains := [(part, reading) for part, reading in parts if isinstance(part, Quotes)]:
+        return join_chains(chains)
+    return parts[0][0] if len(parts) == 1 else pd.concat([part for part, _ in parts])

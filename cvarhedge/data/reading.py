@@ -27,6 +27,7 @@ class Reading:
     findings: list[Finding] = field(default_factory=list)
     #: The place, kind and text of each row or table that is not part of the result.
     set_aside: list[tuple[str, str, str]] = field(default_factory=list)
+    other_sheets: list[str] = field(default_factory=list)
 
     def is_given(self, role: str) -> bool:
         """Whether the user has said which column has this meaning."""

@@ -13,8 +13,9 @@ from cvarhedge.data.options import Options, Source
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import leave_out
 from cvarhedge.data.tables.days import is_date
+from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.listed import listed_table
-from cvarhedge.data.tables.numbers import is_number, is_text, number_frame
+from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import CLOSES, STATISTICS, role_of, simplify
 from cvarhedge.errors import DataError, listing

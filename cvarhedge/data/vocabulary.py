@@ -85,6 +85,11 @@ def is_missing(cell: str) -> bool:
     return cell.lower() in MISSING
 
 
+def is_dash(cell: str) -> bool:
+    """Whether a cell stands for no name. NA and NAN are tickers, and do not."""
+    return bool(cell) and (not cell.strip("-–—−") or cell.lower() in ("n/a", "#n/a", "#n/a n/a"))
+
+
 def clean_label(cell: str) -> str:
     """Trim a name, and undo the two ways of making a spreadsheet keep it as text."""
     if not cell.isascii():

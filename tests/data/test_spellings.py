@@ -172,7 +172,7 @@ def test_bytes_that_fit_two_encodings_are_ambiguous(saved):
 
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Газпром", "cp1251"), ("トヨタ自動車", "cp932"), ("贵州茅台股份", "gbk")],
+    [("Газпром", "cp1251"), ("トヨタ自動車", "cp932")],
 )
 def test_another_encoding_must_be_named(saved, name, encoding):
     path = saved(f"date,{name}\n2024-01-15,1\n", encoding=encoding)

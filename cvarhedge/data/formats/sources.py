@@ -63,6 +63,24 @@ def parse(source: OneSource, parser: Parser[T], options: Options) -> tuple[T, Re
         raise DataError(f"{reading.source}: {error}") from None
 
 
+def parse_all(
+    source: Source,
+    parser: Parser[T],
+    options: Options,
+    sheets: Callable[[str], bool] = lambda name: False,
+) -> list[tuple[T, Reading]]:
+    """Parse every file of a source, and all of a workbook's sheets if ``sheets`` accepts each."""
+    overall, parts = Reading("", options), []
+    for one in expand(source, overall):
+        parts.append(first := parse(one, parser, options))
+        if options.get("sheet") is None and sheets(first[1].facts.get("sheet", "")):
+            names = [first[1].facts["sheet"], *filter(sheets, first[1].other_sheets)]
+            if len(names) > len(first[1].other_sheets):
+                parts[-1:] = [parse(one, parser, options | {"sheet": name}) for name in names]
+    parts[0][1].warnings += overall.warnings
+    return parts
+
+
 def _parse_renamed(
     parser: Parser[T], meanings: Mapping[str, str], grid: Grid, reading: Reading
 ) -> T:

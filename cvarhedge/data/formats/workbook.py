@@ -63,6 +63,7 @@ class Workbook:
     def report_unread(self, others: list[str], reading: Reading) -> None:
         """Warn of other sheets that hold something."""
         if others := [name for name in others if self._may_hold_cells(name)]:
+            reading.other_sheets = others
             reading.warnings.append(
                 f"Read sheet {reading.facts['sheet']!r} and not {listing(map(repr, others))}; "
                 f"choose another with {advice('sheet', others[0])}."

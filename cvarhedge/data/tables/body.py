@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Collection, Sequence
+from typing import TypeVar
 
 import numpy as np
 
 from cvarhedge.data.cells import HEAD_ROWS, Grid, quote
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.days import is_date
-from cvarhedge.data.tables.numbers import is_number
+from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import clean_label
 from cvarhedge.errors import DataError, listing
+
+G = TypeVar("G", bound=Grid)
+_MOST_RECORDED = 500
 
 
 def given_header(grid: Grid, reading: Reading) -> int | None:
@@ -26,32 +30,46 @@ def given_header(grid: Grid, reading: Reading) -> int | None:
     return int(np.searchsorted(grid.lines, line))
 
 
-def note_header(grid: Grid, used: Sequence[int], start: int, reading: Reading) -> None:
-    """Record which of the rows above the data gave the names, and which were passed over."""
+def note_header(
+    grid: Grid, used: Sequence[int], start: int, reading: Reading, *, quietly: bool = False
+) -> None:
+    """Record which of the rows above the data gave the names, and which were passed over.
+
+    With ``quietly``, values above the header are expected, as in the preamble of a report.
+    """
     reading.facts["header"] = " and ".join(map(grid.place, sorted(used))) or "none"
     if skipped := [quote(grid.head[row], 40) for row in range(start) if row not in used]:
         reading.notes.append(f"Passed over titles and other headers: {listing(skipped, 4)}.")
     for row in sorted(set(range(start)) - set(used)):
         cells, under_header = grid.head[row], row > max(used, default=start)
         values = sum(is_number(cell) and not cell.isdigit() for cell in cells)
-        if values > 1 or (under_header and (values or any(map(is_date, cells)))):
+        if (values > 1 and not quietly) or (under_header and (values or any(map(is_date, cells)))):
             shown = f"{grid.place(row)} ({quote(cells, 40)})"
             reading.warnings.append(f"Left out {shown} as a title, though it holds values.")
 
 
-def leave_out(grid: Grid, rows: Sequence[int], reading: Reading, *, what: str) -> Grid:
+def leave_out(grid: G, rows: Sequence[int], reading: Reading, *, what: str) -> G:
     """Remove rows that are not data: with a note if they are prose, else with a warning."""
     if not len(rows):
         return grid
-    cells = grid.rows(np.array(rows))
+    cells = record(grid, rows, what, reading)
     shown = [
-        f"{grid.place(row)} ({quote(text, 40)})" for row, text in zip(rows, cells, strict=True)
+        f"{grid.place(row)} ({quote(text, 40)})" for row, text in zip(rows, cells, strict=False)
     ]
+    shown += [""] * (len(rows) - len(shown))
     has_numbers = any(is_number(cell) for text in cells for cell in text)
     (reading.warnings if has_numbers else reading.notes).append(
         f"Left out {what}: {listing(shown, 4)}."
     )
     return grid.without(rows)
+
+
+def record(grid: Grid, rows: Sequence[int], what: str, reading: Reading) -> list[list[str]]:
+    """Keep the first of these rows for ``inspect`` to show, and return their cells."""
+    cells = grid.rows(np.array(rows[:_MOST_RECORDED]))
+    for row, text in zip(rows, cells, strict=False):
+        reading.set_aside.append((grid.place(row), what, quote(text, 80)))
+    return cells
 
 
 def is_remark(row: list[str]) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +13,11 @@ from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
 from cvarhedge.data.tables.dates import undated_rows
 from cvarhedge.data.tables.days import are_months, are_serial_dates, is_date, may_be_date
+from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.headers import choose_header, frame_header
-from cvarhedge.data.tables.numbers import is_number
+from cvarhedge.data.tables.stacked import given_part, parts_at, report_parts
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import clean_label, is_missing, named, role_of
+from cvarhedge.data.vocabulary import clean_label, is_missing, named, role_of, says
 from cvarhedge.errors import DataError
 
 _LEADING = 12  # unnamed dates are looked for in this many columns
@@ -44,14 +46,41 @@ def dated_table(grid: Grid, reading: Reading) -> tuple[Table, int]:
         raise NoDatesError(_why_no_dates(rows))
     at, is_day = found
     start = _first_row(grid.head, at, is_day) if given is None else given + 1
+    if given is None and (part := _one_of_several(grid, at, start, reading)) is not None:
+        table, at = dated_table(part, reading)
+        return replace(table, above=grid.head[:start] + table.above), at
     if given is not None:  # more header rows may follow the named one
-        start += _first_row(grid.head[start:], at, is_day[start:])
+        start += _first_row(grid.head[start:], at, is_day[start:], under_header=True)
     header = choose_header(grid, at, start, given, reading)
     note_header(grid, header.used, start, reading)
     body = _dated_rows(grid.take(slice(start, None)), at, grid.head[:start], reading)
     holidays = [] if body.widths is None else np.flatnonzero(body.widths[:-1] == 1).tolist()
     table = assemble(body, header.rows, reading, security=header.security, optional=holidays)
-    return table, next(n for n, column in enumerate(table.columns) if column is body.columns[at])
+    at = next(n for n, column in enumerate(table.columns) if column is body.columns[at])
+    return replace(table, above=grid.head[:start]), at
+
+
+def _one_of_several(grid: Grid, at: int, start: int, reading: Reading) -> Grid | None:
+    """Where more tables follow the first, each under its own header, the rows of the wanted one."""
+    undated = undated_rows(grid.columns[at][start:]) + start
+    if not start or not 0 < len(undated) < len(grid) - start:
+        return None
+    for column in grid.columns[: _LEADING + 1]:
+        undated = undated[~column[undated].map(is_number)]
+    headers = [
+        row
+        for row, cells in zip(undated.tolist(), grid.rows(undated), strict=True)
+        if row + 1 < len(grid)
+        and any(cell and not is_missing(cell) for n, cell in enumerate(cells) if n != at)
+        and (not cells[at] or role_of(cells[at]) == "date" or cells in grid.head[:start])
+        and any(map(is_number, grid.rows(slice(row + 1, row + 2))[0]))
+    ]
+    parts = parts_at(grid, [start - 1, *headers])
+    if len(parts) < 2 or len({(part.title, *part.names) for part in parts}) == 1:
+        return None
+    chosen = given_part(parts, reading) or parts[:1]
+    report_parts(grid, parts, chosen, reading)
+    return grid.take(slice(chosen[0].top, chosen[0].stop))
 
 
 def _date_column(rows: list[list[str]]) -> tuple[int, list[bool]] | None:
@@ -123,7 +152,14 @@ def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
         at for at, cell in enumerate(dates) if is_date(cell) or (at and cell[:1].isdigit())
     )
     # Day numbers are known as dates only under a name, so the nearest labels lend one.
-    corner = [cell if role_of(cell) in ("ticker", "name") else "date" for cell in dates[:first]]
+    roles = [role_of(cell) for cell in dates[:first]]
+    lends = "name" if "name" in roles and "ticker" not in roles else None
+    corner = [
+        cell
+        if role == "ticker" or (role == "name") != bool(lends) or says(cell, "metadata")
+        else "date"
+        for cell, role in zip(dates, roles, strict=False)
+    ]
     columns = [Column(pa.array(corner + [clean_label(spell(d)) for d in dates[first:]]))]
     text = np.array([column.text.to_pylist() for column in body.columns], dtype=object)
     empty = np.full(len(body), np.nan)
@@ -133,7 +169,9 @@ def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
     return Grid(columns, np.arange(1, len(dates) + 1), unit="column")
 
 
-def _first_row(rows: list[list[str]], at: int, is_day: list[bool]) -> int:
+def _first_row(
+    rows: list[list[str]], at: int, is_day: list[bool], under_header: bool = False
+) -> int:
     """The first row of data. A date in a title is not one, and a row with a broken date is."""
 
     def values(row: int) -> list[str]:
@@ -149,12 +187,22 @@ def _first_row(rows: list[list[str]], at: int, is_day: list[bool]) -> int:
         has_header = any(role_of(row[at]) == "date" for row in rows[: start - 1])
         codes = all(number.isdigit() for number in numbers)  # as tickers may be
         is_broken = (
-            numbers and role_of(cell) is None and (has_header or not codes or cell[:2].isdigit())
+            numbers
+            and role_of(cell) is None
+            and (has_header or not codes or cell[:2].isdigit())
+            and not _is_metadata([row[at] for row in rows[:start]], under_header)
         )
         if not (is_broken or (is_day[start - 1] and start > 1)):
             break
         start -= 1
     return start
+
+
+def _is_metadata(labels: list[str], under_header: bool) -> bool:
+    """Whether the last of these leads a row such as 'Decimals, 4', and is no broken date."""
+    if not labels[-1] or re.search(r"\d", labels[-1]):
+        return False
+    return under_header or any(says(c, "metadata") or c.endswith(":") for c in labels[-2:])
 
 
 def _dated_rows(body: Grid, at: int, above: list[list[str]], reading: Reading) -> Grid:

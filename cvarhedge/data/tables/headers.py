@@ -7,7 +7,7 @@ from cvarhedge.data.cells import Grid
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import PRICE_FIELDS, role_of
+from cvarhedge.data.vocabulary import PRICE_FIELDS, role_of, says
 from cvarhedge.errors import DataError
 
 _TICKER, _FIELD = r"(?P<ticker>.+?)", r"(?P<field>(?i:adj[._ ]?)?[^._ ]+)"
@@ -90,7 +90,11 @@ def _choose(rows: list[list[str]], at: int, filled: list[int]) -> Header:
                 return Header([rows[field]], [row, field], security=tickers[filled[0]])
             return Header([tickers, rows[field]], [row, field])
         return Header([rows[field]], [field])
-    preferred = by_date[::-1] + labelled("ticker") + distinct[::-1] + full[::-1]
+    # Where rows such as 'Unit' describe the columns, the names stand over them with no label.
+    described = [row for row in full if says(rows[row][at], "metadata")]
+    unlabelled = [row for row in full if described and not rows[row][at] and row < described[-1]]
+    others = sorted(distinct[::-1], key=lambda row: row in described)
+    preferred = by_date[::-1] + labelled("ticker") + unlabelled + others + full[::-1]
     # Under a row of tickers, a row led by "Date" may only repeat the item that each column holds.
     row = next((row for row in preferred if row in distinct), preferred[0])
     if by_date and len(values(by_date[-1])) == len(filled) and len(set(values(by_date[-1]))) > 1:

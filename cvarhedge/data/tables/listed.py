@@ -1,6 +1,7 @@
 """Find a table whose rows are not dates: scenarios, holdings, option quotes."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from statistics import mode
 
 import numpy as np
@@ -10,37 +11,60 @@ import pyarrow.compute as pc
 from cvarhedge.data.cells import HEAD_ROWS, Grid, quote
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
-from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
+from cvarhedge.data.tables.body import (
+    assemble,
+    given_header,
+    is_remark,
+    leave_out,
+    note_header,
+    record,
+)
 from cvarhedge.data.tables.days import is_date
-from cvarhedge.data.tables.numbers import is_number
+from cvarhedge.data.tables.figures import is_number
+from cvarhedge.data.tables.sections import may_stop_short, without_sections
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import TOTALS, is_missing, role_of, simplify
+from cvarhedge.data.vocabulary import TOTALS, is_missing, named, role_of, simplify
 from cvarhedge.errors import DataError
 
 
 def listed_table(
-    grid: Grid, reading: Reading, roles: Collection[str], *, summaries: Collection[str] = TOTALS
+    grid: Grid,
+    reading: Reading,
+    roles: Collection[str],
+    *,
+    summaries: Collection[str] = TOTALS,
+    header: int | None = None,
+    sections: bool = False,
 ) -> Table:
-    """Return the table under the row that names most of ``roles``.
+    """Return the table under the row ``header``, or else the one that names most of ``roles``.
 
-    A row at the end whose first word is one of ``summaries`` is left out with a warning.
+    A row at the end whose first word is one of ``summaries`` is left out with a warning. With
+    ``sections``, the rows may stand under headings, as they do in a report.
     """
     if isinstance(grid, Table):
         return grid
     if not len(grid):
         raise NoTableError("there is nothing in it.")
-    row = given_header(grid, reading)
+    row = given_header(grid, reading) if header is None else header
     row = _by_roles(grid.head, roles) if row is None else row
     row = _by_shape(grid, has_text=bool(roles)) if row is None else row
     start = row + 1 + (row >= 0 and _has_units(grid.head[row + 1 : row + 3]))
-    note_header(grid, [row] if row >= 0 else [], start, reading)
+    note_header(grid, [row] if row >= 0 else [], start, reading, quietly=sections)
     if row >= 0:
         names = grid.head[row]
     else:
         reading.warnings.append("There is no header, so the columns are named by their number.")
         names = [str(n + 1) if not c.blank().all() else "" for n, c in enumerate(grid.columns)]
-    body = _data_rows(grid.take(slice(start, None)), names, summaries, reading)
-    return assemble(body, [names], reading)
+    body, above = grid.take(slice(start, None)), grid.head[: max(row, 0)]
+    if not sections:
+        return assemble(_data_rows(body, names, summaries, reading), [names], reading)
+    body, headings = without_sections(body, names, reading)
+    body = _data_rows(body, names, summaries, reading)
+    titles = [
+        (grid.lines[n], "".join(cells)) for n, cells in enumerate(above) if _filled(cells) == 1
+    ]
+    table = assemble(body, [names], reading, optional=may_stop_short(body, names))
+    return replace(table, above=above, headings=titles + headings)
 
 
 def _has_units(rows: list[list[str]]) -> bool:
@@ -53,8 +77,9 @@ def _by_roles(rows: list[list[str]], roles: Collection[str]) -> int | None:
     """A title such as 'Date, 2024-01-02' has a known word too, but fewer, or a value beside it."""
     width = _usual_width(rows)
     scores = [
-        len({role_of(cell) for cell in row} & set(roles))
-        * (not any(is_number(cell) or is_date(cell) for cell in row))
+        0
+        if any(is_number(cell) or is_date(cell) for cell in row)
+        else sum(bool(named(row, role)) for role in roles)
         * (2 * _filled(row) > width or _is_corner(row, width))
         for row in rows
     ]
@@ -136,6 +161,7 @@ def _data_rows(body: Grid, names: list[str], summaries: Collection[str], reading
             f"{body.place(n)} ({quote(body.rows(slice(n, n + 1))[0])})" for n in lone
         )
         reading.warnings.append(f"Left out as a footer: {places}.")
+        record(body, lone, "footer", reading)
     leave_out(body, sorted(set(other)), reading, what="totals, remarks or repeated headers")
     return body.without(sorted({*other, *lone}))
 

@@ -1,10 +1,8 @@
 """Numbers as people write them. One decimal mark, found from the evidence, holds for a table."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
 from itertools import chain
 
 import numpy as np
@@ -12,59 +10,21 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvarhedge.data.cells import SPACES, Column
+from cvarhedge.data.cells import Column
 from cvarhedge.data.options import advice
+from cvarhedge.data.tables.figures import Written, is_number, matches, present_cells, undress
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import MISSING
+from cvarhedge.data.vocabulary import MISSING, named
 from cvarhedge.errors import DataError, listing
 
-_CURRENCY = (
-    r"(?:(?:US|HK|NT|[ACRS])?\$|[€£¥₩₹₽₺\\원円元주]|Fr\.|kr\.?"
-    r"|USD|EUR|GBP|GBp|JPY|KRW|CHF|CNY|RMB|HKD|CAD|AUD|SGD|INR|SEK|NOK|DKK)"
-)
-_POWERS = {"%": -2, "bp": -4, "K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "T": 12}
-_POWERS |= {"천": 3, "만": 4, "백만": 6, "억": 8, "조": 12}
-_DIGITS, _EXPONENT = r"(?:\d(?:[\d.,' ]*[\d.])?|[.,]\d+)", r"[eE][-+]?\d+"
-_SYMBOLS = "$€£¥₩원 "  # the usual ones, which are trimmed far faster than a pattern finds them
-_DRESSED = (
-    rf"^(?P<before>[-+(]? ?{_CURRENCY}? ?[-+(]?) ?(?P<digits>{_DIGITS})"
-    rf"(?:(?P<exponent>{_EXPONENT})| ?(?P<scale>{'|'.join(_POWERS)}))?"
-    rf"(?P<after>\)? ?{_CURRENCY}? ?[-)]?)$"
-)
-_NUMBER = re.compile(_DRESSED)
-_LOOKALIKES = {"[−–]": "-", "’": "'", '^="(.*)"$': r"\1", r"^'": ""}
-_MISSING = pa.array(sorted(MISSING))
-_NULL = pa.scalar(None, pa.string())
-
-
-def _spelling(decimal: str, thousands: str) -> str:
-    grouped = [rf"[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in (thousands, " ", "'")]
-    lakhs = rf"[1-9]\d?(?:[{thousands}]\d\d)+[{thousands}]\d{{3}}"
-    whole, fraction = rf"(?:\d+|{'|'.join(grouped)}|{lakhs})", rf"[{decimal}]\d+"
-    point = r"|\." if decimal == "." else ""
-    return rf"^[-+]?(?:{whole}(?:{fraction}{point})?|{fraction})(?:{_EXPONENT})?$"
-
-
-_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
-
-
-@dataclass(frozen=True)
-class _Written:
-    """A column without its currency signs and scales, but still with its marks."""
-
-    cells: pa.Array
-    fits: dict[str, np.ndarray]  # the cells that are numbers under each decimal mark
-    present: np.ndarray
-
-
-def is_number(cell: str) -> bool:
-    """Whether a cell looks like a number, under either decimal mark."""
-    return bool(_NUMBER.match(cell.replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")))
+_LETTER_CODE = r"^ *([A-EPST]|\.[A-Za-z]|\$\$ER.*) *$"
 
 
 def is_text(column: Column) -> bool:
     """Whether most of a column's values are something other than numbers."""
     cells = [cell for cell in column[:1000].strings() if cell.lower() not in MISSING]
+    if any(map(is_number, cells)):
+        cells = [cell for cell in cells if len(cell) > 2 or not re.match(r"\.?[BC]$", cell)]
     return 2 * sum(map(is_number, cells)) < len(cells)
 
 
@@ -101,7 +61,7 @@ def read_numbers(
     texts = {at: text for at, text in texts.items() if text.null_count < len(text)}
     values = _read_plain(table, texts)
     if values is None:
-        written = {at: _undress(text) for at, text in texts.items()}
+        written = {at: undress(_without_letters(table, at)) for at in texts}
         for at, column in list(written.items()):
             numbers, stored = column.fits["."] | column.fits[","], table.columns[at].stored
             stray = column.present & ~numbers
@@ -120,6 +80,18 @@ def read_numbers(
             values[at] = np.full(len(table), np.nan)
         table.refuse(np.isinf(values[at]), at, "is not a finite number")
     return {at: values[at] for at in positions}
+
+
+def _without_letters(table: Table, position: int) -> pa.Array:
+    """Databases give the reason for a missing value as a letter, or as .A to .Z."""
+    column = table.columns[position]
+    if not table.coded or not (marks := column.matches(_LETTER_CODE)).any():
+        return column.text
+    if not column.matches(r"\d").any() and column.stored is None:
+        return column.text
+    letters = listing(sorted(set(column[np.flatnonzero(marks)].strings())))
+    table.reading.warnings.append(f"Read {letters} among the numbers as codes for missing values.")
+    return column.with_text(marks, [None] * int(marks.sum())).text
 
 
 def _without_copies(
@@ -154,7 +126,7 @@ def _read_plain(table: Table, texts: dict[int, pa.Array]) -> dict[int, np.ndarra
         return None
     if texts and not given and not _dots_are_decimal(table):
         proof = r"^-?0\.|\d{4}\.|\.(\d{1,2}|\d{4,})$"
-        if not any(_matches(text, proof).any() for text in texts.values()):
+        if not any(matches(text, proof).any() for text in texts.values()):
             return None
     if texts:
         table.reading.facts["decimal"] = "."
@@ -179,78 +151,32 @@ def _cast(text: pa.Array) -> np.ndarray:
     try:
         return np.asarray(text.cast(pa.float64()))
     except pa.ArrowInvalid:
-        return np.asarray(_present(text).cast(pa.float64()))
+        return np.asarray(present_cells(text).cast(pa.float64()))
 
 
-def _matches(text: pa.Array, pattern: str) -> np.ndarray:
-    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
-
-
-def _present(text: pa.Array) -> pa.Array:
-    text = pc.utf8_trim(text, SPACES)
-    return pc.if_else(pc.is_in(pc.utf8_lower(text), _MISSING), _NULL, text)
-
-
-def _undress(text: pa.Array) -> _Written:
-    cells = _present(text)
-    cells = pc.utf8_trim(cells.combine_chunks() if hasattr(cells, "chunks") else cells, _SYMBOLS)
-    present = np.asarray(cells.is_valid())
-    fits = {mark: _matches(cells, spelling) for mark, spelling in _SPELLINGS.items()}
-    if (dressed := present & ~fits["."] & ~fits[","]).any():
-        bare = _bare(cells.filter(dressed))
-        cells = pc.replace_with_mask(cells, pa.array(dressed), bare)
-        for mark, spelling in _SPELLINGS.items():
-            fits[mark][dressed] = _matches(bare, spelling)
-    return _Written(cells, fits, present)
-
-
-def _bare(cells: pa.Array) -> pa.Array:
-    """Turn ($1,200.5) into -1,200.5, and 1.5% into 1.5e-2; what is no number becomes null."""
-    if not pc.all(pc.string_is_ascii(cells)).as_py():  # pyarrow before 26 takes Hangul apart
-        cells = pa.array([unicodedata.normalize("NFKC", cell) for cell in cells.to_pylist()])
-    cells = pc.replace_substring_regex(cells, " +", " ")
-    for pattern, replacement in _LOOKALIKES.items():
-        cells = pc.replace_substring_regex(cells, pattern, replacement)
-    parts = pc.extract_regex(cells, _DRESSED)
-    before, digits, exponent, scale, after = (pc.struct_field(parts, n) for n in range(5))
-    signs = pc.replace_substring_regex(_joined(before, "0", after), r"[^-+()0]", "")
-    sign = _look_up(signs, {"0": "", "+0": "", "-0": "-", "0-": "-", "(0)": "-"})
-    # The scale becomes an exponent, so that 1.59% is exactly the float that 0.0159 is.
-    power = _look_up(scale, {"": ""} | {word: f"e{n}" for word, n in _POWERS.items()})
-    return _joined(sign, digits, exponent, power)
-
-
-def _joined(*parts: pa.Array | str) -> pa.Array:
-    return pc.binary_join_element_wise(*parts, "")
-
-
-def _look_up(keys: pa.Array, table: dict[str, str]) -> pa.Array:
-    return pc.take(pa.array(list(table.values())), pc.index_in(keys, pa.array(list(table))))
-
-
-def _decimal_mark(table: Table, written: dict[int, _Written]) -> str:
+def _decimal_mark(table: Table, written: dict[int, Written]) -> str:
     if given := table.reading.options.get("decimal"):
         return given
     if proved := _proved_mark(written.values()):
         return proved
-    if not any(_matches(column.cells, "[.,]").any() for column in written.values()):
+    if not any(matches(column.cells, "[.,]").any() for column in written.values()):
         return "."
     unread = (column for at, column in enumerate(table.columns) if at not in written)
-    if proved := _proved_mark([_undress(column.text[:200]) for column in unread]):
+    if proved := _proved_mark([undress(column.text[:200]) for column in unread]):
         return proved
-    if _writes_points(table, written):
+    if _writes_points(table, written) or _counts_thousands(table, written):
         return "."
     facts = table.reading.facts
     for at, column in written.items():
         # A dot is a decimal mark unless the file has continental habits, or 987 stands by 1.012.
-        dotted = _matches(column.cells, r"\.")
+        dotted = matches(column.cells, r"\.")
         doubt_dots = not _dots_are_decimal(table) and (
             facts.get("delimiter") == "semicolon"
             or ("day, month" in facts.get("dates", "") and facts.get("delimiter") != "comma")
             or (column.present & ~dotted).any()
         )
         table.refuse(
-            _matches(column.cells, ",") | (dotted & doubt_dots),
+            matches(column.cells, ",") | (dotted & doubt_dots),
             at,
             "is ambiguous: nothing in the file shows whether the mark separates thousands or "
             f"decimals. Name the decimal mark with {advice('decimal', '.', ',')}",
@@ -258,21 +184,30 @@ def _decimal_mark(table: Table, written: dict[int, _Written]) -> str:
     return "."
 
 
-def _proved_mark(columns: Collection[_Written]) -> str | None:
+def _proved_mark(columns: Collection[Written]) -> str | None:
     """The mark that most of the telling cells need. Any others are later refused one by one."""
     points = sum((column.fits["."] & ~column.fits[","]).sum() for column in columns)
     commas = sum((column.fits[","] & ~column.fits["."]).sum() for column in columns)
     return None if not (points or commas) else "." if points >= commas else ","
 
 
-def _writes_points(table: Table, written: dict[int, _Written]) -> bool:
+def _writes_points(table: Table, written: dict[int, Written]) -> bool:
     """Korean headers, and amounts led by $, £, ¥ or ₩, never go with a decimal comma."""
     return bool(re.search("[가-힣]", "".join(table.names))) or any(
-        _matches(table.columns[at].text, r"^[\s(+-]*[$£¥₩￦]|원").any() for at in written
+        matches(table.columns[at].text, r"^[\s(+-]*[$£¥₩￦]|원").any() for at in written
     )
 
 
-def _convert(table: Table, position: int, column: _Written, decimal: str) -> np.ndarray:
+def _counts_thousands(table: Table, written: dict[int, Written]) -> bool:
+    """Between commas, a quantity of "1,200" is over a thousand: nobody holds 1.200 shares."""
+    return table.reading.facts.get("delimiter") == "comma" and all(
+        any(named([table.names[at]], role) for role in ("shares", "filled"))
+        and not matches(column.cells, r"\.").any()
+        for at, column in written.items()
+    )
+
+
+def _convert(table: Table, position: int, column: Written, decimal: str) -> np.ndarray:
     table.reading.facts["decimal"] = decimal
     problem = f"is not a number with the decimal mark {decimal!r}, which holds for this file"
     table.refuse(column.present & ~column.fits[decimal], position, problem)

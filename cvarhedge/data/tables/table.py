@@ -1,12 +1,14 @@
 """The body of a table under its header."""
 
 import unicodedata
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from cvarhedge.data.cells import Grid
+from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.vocabulary import named
 from cvarhedge.errors import DataError, listing
@@ -22,6 +24,11 @@ class Table(Grid):
     index_levels: int = 0
     #: The ticker that a title gave to a file about one security.
     security: str | None = None
+    #: Whether a lone letter among numbers is a code for a missing value.
+    coded: bool = False
+    #: The rows over the header, and the line and text of each title or heading of a section.
+    above: list[list[str]] = field(default_factory=list)
+    headings: list[tuple[int, str]] = field(default_factory=list)
 
     @cached_property
     def names(self) -> list[str]:
@@ -41,6 +48,19 @@ class Table(Grid):
                 return positions[0]
         return None
 
+    def first(self, *roles: str) -> int | None:
+        """As ``find``, for a column that is only consulted: of several alike, the first serves."""
+        return next((at for role in roles for at in named(self.names, role)), None)
+
+    def roles(self, roles: Iterable[str]) -> dict[str, int]:
+        """The position of each of these roles that is present."""
+        return {role: at for role in roles if (at := self.find(role)) is not None}
+
+    def under(self, marks: Sequence[tuple[int, object]]) -> np.ndarray:
+        """For each row, the value of the last of these lines that is above it, or None."""
+        values = np.array([None, *(value for _, value in marks)], dtype=object)
+        return values[np.searchsorted([line for line, _ in marks], self.lines)]
+
     def same(self, one: int, other: int) -> bool:
         """Whether two columns hold the same cells."""
         return self.columns[one].strings() == self.columns[other].strings()
@@ -49,8 +69,15 @@ class Table(Grid):
         """As ``find``, but the column must be there."""
         position = self.find(*roles)
         if position is None:
-            raise NoTableError(f"no column is named {roles[0]!r}; there are {listing(self.names)}.")
+            raise self.lacks(roles[0])
         return position
+
+    def lacks(self, role: str) -> NoTableError:
+        """The error for a column that is not there."""
+        return NoTableError(
+            f"no column is named {role!r}; there are {listing(self.names, 30)}. "
+            f"Say which it is with {advice('read_as', {'HEADER': role})}."
+        )
 
     def cell(self, row: int, position: int) -> str:
         """Where a user finds a cell: "line 7, column 'AAPL'"."""

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.data.cells import Grid
-from cvarhedge.data.formats.sources import Parser, expand, is_folder, parse, stem, warn_of
+from cvarhedge.data.formats.sources import Parser, is_folder, parse_all, stem, warn_of
+from cvarhedge.data.history.research import SPLIT_ADJUSTED, without_codes
+from cvarhedge.data.history.series import Dated, choose_field, parse_series
 from cvarhedge.data.limits import require_memory
 from cvarhedge.data.options import Options, Source
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.scenario_files import parse_pnl
-from cvarhedge.data.series import Dated, choose_field, parse_series
 from cvarhedge.data.tables.dated import NoDatesError
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.vocabulary import role_of, simplify
@@ -31,9 +32,7 @@ def read_prices(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     ``sheet``, ``header_line`` (from 1; 0 for none) or ``price_field`` (such as "close").
     A ``DataWarning`` reports any value that is left out.
     """
-    prices, readings = join_sources(source, parse_series, options)
-    warn_of(readings)
-    return prices
+    return _read_joined(source, parse_series, options)
 
 
 def read_returns(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
@@ -42,26 +41,27 @@ def read_returns(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     Cells such as ``1.5%``, and columns with ``%`` in their name, are divided by 100. Returns that
     seem to be in percent without saying so, or to be prices, are left as they are with a warning.
     """
-    returns, readings = join_sources(source, _parse_returns, options)
-    warn_of(readings)
-    return returns
+    return _read_joined(source, _parse_returns, options)
 
 
-def join_sources(
-    source: Source, parser: Parser[Dated], options: Options
-) -> tuple[pd.DataFrame, list[Reading]]:
-    """Read every file of a source and join them on all their dates."""
-    overall = Reading("", options)
-    parts = [parse(one, parser, options) for one in expand(source, overall)]
+def _read_joined(source: Source, parser: Parser[Dated], options: Options) -> pd.DataFrame:
+    parts = parse_all(source, parser, options)
+    joined = join_dated(parts, source)
+    warn_of([reading for _, reading in parts])
+    return joined
+
+
+def join_dated(parts: list[tuple[Dated, Reading]], source: Source) -> pd.DataFrame:
+    """Join what the files of a source hold on all their dates."""
     readings = [reading for _, reading in parts]
-    readings[0].warnings += overall.warnings
     if len(parts) == 1 and not is_folder(source):
-        if parts[0][0].bars and role_of(options.get("price_field") or "close") != "close":
+        field = readings[0].options.get("price_field") or "close"
+        if parts[0][0].bars and role_of(field) != "close" and field != SPLIT_ADJUSTED:
             readings[0].warnings.append(
                 "price_field has no effect on one security's bars, which keep every field. "
                 "Choose one with column= (--column)."
             )
-        return parts[0][0].frame, readings
+        return parts[0][0].frame
     frames = [_by_security(dated, reading) for dated, reading in parts]
     for frame, reading in zip(frames, readings, strict=True):
         if not isinstance(frame.index, pd.DatetimeIndex):
@@ -72,7 +72,7 @@ def join_sources(
     for frame, reading in zip(frames, readings, strict=True):
         for name, column in frame.items():
             pieces.setdefault(name, []).append((column, reading.source))
-    return pd.DataFrame({name: _spliced(p).reindex(dates) for name, p in pieces.items()}), readings
+    return pd.DataFrame({name: _spliced(p).reindex(dates) for name, p in pieces.items()})
 
 
 def _by_security(dated: Dated, reading: Reading) -> pd.DataFrame:
@@ -103,7 +103,7 @@ def _parse_returns(grid: Grid, reading: Reading) -> Dated:
     try:
         dated = parse_series(grid, reading, returns=True)
     except NoDatesError:
-        dated = Dated(parse_pnl(grid, reading, complete=False))
+        dated = Dated(without_codes(parse_pnl(grid, reading, complete=False), grid.head, reading))
     frame = dated.frame
     field = reading.facts.get("field", "")
     in_percent = [

@@ -7,20 +7,26 @@ import pandas as pd
 
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.checks import Finding
+from cvarhedge.data.history.bars import bar_fields, fields_by_shape
+from cvarhedge.data.history.long import field_column, ticker_column
+from cvarhedge.data.history.research import (
+    SPLIT_ADJUSTED,
+    split_adjusted,
+    without_codes,
+    without_signs,
+)
 from cvarhedge.data.limits import require_shape
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.dated import dated_table
 from cvarhedge.data.tables.dates import read_dates
 from cvarhedge.data.tables.days import is_date
-from cvarhedge.data.tables.long import field_column, ticker_column
 from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import BAR_FIELDS, CLOSES, named, role_of, simplify
+from cvarhedge.data.tables.tickers import lasting_names
+from cvarhedge.data.vocabulary import BAR_FIELDS, CELLS, CLOSES, named, role_of, simplify
 from cvarhedge.errors import DataError, listing, suggest
-
-_RETURN_WORDS = ("return", "returns", "ret", "logreturn", "dailyreturn", "수익률", "등락률")
 
 
 @dataclass(frozen=True)
@@ -35,28 +41,40 @@ class Dated:
 def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Dated:
     """Read a table of prices, or of returns, in any layout."""
     table, at = dated_table(grid, reading)
+    table = replace(table, coded=True)
     dates = read_dates(table, [at], months=True)[0].rename("date")
     others = [n for n in range(len(table.columns)) if n != at and not _is_spare(table, n, at)]
     security, bars = table.security, False
     ticker = ticker_column(table, others, dates)
     if ticker is not None:
-        others.remove(ticker)
-        tickers = table.labels(ticker, "ticker")
-        if len(set(tickers)) > 1 or len(_bar_fields(table, others)) < 2:
+        tickers = lasting_names(table, ticker, dates)
+        others = [
+            n for n in others if n != ticker and (len(others) < 3 or not _identifies(table, n))
+        ]
+        if tickers.nunique() > 1 or len(bar_fields(table, others)) < 2:
             return Dated(_long(table, others, dates, tickers, returns))
         security = tickers[0]
     if len(table.header) == 2 and len({table.header[0][n] for n in others}) == 1:
         table, security = replace(table, header=table.header[1:]), table.header[0][others[0]]
     if len(table.header) == 2:
         frame = _fields_by_ticker(table, others, returns)
-    elif fields := _bar_fields(table, others):
+    elif fields := bar_fields(table, others):
         frame, bars = _bars(table, others, fields), True
     else:
         reading.facts["layout"] = "wide: a column for each security"
         frame = number_frame(table, others)
     if frame.columns.empty:
         raise NoTableError(f"no column holds numbers; there are {listing(table.names)}.")
-    return Dated(by_date(frame.set_axis(dates), table), bars, security)
+    frame = without_codes(by_date(frame.set_axis(dates), table), table.above, reading)
+    if not bars and len(table.header) == 1 and (found := fields_by_shape(frame, reading)):
+        reading.facts["layout"], bars = "one security's bars", True
+        frame = frame.rename(columns=found)
+        frame = frame[
+            [*(n for n in BAR_FIELDS if n in frame), *(n for n in frame if n not in BAR_FIELDS)]
+        ]
+    elif bars:
+        frame = _with_adjusted(frame, table, dates, next(n for n in fields if fields[n] == "close"))
+    return Dated(frame, bars, security)
 
 
 def by_date(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
@@ -71,7 +89,12 @@ def by_date(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def choose_field(fields: list[str], reading: Reading, *, returns: bool = False) -> str:
     """The one field to take where each ticker has several."""
-    if wanted := reading.options.get("price_field"):
+    if (
+        wanted := reading.options.get("price_field")
+    ) == SPLIT_ADJUSTED and "adj_close" not in fields:
+        fields = [field for field in fields if role_of(field) != "adj_close"] or fields
+    elif wanted:
+        wanted = "adj_close" if wanted == SPLIT_ADJUSTED else wanted
         same = [f for f in fields if simplify(f) == simplify(wanted)]
         same += [f for f in fields if role_of(f) and role_of(f) == role_of(wanted)]
         if not same:
@@ -80,7 +103,7 @@ def choose_field(fields: list[str], reading: Reading, *, returns: bool = False) 
         return same[0]
     if len(fields) == 1:
         return fields[0]
-    if returns and (found := [field for field in fields if simplify(field) in _RETURN_WORDS]):
+    if returns and (found := [field for field in fields if named([field], "returns")]):
         return found[0]
     prices = [fields[at] for role in ("adj_close", *CLOSES) for at in named(fields, role)]
     if not prices:
@@ -129,7 +152,7 @@ def _is_spare(table: Table, position: int, dates: int) -> bool:
 
 
 def _long(
-    table: Table, others: list[int], dates: pd.DatetimeIndex, tickers: np.ndarray, returns: bool
+    table: Table, others: list[int], dates: pd.DatetimeIndex, tickers: pd.Index, returns: bool
 ) -> pd.DataFrame:
     numeric = [n for n in others if not is_text(table.columns[n])] or others
     fields = [table.names[n] for n in numeric]
@@ -149,7 +172,29 @@ def _long(
     order = pd.unique(tickers)
     require_shape(dates.nunique(), len(order))
     wide = _merged(values.set_axis(keys), table)[field].unstack()
-    return wide.sort_index()[list(order)].rename_axis(columns=None)
+    wide = wide.sort_index()[list(order)].rename_axis(columns=None)
+    if role_of(field) not in CLOSES:
+        return without_codes(wide, table.above, table.reading)
+    if simplify(field) not in CELLS["midpoint_price"]:  # where -99 is a midpoint
+        wide = without_codes(wide, table.above, table.reading)
+    return split_adjusted(without_signs(wide, field, table), table, dates, tickers)
+
+
+def _identifies(table: Table, position: int) -> bool:
+    return any(named([table.names[position]], role) for role in ("permanent_id", "issue"))
+
+
+def _with_adjusted(
+    bars: pd.DataFrame, table: Table, dates: pd.DatetimeIndex, close: int
+) -> pd.DataFrame:
+    """Bars with the sign of a midpoint removed, and an adjusted close from their split factor."""
+    closes = without_signs(bars[["close"]], table.names[close], table)
+    bars = bars.assign(close=closes["close"])
+    if "adj_close" not in bars:
+        adjusted = split_adjusted(closes, table, dates, "close")
+        if adjusted is not closes:
+            bars.insert(bars.columns.get_loc("close") + 1, "adj_close", adjusted["close"])
+    return bars
 
 
 def _fields_by_ticker(table: Table, others: list[int], returns: bool) -> pd.DataFrame:
@@ -167,26 +212,6 @@ def _note_field(reading: Reading, layout: str, field: str, fields: list[str]) ->
     reading.facts.update(layout=layout, field=field)
     if unused := [name for name in fields if name != field]:
         reading.notes.append(f"Took {field!r} and not {listing(unused)}.")
-
-
-def _bar_fields(table: Table, others: list[int]) -> dict[int, str]:
-    """The standard name of each column of one security's bars; nothing for other tables.
-
-    LOW, OPEN and PX are also stocks, so bars need a close, and a vague 'Price' needs company.
-    """
-    names = [table.names[n] for n in others]
-    found = {role: named(names, role) for role in {*BAR_FIELDS, *CLOSES}}
-    close = next((role for role in (*CLOSES, "adj_close") if found[role]), None)
-    company = sum(bool(found[role]) for role in BAR_FIELDS if role != close)
-    if close != "close" and not found["high"]:
-        company -= len({"LOW", "OPEN"}.intersection(names))
-    few = len(names) <= 2 + 2 * company
-    if close is None or not (
-        company > 2 or len(names) == 1 or (few and (company or close == "close"))
-    ):
-        return {}
-    fields = {others[n]: role for role in BAR_FIELDS if role != close for n in found[role]}
-    return fields | {others[n]: "close" for n in found[close]}
 
 
 def _bars(table: Table, others: list[int], fields: dict[int, str]) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""Option chains and futures histories, and the symbols that name a contract."""

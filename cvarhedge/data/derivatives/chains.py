@@ -1,0 +1,282 @@
+"""Option chains, from one file or from many."""
+
+from dataclasses import dataclass, replace
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.cells import Grid
+from cvarhedge.data.derivatives.context import types_from_context, with_dates, with_spot
+from cvarhedge.data.derivatives.series import KEYS, unknown_columns, with_expiry, with_series
+from cvarhedge.data.derivatives.sides import QUOTES, split_sides, type_in
+from cvarhedge.data.derivatives.symbols import month_in, option_in, options_in
+from cvarhedge.data.derivatives.units import in_one_unit
+from cvarhedge.data.formats.sources import parse_all, warn_of
+from cvarhedge.data.options import Options, Source, advice
+from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.tables.body import leave_out
+from cvarhedge.data.tables.days import candidates, day_in
+from cvarhedge.data.tables.numbers import is_text
+from cvarhedge.data.tables.preamble import dates_in
+from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.data.tables.stacked import Part, fitting_tables
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.tables.typed import typed_frame
+from cvarhedge.data.vocabulary import OPTION_TYPES, is_missing, named, says, simplify
+from cvarhedge.errors import DataError, listing
+
+_ROLES = (
+    "date",
+    "expiry",
+    "type",
+    "strike",
+    *QUOTES,
+    "volume",
+    "open_interest",
+    "underlying",
+    "root",
+)
+_COPIES = {"settle": "settle", "contract_size": "multiplier"}
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """A chain, and the columns that together tell each quote from every other."""
+
+    frame: pd.DataFrame
+    keys: list[str]
+
+
+def read_chain(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
+    """Read option quotes, one to a row.
+
+    Args:
+        source: A file or a DataFrame; or a folder or list, such as a file for each day, or one of
+            calls and one of puts.
+        **options: As in ``read_prices``.
+
+    Returns:
+        ``type`` ("C" or "P"), ``strike``, and ``bid`` and ``ask`` or ``price``, in the strike's
+        currency. Where the file tells them, also ``date``, ``expiry``, ``last``, ``settle``,
+        ``volume``, ``open_interest``, ``underlying`` (the spot), ``root``, ``multiplier``, ``id``,
+        ``contract`` (its month) and any other numbers.
+
+    >>> quotes = pd.DataFrame({"symbol": ["SPX240315P04800000"], "bid": [61.2], "ask": [61.9]})
+    >>> read_chain(quotes).loc[0, ["root", "type"]].tolist()
+    ['SPX', 'P']
+    """
+    parts = parse_all(source, parse_chain, options, sheets=names_a_part)
+    chain = join_chains(parts)
+    warn_of([reading for _, reading in parts])
+    return chain
+
+
+def parse_chain(grid: Grid, reading: Reading) -> Quotes:
+    """Read one row for each option quote."""
+    tables = fitting_tables(grid, reading, (*_ROLES, "ticker", "contract_id"), _of_quotes)
+    reading.facts["layout"] = "option chain"
+    parts = []
+    for table in tables:
+        sides = split_sides(table := _with_banner(table)).items() or [("", table)]
+        read = [(_quotes(side, kind, stacked=len(tables) > 1), side) for kind, side in sides]
+        frame = pd.concat([quotes.frame for quotes, _ in read], ignore_index=True)
+        frame = with_spot(in_one_unit(frame, read[0][1]), table)
+        parts.append((Quotes(frame, read[0][0].keys), replace(reading, source=table.place(0))))
+    return Quotes(join_chains(parts, "table"), parts[0][0].keys)
+
+
+def join_chains(parts: list[tuple[Quotes, Reading]], what: str = "file") -> pd.DataFrame:
+    """One chain of several. Those that may be of different expiries are not run together."""
+    frames = [quotes.frame for quotes, _ in parts]
+    if len(parts) > 1:
+        names = [" ".join([r.source, r.facts.get("sheet", "")]).strip() for _, r in parts]
+        for role in ("date", "expiry"):
+            if len({role in frame for frame in frames}) > 1:
+                lacking = [name for name, f in zip(names, frames, strict=True) if role not in f]
+                raise DataError(f"{listing(lacking, 3)}: no {role} is given, as it is elsewhere.")
+        sources = np.repeat(names, [len(frame) for frame in frames])
+        frame = pd.concat(frames, ignore_index=True)
+        keys = [key for key in frame if key in KEYS or any(key in q.keys for q, _ in parts)]
+        series = frame[[key for key in keys if key != "strike"]]
+        is_mixed = series.duplicated().sum() > series.assign(source=sources).duplicated().sum()
+        if "expiry" not in frame and is_mixed:
+            frame, keys = frame.assign(**{what: sources}), [*keys, what]
+            parts[0][1].warnings.append(
+                f"No expiry is given, so column {what!r} tells the rows apart."
+            )
+        try:
+            frames = [
+                merge_repeats(frame.set_index(keys), sources.item)[0].reset_index()[frame.columns]
+            ]
+        except DataError as error:
+            hint = (
+                ""
+                if "date" in frame
+                else f" If they are of two days, name each {what} by its date."
+            )
+            raise DataError(f"{error}{hint}") from None
+        if "date" in frame:
+            frames = [frames[0].sort_values("date", kind="stable", ignore_index=True)]
+    chain = frames[0]
+    return chain[[*(n for n in _ROLES if n in chain), *(n for n in chain if n not in _ROLES)]]
+
+
+def names_a_part(sheet: str) -> bool:
+    """Whether a sheet is named as one part of a chain: its calls, its puts, or a date."""
+    return bool(type_in(sheet) or dates_in(sheet))
+
+
+def _of_quotes(parts: list[Part]) -> list[Part]:
+    fitting = [p for p in parts if p.has("strike", "contract_id") and p.stop > p.header + 1]
+    return [
+        part
+        for part in fitting
+        if part.has("strike") == fitting[0].has("strike") and not part.has("shares")
+    ]
+
+
+def _with_banner(table: Table) -> Table:
+    """A row of 'Calls' and 'Puts' over the header may also hold the name of the strike."""
+    for banner in table.above[-1:] if table.find("strike") is None else []:
+        if named(banner, "strike") and len(banner) == len(table.names):
+            names = [name or over for name, over in zip(table.names, banner, strict=True)]
+            return replace(table, header=[names])
+    return table
+
+
+def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
+    table = _without_asides(table)
+    found, told = _columns(table), pd.DataFrame()
+    if (symbols := _symbol_column(table)) is not None:
+        told = options_in(table.columns[symbols], table.reading).dropna(axis=1, how="all")
+        found = {role: at for role, at in found.items() if at != symbols} | {"id": symbols}
+        table = _in_order_of(told, table, found)
+    if "strike" not in found and "strike" not in told:
+        table.require("strike")
+    if kind or ("type" in told and "type" in found and not _types(table, found["type"]).all()):
+        found.pop("type", None)
+    _settle_expiry(table, found, "expiry" in told)
+    frame = typed_frame(table, found, ("date", "expiry"), ("type", "root", "contract", "id"))
+    if "type" in found:
+        frame["type"] = _types(table, found["type"])
+        table.refuse((frame["type"] == "").to_numpy(), found["type"], "is neither a call nor a put")
+    for role in told.columns.difference(["type"] if kind else []):
+        if role not in frame or (role == "root" and told[role].notna().all()):
+            frame[role] = told[role]
+            if role in ("expiry", "type", "strike"):
+                table.refuse(told[role].isna().to_numpy(), found["id"], "is no option's symbol")
+    if "type" not in frame:
+        frame["type"] = kind or types_from_context(frame, table)
+    _check(frame, table, found)
+    unknown = unknown_columns(table, found)
+    frame = with_expiry(
+        with_dates(_with_copies(frame, table, found), table, stacked=stacked), table, unknown
+    )
+    frame, keys = with_series(frame, table, unknown)
+    if not frame.duplicated(keys).any():
+        return Quotes(frame, keys)
+    merged, repeats = merge_repeats(frame.set_index(keys), table.place)
+    table.reading.warnings.append(f"Merged {len(repeats):,} quotes that only repeat others.")
+    return Quotes(merged.reset_index()[frame.columns], keys)
+
+
+def _without_asides(table: Table) -> Table:
+    """Leave out totals, the futures of an exchange's report, and its session after hours."""
+    marks = np.zeros(len(table), dtype=bool)
+    if (at := table.find("session")) is not None:
+        late = table.columns[at].map(lambda cell: says(cell, "after_hours"))
+        marks |= late & ~late.all()
+    if (at := table.find("strike")) is not None:
+        rows = np.flatnonzero(~table.columns[at].matches("[1-9]"))
+        for row, cells in zip(
+            rows, table.rows(rows) if len(rows) < len(table) else (), strict=False
+        ):
+            marks[row] |= any(says(c, "total") or says(c[:3], "future") for c in cells)
+    leave_out(
+        table,
+        np.flatnonzero(marks).tolist(),
+        table.reading,
+        what="rows that are no quotes of the day",
+    )
+    return table.without(np.flatnonzero(marks))
+
+
+def _columns(table: Table) -> dict[str, int]:
+    found = table.roles((*_ROLES, "contract"))
+    for role, other in (
+        ("strike", "strike_x1000"),
+        ("underlying", "coin_price"),
+        ("id", "contract_id"),
+    ):
+        if (at := table.find(other)) is not None:
+            found[role] = at
+    if "underlying" in found and is_text(table.columns[found["underlying"]]):
+        found.setdefault("root", found.pop("underlying"))
+    if "root" not in found and (at := table.find("underlying_ticker", "ticker")) is not None:
+        column = table.columns[at]  # a number may be a firm's, or only the row's
+        if is_text(column) or (simplify(table.names[at]) != "id" and len(column.distinct()[1]) > 1):
+            found["root" if 2 * len(column.distinct()[1]) <= max(len(table), 2) else "id"] = at
+    if not {"bid", "ask"} <= found.keys() and "price" not in found:
+        substitute = next((role for role in ("close", "last") if role in found), None)
+        if (at := found.pop(substitute) if substitute else table.find("mark")) is None:
+            raise NoTableError(
+                f"it needs a price, or a bid and an ask; it has {listing(table.names)}. "
+                f"Name them, as with {advice('read_as', {table.names[-1]: 'price'})}."
+            )
+        found["price"] = at
+    return found
+
+
+def _symbol_column(table: Table) -> int | None:
+    rows = table.rows(np.unique(np.linspace(0, len(table) - 1, 5, dtype=int))) if len(table) else []
+    counts = [
+        sum(len(c) > 7 and bool(option_in(c)) for c in cells) for cells in zip(*rows, strict=True)
+    ]
+    return int(np.argmax(counts)) if counts and 2 * max(counts) > len(rows) else None
+
+
+def _in_order_of(told: pd.DataFrame, table: Table, found: dict[str, int]) -> Table:
+    """An expiry that a symbol also gives shows the order of day and month."""
+    if "expiry" in found and "expiry" in told and not table.reading.options.get("date_order"):
+        days = candidates(table.columns[found["expiry"]][:1].strings()[0]).dates
+        orders = [order for order, day in days.items() if pd.Timestamp(day) == told["expiry"][0]]
+        if len(days) > 1 == len(orders):
+            table.reading.options = table.reading.options | {"date_order": orders[0]}  # type: ignore[assignment]
+    return table
+
+
+def _settle_expiry(table: Table, found: dict[str, int], is_told: bool) -> None:
+    """A column of expiries may hold months, years to run, or days without their year."""
+    if "expiry" not in found:
+        return
+    cells = [cell for cell in table.columns[found["expiry"]][:50].strings() if not is_missing(cell)]
+    if cells and all(map(month_in, cells)) and not is_told and not table.headings:
+        found.setdefault("contract", found.pop("expiry"))
+    elif not any(day_in(cell, "ymd") for cell in cells):
+        is_years = simplify(table.names[found["expiry"]]) == "maturity"
+        if is_told or is_years or any(dates_in(text) for _, text in table.headings):
+            del found["expiry"]
+
+
+def _types(table: Table, position: int) -> np.ndarray:
+    return table.columns[position].map(
+        lambda word: OPTION_TYPES.get(word.lower()) or type_in(word) or "", object
+    )
+
+
+def _check(frame: pd.DataFrame, table: Table, found: dict[str, int]) -> None:
+    at = found["strike"] if "strike" in found else found["id"]
+    table.refuse(~(frame["strike"] > 0).to_numpy(), at, "is not a positive strike")
+    for role in frame.columns.intersection(QUOTES):
+        table.refuse((frame[role] < 0).to_numpy(), found[role], "is a negative option price")
+
+
+def _with_copies(frame: pd.DataFrame, table: Table, found: dict[str, int]) -> pd.DataFrame:
+    """Give the settlement and the size of a contract standard names beside the ones they have."""
+    for role, name in _COPIES.items():
+        if (at := table.find(role)) is not None and name not in frame:
+            source = "price" if found.get("price") == at else table.names[at]
+            if source in frame:
+                frame[name] = frame[source]
+    return frame

@@ -1,0 +1,119 @@
+"""Unknown columns that tell one series of options from another, and so must not be dropped."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.derivatives.symbols import month_in, usual_expiries
+from cvarhedge.data.derivatives.units import mid_prices
+from cvarhedge.data.options import advice
+from cvarhedge.data.tables.dates import read_dates
+from cvarhedge.data.tables.days import is_date
+from cvarhedge.data.tables.numbers import is_text
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import is_header_word, named
+from cvarhedge.errors import DataError
+
+KEYS = ("date", "expiry", "type", "strike", "root", "contract")
+_OF_A_TRADE = re.compile(r"(?i)last.?trade|time$|creat|updat|list|issue|start")
+
+
+def with_expiry(frame: pd.DataFrame, table: Table, unknown: list[int]) -> pd.DataFrame:
+    """Find a missing expiry: from days left, a contract's month, or a column of later dates."""
+    if "expiry" in frame:
+        return frame
+    reading, names = table.reading, list(frame)
+    for at in named(names, "days_to_expiry") if "date" in frame else []:
+        if not (frame[names[at]] % 1).any():
+            reading.notes.append(f"Took the expiry from the calendar days in {names[at]!r}.")
+            return frame.assign(expiry=frame["date"] + pd.to_timedelta(frame[names[at]], "D"))
+    dated = [at for at in unknown if _holds_dates(table, at)]
+    if len(dated) > 1:
+        raise DataError(
+            f"columns {' and '.join(repr(table.names[at]) for at in dated)} hold dates, and none "
+            f"is known as the expiry. Give {advice('read_as', {table.names[dated[-1]]: 'expiry'})} "
+            "or the like."
+        )
+    for at in dated:
+        days, name = read_dates(table, [at])[0], table.names[at]
+        if "date" not in frame and days.nunique() > 1:
+            raise DataError(
+                f"column {name!r} holds several dates, which may be expiries or days of quotes. "
+                f"Give {advice('read_as', {name: 'expiry'}, {name: 'date'}, {name: 'unused'})}."
+            )
+        if "date" in frame and (days >= frame["date"]).all() and (days > frame["date"]).any():
+            reading.warnings.append(f"Read {name!r} as the expiry, since it holds later dates.")
+            return frame.drop(columns=name, errors="ignore").assign(expiry=days)
+    for at in unknown if "contract" not in frame else []:
+        if is_text(column := table.columns[at]) and all(map(month_in, column[:50].strings())):
+            frame = frame.assign(contract=column.names())
+    if {"root", "contract"} <= set(frame):
+        expiries = usual_expiries(frame, reading)
+        return frame if expiries.hasnans else frame.assign(expiry=expiries)
+    return frame
+
+
+def with_series(
+    frame: pd.DataFrame, table: Table, unknown: list[int]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Keep each unknown column that tells rows apart. Return the names that identify a quote."""
+    keys = [name for name in KEYS if name in frame]
+    repeats = frame.duplicated(keys).sum()
+    if not repeats and ("expiry" in frame or "contract" in frame):
+        return frame, keys
+    if repeats and "id" in frame and (fewer := frame.duplicated([*keys, "id"]).sum()) < repeats:
+        keys, repeats = [*keys, "id"], fewer
+    for at in unknown:
+        name = table.names[at]
+        if named([name], "unused") or name.startswith("unused ") or _OF_A_TRADE.search(name):
+            continue
+        values = frame[name] if name in frame else pd.Series(table.columns[at].names())
+        if not 1 < values.nunique() <= (len(frame) / 2 if name in frame else len(frame)):
+            continue
+        fewer = frame[keys].assign(other=values).duplicated().sum()
+        is_label = name not in frame or named([name], "days_to_expiry") or fewer == 0
+        if (fewer < repeats and is_label) or (
+            "expiry" not in frame and _smooths(frame, keys, values)
+        ):
+            frame, keys, repeats = frame.assign(**{name: values}), [*keys, name], fewer
+            table.reading.warnings.append(
+                f"Column {name!r} tells several series of options apart and is kept. Take one of "
+                f"its values, or say what it is, as with {advice('read_as', {name: 'root'})}."
+            )
+    return frame, keys
+
+
+def unknown_columns(table: Table, found: dict[str, int]) -> list[int]:
+    """The named columns that were not read as anything."""
+    return [
+        at
+        for at, name in enumerate(table.names)
+        if name and at not in found.values() and name not in found
+        if not is_header_word(name) or is_text(table.columns[at]) or named([name], "days_to_expiry")
+    ]
+
+
+def _holds_dates(table: Table, position: int) -> bool:
+    name, cells = table.names[position], table.columns[position][:50].strings()
+    if name.startswith("unused ") or _OF_A_TRADE.search(name):
+        return False
+    return all(map(is_date, cells)) and not any(map(month_in, cells))
+
+
+def _smooths(frame: pd.DataFrame, keys: list[str], values: pd.Series) -> bool:
+    """Whether the values take turns along the strikes, and each has its own convex prices."""
+    quotes = frame[keys].assign(mid=mid_prices(frame), other=values).dropna(subset="mid")
+    series = [name for name in keys if name != "strike"]
+
+    def kinks(by: list[str]) -> tuple[int, int]:
+        rows = quotes.sort_values([*by, "strike"])
+        same = np.diff(rows.groupby(by, dropna=False).ngroup()) == 0
+        steps = np.diff(rows["strike"])
+        slopes = np.diff(rows["mid"]) / np.where(same & (steps > 0), steps, np.nan)
+        return int((np.diff(slopes) < -0.02).sum()), int(np.isfinite(np.diff(slopes)).sum())
+
+    (together, _), (apart, tested) = kinks(series), kinks([*series, "other"])
+    if pd.api.types.is_numeric_dtype(values) or not values.astype(str).str.contains(r"\d").all():
+        return together > 1 and 4 * apart < together and 3 * tested >= len(quotes)
+    return 3 * values.nunique() <= len(quotes)  # few labels with digits in them, such as W1 and W2

@@ -1,0 +1,114 @@
+"""Strikes written in thousandths, and option prices quoted in the coin that they are on."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.derivatives.sides import QUOTES
+from cvarhedge.data.options import advice
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import CELLS, named, simplify
+from cvarhedge.errors import DataError
+
+_SAMPLE = 2000  # quotes that are searched for evidence
+_COIN_SYMBOL = re.compile(r"[A-Z]+(-USD)?-\w+-[\d.]+-[CP]")
+_DEAREST_IN_COIN = 10  # a put is worth less than this many coins, however far in the money
+
+
+def in_one_unit(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Put strikes and prices into the currency of the underlying's price."""
+    reading = table.reading
+    quotes = _sample(frame)
+    slope, strike = _slope(quotes), table.find("strike_x1000", "strike")
+    if reading.is_given("coin_price") or _is_in_coin(quotes, slope, table):
+        return _from_coin(frame, table)
+    if strike is None or reading.is_given("strike"):
+        return frame
+    if table.find("strike_x1000") is not None or _is_thousandths(quotes, slope, table):
+        keep = advice("read_as", {table.names[strike]: "strike"})
+        said = reading.notes if reading.is_given("strike_x1000") else reading.warnings
+        said.append(
+            f"The strikes are written times 1,000 and were divided; to keep them give {keep}."
+        )
+        return frame.assign(strike=frame["strike"] / 1000)
+    return frame
+
+
+def mid_prices(frame: pd.DataFrame) -> pd.Series:
+    """One price for each quote, where it has a positive one."""
+    two_sided = {"bid", "ask"} <= set(frame)
+    prices = (frame["bid"] + frame["ask"]) / 2 if two_sided else frame["price"]
+    return prices.where(prices > 0)
+
+
+def _sample(frame: pd.DataFrame) -> pd.DataFrame:
+    """Quotes by series and strike. Calls and puts may be far apart, so both ends are taken."""
+    rows = frame if len(frame) <= _SAMPLE else frame.iloc[np.r_[: _SAMPLE // 2, -_SAMPLE // 2 : 0]]
+    keys = list(rows.columns.intersection(["date", "expiry", "root"]))
+    series = rows.groupby([*keys, "type"], dropna=False).ngroup()
+    quotes = rows.assign(series=series, mid=mid_prices(rows)).dropna(subset="mid")
+    return quotes.sort_values(["series", "strike"])
+
+
+def _slope(quotes: pd.DataFrame) -> float:
+    """The steepest usual change of price with strike. In one unit it is near 1, or at least 0.1."""
+    series, strikes, prices = (quotes[name].to_numpy() for name in ("series", "strike", "mid"))
+    same = (np.diff(series) == 0) & (np.diff(strikes) > 0)
+    slopes = np.abs(np.diff(prices)[same] / np.diff(strikes)[same])
+    return float(np.quantile(slopes, 0.9)) if len(slopes) else np.nan
+
+
+def _is_thousandths(quotes: pd.DataFrame, slope: float, table: Table) -> bool:
+    strikes = quotes["strike"]
+    if quotes.empty or (strikes % 10).any() or strikes.min() < 500:
+        return False
+    if "underlying" in quotes and quotes["underlying"].notna().any():
+        return bool((strikes / quotes["underlying"]).median() > 100)
+    if len({simplify(name) for name in table.names} & set(CELLS["thousandths"])) > 1:
+        return slope < 0.002 or (np.isnan(slope) and strikes.min() >= 100_000)
+    # Far from the money slopes are as small, but no such option costs much or ends at 1 / 1000.
+    return 0.0004 < slope < 0.0012 and quotes["mid"].max() > 2 and not (strikes % 500).any()
+
+
+def _is_in_coin(quotes: pd.DataFrame, slope: float, table: Table) -> bool:
+    strikes, prices = quotes["strike"], quotes["mid"]
+    if quotes.empty or prices.max() > _DEAREST_IN_COIN or table.reading.is_given("underlying"):
+        return False
+    symbol = str(quotes["id"].iloc[0]) if "id" in quotes else ""
+    if (at := table.find("quote_currency")) is not None and "root" in quotes:
+        return table.columns[at][:1].strings()[0] == quotes["root"].iloc[0]
+    if "underlying" in quotes:
+        spot = quotes["underlying"]
+        worth = (spot - strikes) * np.where(quotes["type"] == "C", 1, -1) / spot
+        deep = (worth > 0.02) & (spot > 5) & (strikes < 100 * spot)
+        fits = (prices > 0.5 * worth) & (prices < np.minimum(worth + 1, 0.3 * worth * spot))
+        if deep.any():  # in the money, an option is worth its exercise in one unit or the other
+            return bool(fits[deep].mean() > 0.8)
+    if not (_COIN_SYMBOL.fullmatch(symbol) and strikes.min() > 5 and prices.median() < 1):
+        return False
+    if np.isnan(slope) and (at := table.find("underlying")) is not None:
+        table.reading.warnings.append(
+            "The prices may be quoted in the coin, and were left as they are. To convert them "
+            f"give {advice('read_as', {table.names[at]: 'coin_price'})}."
+        )
+    return slope * strikes.median() < 2
+
+
+def _from_coin(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    at = table.find("coin_price", "underlying")
+    if at is None or "underlying" not in frame:
+        raise DataError(
+            "the option prices are quoted in the coin, and the strikes in money. Add the coin's "
+            "price as a column 'underlying', or name its column with "
+            f"{advice('read_as', {'HEADER': 'coin_price'})}."
+        )
+    names = list(frame)
+    roles = (*QUOTES, "settle", "mark", "open", "high", "low")
+    prices = [name for name in names if any(named([name], role) for role in roles)]
+    said = table.reading.notes if table.reading.is_given("coin_price") else table.reading.warnings
+    said.append(
+        f"The prices are quoted in the coin and were multiplied by {table.names[at]!r}; to keep "
+        f"them give {advice('read_as', {table.names[at]: 'underlying'})}."
+    )
+    return frame.assign(**{name: frame[name] * frame["underlying"] for name in prices})

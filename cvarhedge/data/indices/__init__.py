@@ -1,0 +1,1 @@
+"""The stocks of an index: members, groups, weights and corporate actions."""

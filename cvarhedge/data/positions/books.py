@@ -1,0 +1,200 @@
+"""A book of options, futures and stocks, by symbol or by columns."""
+
+from datetime import date
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.cells import Grid
+from cvarhedge.data.derivatives.symbols import (
+    Contract,
+    contract_frame,
+    future_in,
+    month_in,
+    option_in,
+    usual_expiries,
+)
+from cvarhedge.data.formats.sources import read_one
+from cvarhedge.data.options import Options, Source, advice
+from cvarhedge.data.positions.statement import (
+    cash_of,
+    keep_rows,
+    numbers_in,
+    position_tables,
+    signed,
+    statement_facts,
+)
+from cvarhedge.data.reading import Reading
+from cvarhedge.data.tables.dates import read_dates
+from cvarhedge.data.tables.numbers import is_text, read_numbers
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import OPTION_TYPES, is_dash, is_missing, named
+from cvarhedge.errors import DataError
+
+_ROLES = ("ticker", "name", "contract_id", "shares", "expiry", "type", "strike")
+_CONTRACT = ["root", "underlying", "expiry", "type", "strike", "multiplier"]
+_UNREAD = "seems to be an option, but is not understood. Add columns of expiry, type and strike"
+_USUAL_SIZES = np.array([1, 2, 5, 10, 20, 25, 50, 100, 250, 1000, 10_000, 50_000, 250_000])
+
+
+def read_book(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
+    """Read positions in options, futures and stocks, from a list or a broker's statement.
+
+    A contract is named by a symbol (``AAPL  240119C00150000``, ``AAPL 01/19/2024 150.00 C``) or by
+    columns of expiry, type and strike. Totals and cash are set aside with a warning.
+
+    Args:
+        source: A file or a DataFrame with a quantity for each contract.
+        **options: As in ``read_prices``.
+
+    Returns:
+        A row for each contract: ``root``, ``underlying`` (a ticker), ``expiry``, ``type`` (C, P, F
+        for a future, or S for a stock), ``strike``, ``contracts`` (negative where short; shares of
+        a stock) and ``multiplier`` (units of the underlying in one contract; NaN where the file
+        does not tell it). ``attrs`` is as in ``read_holdings``.
+
+    >>> positions = pd.DataFrame({"symbol": ["SPY", "SPY240315P00480000"], "qty": [300, 3]})
+    >>> read_book(positions)["type"].tolist()
+    ['S', 'P']
+    """
+    return read_one(source, parse_book, options)
+
+
+def parse_book(grid: Grid, reading: Reading) -> pd.DataFrame:
+    """Read a row for each contract."""
+    tables, parts, cash = position_tables(grid, reading, _ROLES), [], []
+    today = statement_facts(grid, tables[0], [0.0]).get("date") or date.today()
+    reading.facts.pop("cash")
+    for table in tables:
+        ticker = table.first("ticker", "contract_id", "root", "underlying_ticker", "description")
+        kept, kinds = keep_rows(table, ticker, "stock", "option", "future")
+        at = table.require("shares")
+        amounts, rows = numbers_in(table, at, kept)[kept], table.take(np.flatnonzero(kept))
+        rows.refuse(np.isnan(amounts), at, "is not a number of contracts. Write 0 for none")
+        frame = _contracts(rows, ticker, kinds[kept], pd.Timestamp(today))
+        frame["contracts"] = signed(rows, amounts, (ticker, at))
+        parts.append(frame.assign(multiplier=_multipliers(rows, frame)))
+        cash += cash_of(table, kinds)
+    lots = pd.concat(parts)
+    book = lots.groupby(_CONTRACT, sort=False, dropna=False, as_index=False)["contracts"].sum()
+    if len(book) < len(lots):
+        reading.warnings.append(
+            f"Added up {len(lots) - len(book):,} more rows of the same contracts."
+        )
+    reading.facts["layout"] = "book"
+    book = book[[*_CONTRACT[:-1], "contracts", "multiplier"]]
+    book.attrs = statement_facts(grid, tables[0], cash)
+    return book
+
+
+def _contracts(table: Table, ticker: int | None, kinds: np.ndarray, today: date) -> pd.DataFrame:
+    """What symbols tell of each row, with what they leave out taken from the columns."""
+    order = table.reading.options.get("date_order") or "mdy"
+    tickers = _texts(table, ticker)
+    others = [
+        _texts(table, table.first(role)) for role in ("contract_id", "description", "contract")
+    ]
+    types = np.full(len(table), "", dtype=object)
+    for at in named(table.names, "asset_class") + named(table.names, "type"):
+        found = table.columns[at].map(lambda word: OPTION_TYPES.get(word.lower(), ""), object)
+        types = np.where(found == "", types, found)
+    told = []
+    for kind, stated, symbol, *texts in zip(kinds, types, tickers, *others, strict=True):
+        option = next(
+            filter(None, (option_in(t, order) for t in (texts[0], symbol, *texts[1:]))), None
+        )
+        if kind == "future" and not option:
+            told.append(future_in(symbol, " ".join(texts), today, order))
+        else:
+            told.append(
+                option or Contract(symbol, type=stated or ("S" if kind == "stock" else None))
+            )
+    frame = contract_frame(told)
+    _add_strikes(frame, table, ticker)
+    frame["root"] = frame["root"].where(frame["root"] != "")
+    plain = np.array([None if option_in(name, order) else name or None for name in tickers], object)
+    at = table.first("underlying_ticker", "underlying")
+    if at is not None and is_text(table.columns[at]):
+        stated = pd.Series(_texts(table, at), dtype=object)
+        frame["underlying"] = stated.where(stated != "")
+    else:
+        frame["underlying"] = pd.Series(plain, dtype=object).where(frame["type"].isin(["C", "P"]))
+    frame["root"] = frame["root"].combine_first(frame["underlying"])
+    frame["underlying"] = frame["underlying"].combine_first(frame["root"])
+    _add_expiries(frame, table)
+    return frame
+
+
+def _add_strikes(frame: pd.DataFrame, table: Table, ticker: int | None) -> None:
+    place = table.first("type", "asset_class") if ticker is None else ticker
+    is_option, strike = frame["type"].isin(["C", "P"]).to_numpy(), table.find("strike")
+    if strike is not None:
+        stated = numbers_in(table, strike, frame["strike"].isna().to_numpy())
+        at = table.require("type") if ((stated > 0) & ~is_option).any() else strike
+        table.refuse(
+            (stated > 0) & (frame["type"] == "S").to_numpy(), at, "is neither a call nor a put"
+        )
+        frame["strike"] = frame["strike"].fillna(pd.Series(stated).where(is_option))
+    if place is None:
+        raise table.lacks("type")
+    table.refuse(
+        frame["type"].isna().to_numpy(),
+        place,
+        _UNREAD,
+    )
+    lacking = is_option & ~(frame["strike"] > 0).to_numpy()
+    if lacking.any():
+        table.refuse(lacking, table.require("strike"), "is not a positive strike")
+    unread = (frame["type"] == "S") & frame["root"].str.contains(
+        r"(?i)\d.*\b(?:call|put)\b|\b(?:call|put)\b.*\d|\d{5}[CP]\d|\d{3}[CP]E$"
+    )
+    table.refuse(
+        unread.to_numpy(bool),
+        place,
+        _UNREAD,
+    )
+
+
+def _add_expiries(frame: pd.DataFrame, table: Table) -> None:
+    """A column's day comes before a month's usual one."""
+    lacking = ((frame["type"] != "S") & frame["expiry"].isna()).to_numpy()
+    if lacking.any() and (at := table.find("expiry", "contract")) is not None:
+        cells = table.columns[at]
+        months = cells.map(month_in, object)
+        frame["contract"] = pd.Series(months, dtype=object).combine_first(frame["contract"])
+        rows = np.flatnonzero(lacking & pd.isna(months) & ~cells.map(is_missing))
+        if len(rows) and table.find("expiry") is not None:
+            frame.loc[rows, "expiry"] = read_dates(table.take(rows), [at])[0]
+    lacking = lacking & frame["expiry"].isna().to_numpy()
+    if lacking.any():
+        frame.loc[lacking, "expiry"] = usual_expiries(frame[lacking], table.reading)
+    if (lacking := lacking & frame["expiry"].isna().to_numpy()).any():
+        raise DataError(
+            f"{table.place(int(lacking.argmax()))}: the contract's day of expiry is not given. "
+            "Write it in a column 'expiry', or name its column with "
+            f"{advice('read_as', {'HEADER': 'expiry'})}."
+        )
+
+
+def _multipliers(table: Table, frame: pd.DataFrame) -> np.ndarray:
+    """A column's, or else the round number that turns an option's price into its value."""
+    positions = [table.first("contract_size"), table.first("market_value")]
+    positions.append(table.first("share_price", "price", "close"))
+    present = [at for at in positions if at is not None]
+    values = read_numbers(table, present, optional=present)
+    size, value, price = (
+        values.get(-1 if at is None else at, np.full(len(table), np.nan)) for at in positions
+    )
+    with np.errstate(all="ignore"):
+        ratio = np.abs(value / price / frame["contracts"].to_numpy())
+    fits = np.abs(ratio[:, None] / _USUAL_SIZES - 1) < 0.01
+    implied = np.where(
+        fits.any(axis=1) & (frame["type"] != "F"), _USUAL_SIZES[fits.argmax(axis=1)], np.nan
+    )
+    return np.where(frame["type"] == "S", 1.0, np.where(size > 0, size, implied))
+
+
+def _texts(table: Table, position: int | None) -> list[str]:
+    cells = [""] * len(table) if position is None else table.columns[position].labels()
+    return ["" if is_dash(cell) else cell for cell in cells]

@@ -1,0 +1,90 @@
+"""The shares held of each stock."""
+
+import re
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.cells import Grid
+from cvarhedge.data.formats.sources import read_one
+from cvarhedge.data.options import Options, Source
+from cvarhedge.data.positions.statement import (
+    accounts,
+    cash_of,
+    keep_rows,
+    numbers_in,
+    position_tables,
+    signed,
+    statement_facts,
+)
+from cvarhedge.data.reading import Reading
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.tables.tickers import ticker_and, tickers_in
+from cvarhedge.data.vocabulary import simplify
+from cvarhedge.errors import DataError, listing
+
+_NOT_SHARES = ("weight", "value", "price", "cost", "비중", "금액")
+_MONEY = re.compile(r"[$€£¥₩]|\b(USD|EUR|GBP|JPY|KRW|원)\b|\d원")
+
+
+def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
+    """Read the shares held of each stock, from a list, a broker's statement or a fund's file.
+
+    Totals, cash, futures and options are set aside with a warning. A column of sides (long, short,
+    매수, 매도) gives the sign. Accounts are added up, but a ticker listed twice in one account is
+    an error: it may be two lots, or one row pasted twice.
+
+    Args:
+        source: A file or a DataFrame with tickers and numbers of shares.
+        **options: As in ``read_prices``.
+
+    Returns:
+        Shares by ticker. Where the file gives them, ``attrs["cash"]`` is its cash, in its
+        currency, and ``attrs["date"]`` its day.
+
+    >>> len(read_holdings("sample:simulated-holdings"))
+    25
+    """
+    return read_one(source, parse_holdings, options)
+
+
+def parse_holdings(grid: Grid, reading: Reading) -> pd.Series:
+    """Read shares by ticker."""
+    tables, parts, cash = position_tables(grid, reading, ("ticker", "name", "shares")), [], []
+    for table in tables:
+        ticker, at = ticker_and(table, "shares")
+        kept, kinds = keep_rows(table, ticker, "stock")
+        stocks = table.take(np.flatnonzero(kept))
+        tickers, shares = tickers_in(stocks, ticker), numbers_in(table, at, kept)[kept]
+        _check_unit(stocks, at, shares)
+        stocks.refuse(np.isnan(shares), at, "is not a number of shares. Write 0 for none")
+        if tickers.has_duplicates:
+            twice = pd.MultiIndex.from_arrays([tickers, accounts(stocks)]).duplicated()
+            stocks.refuse(twice, ticker, "is listed twice. Add its lots up, or remove the copy")
+        parts.append(pd.Series(signed(stocks, shares, (ticker, at)), tickers, name="shares"))
+        cash += cash_of(table, kinds)
+    holdings = pd.concat(parts)
+    if holdings.index.has_duplicates:
+        shown = listing(holdings.index[holdings.index.duplicated()].unique())
+        reading.warnings.append(f"Added up what several accounts or sections hold of {shown}.")
+        holdings = holdings.groupby(level=0, sort=False).sum()
+    reading.facts["layout"] = "holdings"
+    holdings.attrs = statement_facts(grid, tables[0], cash)
+    return holdings
+
+
+def _check_unit(table: Table, position: int, shares: np.ndarray) -> None:
+    """Weights and amounts of money must not pass for numbers of shares."""
+    name = table.names[position]
+    written = " ".join([name, *table.columns[position].strings()])
+    if "%" in written:
+        raise DataError(f"holdings are numbers of shares, but column {name!r} is in percent.")
+    if table.find("shares") is None and any(word in simplify(name) for word in _NOT_SHARES):
+        raise DataError(f"holdings are numbers of shares, but the column is {name!r}.")
+    if _MONEY.search(written):
+        table.reading.warnings.append(
+            f"Read {name!r} as numbers of shares, but it looks like money."
+        )
+    elif (shares % 1 > 0).any() and abs(shares.sum() - 1) < 0.01:
+        table.reading.warnings.append(f"Read {name!r} as numbers of shares, but it sums to 1.")

@@ -1,0 +1,134 @@
+"""What each row of a statement is: a stock, an option, a future, cash, a total or other."""
+
+import re
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from cvarhedge.data.derivatives.symbols import option_in
+from cvarhedge.data.tables.numbers import read_numbers
+from cvarhedge.data.tables.preamble import MONTH_NAME
+from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import CELLS, OPTION_TYPES, TOTALS, is_dash, says, simplify
+
+Test: TypeAlias = Callable[[str], object]
+_CLASSES = ("option", "future", "other", "bond", "stock", "cash")  # "Equity options" are options
+_PLAIN_TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z]{1,2})?( [A-Z]{2})?|\d{4,6}(\.[A-Z]+)?")
+_FUTURE = re.compile(rf"(?i)\b(fut|futures?|e-?mini|선물)\b.*({MONTH_NAME} ?'?\d\d|\d{{4}})")
+_FUTURE_SYMBOL = re.compile(r"/[A-Z0-9]{1,4}[FGHJKMNQUVXZ]\d\d?(:\w+)?")
+_TOTAL = re.compile(r"(?i)((grand|sub|overall|account|net)[ -]?)?totals?\b.*|.*[ -](sub)?totals?:?")
+_LETTERS = {"f": "future", "s": "stock"}
+
+
+def row_kinds(table: Table, ticker: int | None) -> np.ndarray:
+    """One of stock, option, future, cash, total and other for each row."""
+    rows = _Rows(table, ticker)
+    stated, headed = _stated(table), table.under([(n, _headed(t)) for n, t in table.headings])
+    kinds = np.full(len(table), "stock", dtype=object)
+    is_plain = rows.tickers(_PLAIN_TICKER.fullmatch)
+    unnamed = rows.tickers(is_dash) | (rows.tickers(lambda cell: not cell) & rows.names(bool))
+    kinds[unnamed & (ticker is not None)] = "other"
+    kinds[((stated == "bond") | (headed == "bond")) & ~is_plain] = "other"
+    kinds[rows.either(lambda cell: simplify(cell) in CELLS["not_held"])] = "other"
+    kinds[_cash(rows, stated, headed, is_plain)] = "cash"
+    kinds[(stated == "other") | rows.names(lambda cell: "cash collateral" in cell.lower())] = (
+        "other"
+    )
+    is_future = rows.tickers(_FUTURE_SYMBOL.fullmatch) | (rows.either(_FUTURE.search) & ~is_plain)
+    kinds[(stated == "future") | (headed == "future") | is_future] = "future"
+    kinds[stated == "option"] = "option"
+    if len(table.columns) > 2:  # a bare list may hold any instrument, under any name
+        kinds[rows.either(lambda cell: len(cell) > 7 and option_in(cell))] = "option"
+    kinds[_totals(rows, unnamed) & (kinds != "cash")] = "total"
+    return kinds
+
+
+def class_of(text: str) -> str:
+    """The kind of asset that a cell such as 'Equity and Index Options', or 'P', names."""
+    if text.lower() in OPTION_TYPES:
+        return "option"
+    return _LETTERS.get(text.lower()) or next((k for k in _CLASSES if says(text, k)), "")
+
+
+class _Rows:
+    """Tests of each row's ticker and name, made once for each distinct one."""
+
+    def __init__(self, table: Table, ticker: int | None) -> None:
+        self.table = table
+        self._tickers, self._names = (
+            (np.zeros(len(table), int), [""]) if at is None else table.columns[at].distinct()
+            for at in (ticker, table.first("name", "description"))
+        )
+        self._names = self._names[0], ["" if is_dash(name) else name for name in self._names[1]]
+
+    def tickers(self, test: Test) -> np.ndarray:
+        return _marks(test, *self._tickers)
+
+    def names(self, test: Test) -> np.ndarray:
+        return _marks(test, *self._names)
+
+    def either(self, test: Test) -> np.ndarray:
+        return self.tickers(test) | self.names(test)
+
+
+def _marks(test: Test, codes: np.ndarray, labels: list[str]) -> np.ndarray:
+    return np.array([bool(test(label)) for label in labels], dtype=bool)[codes]
+
+
+def _stated(table: Table) -> np.ndarray:
+    """The class that columns give. A 'Type' of Cash or Margin is the account's, and is none."""
+    stated = np.full(len(table), "", dtype=object)
+    if (at := table.first("group")) is not None:
+        is_rest = table.columns[at].map(lambda cell: says(cell, "cash") and says(cell, "other"))
+        stated[is_rest] = "rest"
+    for role in ("asset_class", "type"):
+        if (at := table.first(role)) is not None:
+            classes = table.columns[at].map(class_of, object)
+            if role == "type" and not {"option", "future"} & set(classes):
+                is_class = table.columns[at].map(lambda cell: says(cell, "stock")).any()
+                classes = classes if is_class else stated
+            stated = np.where((classes == "") | (stated == "option"), stated, classes)
+    return stated
+
+
+def _headed(heading: str) -> str:
+    return class_of(heading) if len(heading.split()) <= 3 else ""
+
+
+def _cash(rows: _Rows, stated: np.ndarray, headed: np.ndarray, is_plain: np.ndarray) -> np.ndarray:
+    """CASH and USD are also the tickers of stocks, which have other names and prices."""
+    table, is_currency = rows.table, rows.tickers(lambda cell: cell.lower() in CELLS["currency"])
+    surely = rows.names(_is_cash_name) | ((stated == "cash") & (is_currency | ~is_plain))
+    by_ticker = rows.tickers(lambda cell: _is_cash_name(cell) or cell.endswith("**"))
+    by_ticker &= rows.names(lambda cell: not cell or says(cell, "cash")) | ~is_plain
+    by_ticker &= ~is_currency | (len(table.columns) > 2)
+    is_fund = rows.names(lambda cell: re.search("(?i)money m(arke|k)t|sweep", cell))
+    maybe = (by_ticker & (stated != "stock")) | is_fund | (stated == "cash") | (stated == "rest")
+    if not (maybe | (headed == "cash")).any():
+        return surely
+    at = table.first("price", "share_price", "close")
+    prices = {} if at is None else read_numbers(table, [at], optional=[at])
+    price = next(iter(prices.values()), np.full(len(table), np.nan))
+    at_par = (np.abs(price - 1) < 0.005) | (price == 100)
+    return surely | (maybe & (at_par | np.isnan(price))) | ((headed == "cash") & (price == 1))
+
+
+def _is_cash_name(text: str) -> bool:
+    words = re.findall(r"[^\W_]+", text.casefold())
+    rest = "".join(word for word in words if word not in CELLS["currency"])
+    return bool(words) and (not rest or rest in CELLS["cash_name"])
+
+
+def _totals(rows: _Rows, unnamed: np.ndarray) -> np.ndarray:
+    """A firm may be called Total SA, so a longer name is a total's only without a ticker's form."""
+    table = rows.table
+    marks = rows.tickers(lambda cell: simplify(cell) in TOTALS or _is_total(cell))
+    if (bare := np.flatnonzero(unnamed | rows.tickers(lambda cell: not cell))).size:
+        for column in table.columns[:4]:
+            marks[bare] |= column[bare].map(lambda c: simplify(c) in TOTALS or _is_total(c))
+    return marks
+
+
+def _is_total(cell: str) -> bool:
+    return bool(_TOTAL.fullmatch(cell)) and not re.search(r"(?i)\b(sa|se|inc|plc|corp|etf)\b", cell)

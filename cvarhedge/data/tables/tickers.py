@@ -1,0 +1,70 @@
+"""The column that names each row's security."""
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.options import advice
+from cvarhedge.data.tables.numbers import is_text
+from cvarhedge.data.tables.table import Table
+from cvarhedge.errors import listing
+
+
+def ticker_and(table: Table, role: str) -> tuple[int, int]:
+    """The columns of tickers and of their values: by name, or by being the only two."""
+    ticker, value = table.find("ticker"), table.find(role)
+    if ticker is None and table.index_levels == 1 and is_text(table.columns[0]):
+        ticker = 0
+    if ticker is None:
+        ticker = table.find("name", "description")
+    if len(table.columns) == 2:
+        ticker = (0 if value is None else 1 - value) if ticker is None else ticker
+        return ticker, 1 - ticker
+    if ticker is None or value is None:
+        raise table.lacks("ticker" if ticker is None else role)
+    return ticker, value
+
+
+def tickers_in(table: Table, position: int) -> pd.Index:
+    """A column of tickers, with a warning where a spreadsheet may have damaged them."""
+    tickers = table.labels(position, "ticker")
+    codes = pd.unique(tickers)
+    lengths = {len(code) for code in codes}
+    padded = any(code.startswith("0") for code in codes)
+    if len(lengths) > 1 and max(lengths) <= 6 and all(map(str.isdigit, codes)) and not padded:
+        table.reading.warnings.append(
+            f"Tickers such as {min(codes, key=len)} may have lost leading zeros in a spreadsheet."
+        )
+    return pd.Index(tickers, name="ticker", dtype=str)
+
+
+def lasting_names(table: Table, ticker: int, dates: pd.DatetimeIndex) -> pd.Index:
+    """The tickers; or a permanent identifier, where a ticker changes or passes to another firm."""
+    at = None if table.reading.is_given("ticker") else table.first("permanent_id")
+    if at is None or (at == ticker and table.first("issue") is None):
+        return pd.Index(table.labels(ticker, "ticker"), name="ticker", dtype=str)
+    codes, names = table.columns[at].distinct()
+    if (issue := table.first("issue")) is not None and _repeats(dates, codes):
+        whole = table.columns[at].labels() + "-" + table.columns[issue].labels()
+        codes, names = pd.factorize(whole)  # a firm with several classes of shares
+    ticker_codes, tickers = table.columns[ticker].distinct()
+    pairs = pd.unique(codes.astype(np.int64) * len(tickers) + ticker_codes)
+    is_alike = len(pairs) == len(names) == len(tickers) and "" not in tickers
+    # An identifier that never comes back only numbers the rows.
+    if is_alike or "" in names or len(names) == len(table) or _repeats(dates, ticker_codes, codes):
+        return pd.Index(table.labels(ticker, "ticker"), name="ticker", dtype=str)
+    owners, held = np.divmod(pairs, len(tickers))
+    changed = held[pd.Index(owners).duplicated(False) | pd.Index(held).duplicated(False)]
+    table.reading.warnings.append(
+        f"Named the securities by {table.names[at]!r}, since tickers change or are reused "
+        f"({listing(dict.fromkeys(tickers[n] or 'none' for n in changed), 4)}). To go by ticker "
+        f"give {advice('read_as', {table.names[ticker]: 'ticker'})}."
+    )
+    return pd.Index(list(names), name="ticker", dtype=str).take(codes)
+
+
+def _repeats(dates: pd.DatetimeIndex, *codes: np.ndarray) -> bool:
+    """Whether the last of these codes is repeated on a day more often than all of them are."""
+    days = pd.factorize(dates)[0].astype(np.int64)
+    key = days * (codes[-1].max(initial=0) + 1) + codes[-1]
+    whole = key * (codes[0].max(initial=0) + 1) + codes[0]
+    return len(pd.unique(key)) < (len(pd.unique(whole)) if len(codes) > 1 else len(key))
