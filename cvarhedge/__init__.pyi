@@ -10,10 +10,14 @@ from .backtest.tracker.orders_result import Rebalance as Rebalance
 from .backtest.tracker.windows_result import Study as Study
 from .data import inspect as inspect
 from .data import price_window as price_window
+from .data import read_actions as read_actions
+from .data import read_book as read_book
 from .data import read_chain as read_chain
+from .data import read_fills as read_fills
 from .data import read_futures as read_futures
 from .data import read_groups as read_groups
 from .data import read_holdings as read_holdings
+from .data import read_index_weights as read_index_weights
 from .data import read_membership as read_membership
 from .data import read_pnl as read_pnl
 from .data import read_prices as read_prices

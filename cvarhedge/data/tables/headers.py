@@ -93,7 +93,7 @@ def _choose(rows: list[list[str]], at: int, filled: list[int]) -> Header:
     # Where rows such as 'Unit' describe the columns, the names stand over them with no label.
     described = [row for row in full if says(rows[row][at], "metadata")]
     unlabelled = [row for row in full if described and not rows[row][at] and row < described[-1]]
-    others = sorted(distinct[::-1], key=lambda row: row in described)
+    others = sorted(distinct, key=lambda row: (row in described, -row))
     preferred = by_date[::-1] + labelled("ticker") + unlabelled + others + full[::-1]
     # Under a row of tickers, a row led by "Date" may only repeat the item that each column holds.
     row = next((row for row in preferred if row in distinct), preferred[0])
