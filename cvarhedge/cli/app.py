@@ -4,15 +4,38 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from cvarhedge.errors import CvarHedgeError, InfeasibleError, SolverError, UnboundedError
-from cvarhedge.jobs import PURPOSES
+from cvarhedge.jobs import DESKS, PURPOSES
 
 _EXIT_CODES = {InfeasibleError: 3, UnboundedError: 3, SolverError: 4}
 _BAD_INPUT = 2
+_HEADINGS = {
+    "start": "To start",
+    "hedging": "To hedge a book",
+    "funds": "To run an index fund",
+    "notes": "To price and hedge structured notes",
+    "risk": "To build and test risk models",
+    "tools": "To check files, and to compare solvers and settings",
+}
+_TO_START = ("demo", "init", "run")
+
+
+class _ByUser(TyperGroup):
+    def format_commands(
+        self, ctx: object, formatter: Any
+    ) -> None:  # Click's, or Typer's copy of it
+        width = max(map(len, self.commands))
+        for desk, names in {"start": _TO_START, **DESKS}.items():
+            listed = [name for name in names if (name in _TO_START) == (desk == "start")]
+            with formatter.section(_HEADINGS.get(desk, desk.capitalize())):
+                formatter.write_dl(
+                    [(n.ljust(width), self.commands[n].get_short_help_str(100)) for n in listed]
+                )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,7 +56,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(arguments: list[str]) -> None:
-    app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    app = typer.Typer(
+        cls=_ByUser, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+    )
     app.callback(no_args_is_help=True)(_top)
     app.command("run", context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(
         _run

@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 
@@ -26,6 +27,14 @@ assert not {"cvxpy", "arch", "matplotlib", "numba", "scipy"} & set(sys.modules)
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert all(name in done.stdout for name in PURPOSES)
+
+
+def test_help_lists_each_command_once_under_its_user(cli):
+    text = cli("--help").out
+    listed = re.findall(r"^  ([a-z][\w-]+)  ", text, re.MULTILINE)
+    assert sorted(listed) == sorted([*PURPOSES, "init", "run"])
+    parts = ["To start:", "  demo ", "To hedge a book:", "  book ", "an index fund:", "  track "]
+    assert sorted(parts, key=text.index) == parts
 
 
 def test_track_gives_what_the_library_gives(cli):
