@@ -4,7 +4,7 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow lint docs serve-docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/cvarhedge demo --report demo.html
@@ -22,6 +22,12 @@ lint: $(VENV)/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(VENV)/.docs
+	$(BIN)/mkdocs build
+
+serve-docs: $(VENV)/.docs
+	$(BIN)/mkdocs serve
+
 # Rewrites the tables in docs/. Nothing else should be running.
 bench: .venv-bench/.bench
 	.venv-bench/bin/python -m benchmarks --publish
@@ -34,6 +40,11 @@ $(VENV)/.core: pyproject.toml $(CONSTRAINTS)
 $(VENV)/.dev: pyproject.toml $(CONSTRAINTS)
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/pip install -q -c $(CONSTRAINTS) -e ".[dev]"
+	touch $@
+
+$(VENV)/.docs: pyproject.toml $(CONSTRAINTS)
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install -q -c $(CONSTRAINTS) -e ".[docs]"
 	touch $@
 
 # skfolio brings cvxpy-base, which unpacks over cvxpy; installing cvxpy last undoes that.

@@ -17,7 +17,7 @@ from cvarhedge.jobs.model_file import load_job
 from tests.conftest import ROOT
 from tools import reference
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*ROOT.glob("*.md"), *sorted(ROOT.glob("docs/*.md"))]
 SET_UP = ("make", "python", "pip", "source", "pytest", "dask")
 
 

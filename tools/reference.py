@@ -2,8 +2,10 @@
 
 import inspect
 import re
+from collections.abc import Callable, Sequence
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Literal, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -15,11 +17,14 @@ from cvarhedge.jobs import PURPOSES, job_class
 from cvarhedge.jobs.base import Job, RunsInParallel
 from cvarhedge.jobs.optimising import Solves
 from cvarhedge.jobs.reading import ReadsFiles
+from tools.docstrings import docstring, parameters
 from tools.surface import public_members, returned_classes
 
 DOCS = Path(__file__).parent.parent / "docs"
 _GENERATED = "<!-- Written by `python -m tools.reference`; edit the source instead. -->"
-_API_INTRODUCTION = """After `import cvarhedge as ch`.
+_API_INTRODUCTION = """The examples run after `import cvarhedge as ch`, with NumPy as `np`,
+pandas as `pd` and CVXPY as `cp`. Rates, returns and volatilities are decimals,
+and a loss is positive.
 
 A command's function has its name, except: `backtest` is `backtest_tracker`, `var` is
 `backtest_var`, `book` is `hedge_book` or `hedge_two_stage`, `scenarios` is `simulate`, and
@@ -57,7 +62,7 @@ def job_reference() -> str:
 
 def _keys(kind: type[BaseModel], keys: list[str], tables: dict[type[BaseModel], None]) -> str:
     forms = flag_placeholders(kind) if issubclass(kind, Job) else {}
-    rows = [("Key", "Form", "Default", "Meaning"), ("---",) * 4]
+    rows = []
     for key in keys:
         field = kind.model_fields[key]
         nested = _nested(field.annotation)
@@ -67,16 +72,16 @@ def _keys(kind: type[BaseModel], keys: list[str], tables: dict[type[BaseModel], 
             form += [f"`{word}`" for word in _choices(field.annotation)]
         form += [_link(table) for table in nested]
         rows.append((f"`{key}`", ", ".join(form), _default(field), field.description or ""))
-    return "\n".join("| " + " | ".join(c.replace("|", "\\|") for c in row) + " |" for row in rows)
+    return _table(("Key", "Form", "Default", "Meaning"), rows)
 
 
-def _choices(annotation: Any) -> list[str]:
+def _choices(annotation: object) -> list[str]:
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
     return [word for part in get_args(annotation) for word in _choices(part)]
 
 
-def _nested(annotation: Any) -> list[type[BaseModel]]:
+def _nested(annotation: object) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [table for part in get_args(annotation) for table in _nested(part)]
@@ -114,46 +119,60 @@ def api_reference() -> str:
     for part, names in sorted(by_part.items()):
         lines += [f"## {part.capitalize()}"]
         for name in sorted(names, key=str.lower):
-            lines += _entry(f"ch.{name}", getattr(ch, name), callable_too=True)
+            lines += _entry(f"ch.{name}", getattr(ch, name), is_called=True)
     lines += ["## Results", "Functions return these. Each has the methods of `Result`."]
     for kind in [Result, *returned_classes()]:
-        lines += _entry(kind.__name__, kind, callable_too=False)
+        lines += _entry(kind.__name__, kind, is_called=False)
     return "\n\n".join(lines) + "\n"
 
 
-def _entry(title: str, thing: Any, *, callable_too: bool) -> list[str]:
-    lines = [f"### {title}"]
-    if callable_too and not (isinstance(thing, type) and issubclass(thing, Exception)):
-        lines += [f"`{title}{_signature(thing)}`"]
-    lines += [_prose(thing)]
-    if isinstance(thing, type) and not issubclass(thing, Exception):
-        members = {
-            name: member
-            for name, member in public_members(thing).items()
-            if thing is Result or not hasattr(Result, name)
-        }
-        if plain := [name for name, member in members.items() if not callable(member)]:
-            lines += ["Attributes: " + ", ".join(f"`{name}`" for name in plain) + "."]
-        methods = [(name, member) for name, member in members.items() if callable(member)]
-        items = [
-            f"- `{title + '.' if inspect.ismethod(m) else ''}{n}{_signature(m)}` "
-            f"{' '.join(_prose(m).split())}".rstrip()
-            for n, m in methods
-        ]
-        lines += ["\n".join(items)] if items else []
+def _entry(title: str, thing: type | Callable[..., object], *, is_called: bool) -> list[str]:
+    said, is_error = docstring(thing), isinstance(thing, type) and issubclass(thing, Exception)
+    lines = [f"### {title}", said.prose]
+    if is_called and not is_error and (rows := parameters(thing)):
+        cells = [(f"`{row.name}`", _code(row.type), row.default, row.meaning) for row in rows]
+        lines += [_table(("Parameter", "Type", "Default", "Meaning"), cells)]
+        given = inspect.signature(thing).parameters.values()
+        if first := next((p.name for p in given if p.kind is p.KEYWORD_ONLY), None):
+            lines += [f"From `{first}` on, give them by name."]
+    if said.example:
+        lines += [f"```pycon\n{said.example}\n```"]
+    if isinstance(thing, type) and not is_error:
+        lines += _members(title, thing)
     return lines
 
 
-def _prose(thing: Any) -> str:
-    return (inspect.getdoc(thing) or "").replace("``", "`")
+def _members(title: str, kind: type) -> list[str]:
+    """A line for each method and each explained attribute; the other attributes share one."""
+    items, bare = [], []
+    for name, member in public_members(kind).items():
+        if kind is not Result and hasattr(Result, name):
+            continue
+        is_explained = isinstance(member, property | cached_property) and member.__doc__
+        if not (callable(member) or is_explained):
+            bare.append(f"`{name}`")
+            continue
+        owner = f"{title}." if inspect.ismethod(member) else ""
+        call = _signature(member) if callable(member) else ""
+        items.append(f"- `{owner}{name}{call}` {' '.join(docstring(member).prose.split())}".strip())
+    return [f"Attributes: {', '.join(bare)}."] * bool(bare) + ["\n".join(items)] * bool(items)
 
 
-def _signature(thing: Any) -> str:
-    signature = inspect.signature(thing)
-    bare = [
-        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
-    ]
-    return str(inspect.Signature(bare))
+def _signature(call: Callable[..., object]) -> str:
+    given = inspect.signature(call).parameters.values()
+    return str(
+        inspect.Signature([p.replace(annotation=p.empty) for p in given if p.name != "self"])
+    )
+
+
+def _code(union: str) -> str:
+    """Words between the members of a union, as a bar would end a cell."""
+    return " or ".join(f"`{member}`" for member in re.split(r" \| (?![^\[]*\])", union))
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(c.replace("|", "\\|") for c in row) + " |" for row in lines)
 
 
 PAGES = {"job-reference.md": job_reference, "api-reference.md": api_reference}

@@ -17,6 +17,7 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.container import BarContainer
 from matplotlib.figure import Figure, SubFigure
 from rich.cells import cell_len
 
@@ -148,7 +149,7 @@ def _bins(histograms: list[Layer], chart: Chart) -> tuple[np.ndarray, bool]:
     return np.histogram_bin_edges(pooled, count, (low, high) if is_cut else None), is_cut
 
 
-def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Artist:
+def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Artist | BarContainer:
     x, y = np.asarray(layer.x), None if layer.y is None else np.asarray(layer.y, dtype=float)
     alike = [other for other in chart.layers if other.kind == layer.kind]
     if layer.kind == "histogram":

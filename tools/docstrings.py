@@ -1,0 +1,128 @@
+"""What a public name says of itself: its prose, its parameters and its example.
+
+A docstring is prose, then an ``Args:`` block with a line for each parameter, then a doctest.
+"""
+
+import ast
+import inspect
+import re
+import sys
+import textwrap
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from typing import NamedTuple
+
+# These mean the same everywhere, so no docstring needs to repeat them.
+COMMON = {
+    "beta": "The confidence level, a decimal: 0.95 is the worst 5% of outcomes.",
+    "seed": "The seed of the random numbers, a whole number.",
+    "solver": "The name of any installed CVXPY solver.",
+    "route": "How to solve; `direct` gives the problem to CVXPY whole.",
+    "time_limit": "Seconds for a solve.",
+    "gap": "The share of the objective by which an integer search may stop short of the optimum.",
+    "options": "The solver's own options.",
+    "**options": "[How to read the file](job-reference.md#reading-files), where it does not show.",
+    "workers": "Local processes; by default every core, for long runs.",
+    "scheduler": "The address of a Dask scheduler to run on.",
+    "checkpoint": "A file or folder for finished work, from which an interrupted run resumes.",
+    "calendar": "The trading days: weekdays, or an exchange's by name, such as `XNYS`.",
+}
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: str
+    default: str
+    meaning: str
+
+
+class Docstring(NamedTuple):
+    prose: str
+    meanings: dict[str, str]
+    example: str
+
+
+def docstring(thing: object) -> Docstring:
+    """The three parts; any of them may be empty."""
+    text, mark, example = f"\n{inspect.getdoc(thing) or ''}".partition("\n>>> ")
+    block = re.search(r"^Args:\n((?: +.*\n?)+)", text, re.MULTILINE)
+    meanings = {}
+    for line in re.split(r"\n(?=\S)", textwrap.dedent(block[1])) if block else ():
+        names, _, meaning = " ".join(line.split()).replace("``", "`").partition(": ")
+        meanings |= dict.fromkeys(names.replace("*", "").split(", "), meaning)
+    prose = text.replace(block[0], "") if block else text
+    prose = re.sub(r"\n{3,}", "\n\n", prose).replace("``", "`").strip()
+    return Docstring(prose, meanings, (mark + example).strip())
+
+
+def parameters(thing: Callable[..., object]) -> list[Parameter]:
+    """A class also has the types and meanings that its bases give."""
+    types: dict[str, str] = {}
+    meanings = dict(COMMON)
+    for owner in reversed(thing.__mro__) if isinstance(thing, type) else [thing]:
+        if owner.__module__.startswith("cvarhedge"):
+            types |= _types(owner)
+            meanings |= docstring(owner).meanings
+    rows = []
+    for name, found in inspect.signature(thing).parameters.items():
+        stars = {found.VAR_POSITIONAL: "*", found.VAR_KEYWORD: "**"}.get(found.kind, "")
+        meaning = meanings.get(name, "")
+        if stars and meaning == COMMON.get(name):
+            meaning = COMMON.get(stars + name, "")
+        default = "" if stars else "required" if found.default is found.empty else found.default
+        shown = default if stars or found.default is found.empty else f"`{default!r}`"
+        if name != "self":
+            rows.append(Parameter(stars + name, types.get(name, ""), shown, meaning))
+    return rows
+
+
+def _types(owner: Callable[..., object]) -> dict[str, str]:
+    """Annotations as the source writes them, with the package's aliases spelt out."""
+    nodes = _body(owner.__module__)
+    for name in owner.__qualname__.split("."):
+        node = [each for each in nodes if getattr(each, "name", "") == name][-1]
+        nodes = node.body
+    written = {n.target.id: n.annotation for n in nodes if _is_field(node, n)}
+    for call in [node, *(n for n in nodes if getattr(n, "name", "") == "__init__")]:
+        if isinstance(call, ast.FunctionDef):
+            written |= {a.arg: a.annotation for a in ast.walk(call.args) if isinstance(a, ast.arg)}
+    return {name: _spelt(kind, owner.__module__) for name, kind in written.items() if kind}
+
+
+def _is_field(parent: ast.AST, node: ast.AST) -> bool:
+    return isinstance(parent, ast.ClassDef) and isinstance(node, ast.AnnAssign)
+
+
+def _spelt(annotation: ast.expr, module: str) -> str:
+    return " | ".join(dict.fromkeys(_members(annotation, module)))
+
+
+def _members(node: ast.expr, module: str) -> list[str]:
+    """The members of a union."""
+    if isinstance(node, ast.Constant) and isinstance(node.value, str):
+        return _members(ast.parse(node.value, mode="eval").body, module)
+    if isinstance(node, ast.BinOp):
+        return _members(node.left, module) + _members(node.right, module)
+    if isinstance(node, ast.Name) and (alias := _alias(node.id, module)):
+        return _members(*alias)
+    return [ast.unparse(node)]
+
+
+def _alias(name: str, module: str) -> tuple[ast.expr, str] | None:
+    """What a name of the package stands for, and the module that says so."""
+    for node in _body(module) if module.startswith("cvarhedge") else ():
+        if isinstance(node, ast.ImportFrom) and name in [each.name for each in node.names]:
+            return _alias(name, node.module or "")
+        if isinstance(node, ast.Assign | ast.AnnAssign) and node.value:
+            target = node.targets[0] if isinstance(node, ast.Assign) else node.target
+            if ast.unparse(target) == name and not isinstance(node.value, ast.Call):
+                return node.value, module
+    return None
+
+
+@cache
+def _body(module: str) -> list[ast.stmt]:
+    """A module's statements, those for type checkers included."""
+    body = ast.parse(inspect.getsource(sys.modules.get(module) or import_module(module))).body
+    return body + [inner for node in body if isinstance(node, ast.If) for inner in node.body]
