@@ -66,6 +66,7 @@ class Moves:
         self._followed = sorted(set(followed), key=str)
         self._seed = checks.whole(seed, "seed", 0)
         self._shock = volatility_shock
+        self._frozen: set[Hashable] = set()  # whose volatility mattered to a value, and stood still
         if not isinstance(volatility_shock, pd.DataFrame):
             self._shock = checks.not_negative(volatility_shock, "volatility_shock")
         self._shock_correlation = checks.finite(shock_correlation, "shock_correlation")
@@ -136,6 +137,7 @@ class Moves:
         Give a contract's ``strike`` and its ``years`` from today, for moves that reshape the smile.
         """
         if isinstance(self._shock, float) and not self._shock:
+            self._frozen.add(underlying)
             return 1.0
         if underlying not in self._factors:
             self._factors[underlying] = self._shocked(underlying)

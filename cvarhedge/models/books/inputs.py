@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -32,12 +32,14 @@ class Revalued(NamedTuple):
     book_pnl: pd.Series | None
     book_values: pd.DataFrame
     probabilities: Array | None
-    risk_neutral: bool
+    origin: ScenarioSet | None
     horizon: int
+    frozen: set[Hashable]
+    """The underlyings of options whose volatility the scenarios hold still."""
 
     def labelling(self, inputs: HedgeInputs) -> HedgeInputs:
         """Those inputs, with what a bare table of P&L cannot say of its scenarios."""
-        return replace(inputs, risk_neutral=self.risk_neutral, horizon=self.horizon)
+        return replace(inputs, origin=self.origin, horizon=self.horizon)
 
 
 def as_book(book: Book | None) -> dict[Instrument, float]:
@@ -88,6 +90,7 @@ class BookInputs:
             book.pnl @ quantities if held else None,
             pd.DataFrame(lines),
             moves.probabilities,
-            getattr(scenarios, "risk_neutral", False),
+            scenarios if isinstance(scenarios, ScenarioSet) else None,
             moves.days,
+            moves._frozen,
         )

@@ -11,11 +11,12 @@ import pandas as pd
 
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import Basket, Bond, Future, Instrument, Market, checks
 from cvarhedge.models.books.inputs import Book, BookInputs, Hedges, Scenarios
 from cvarhedge.models.books.result import BookHedge
 from cvarhedge.models.hedging.model import HedgeModel
+from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.labels import OTHERS, Bounds, PerLabel, check_amounts, per_label
 from cvarhedge.models.mandate import Options, as_terms
 from cvarhedge.models.model import solved
@@ -98,6 +99,16 @@ class BookModel(HedgeModel):
     def solve(self, **how: Any) -> BookHedge:
         """Solve as ``HedgeModel`` does, and add the values and exposures."""
         return cast(BookHedge, super().solve(**how))
+
+    def _doubts(self, found: Hedge) -> list[str]:
+        if not (frozen := sorted(map(str, self._revalued.frozen))):
+            return super()._doubts(found)
+        return [
+            f"The scenarios hold the volatility of {listing(frozen)} still, so the CVaR leaves out "
+            "volatility risk, and selling options looks safe. Use hedge_options, whose scenarios "
+            "move the smile, or give a volatility_shock and its shock_correlation.",
+            *super()._doubts(found),
+        ]
 
     def _solved(self, start: Solution | None) -> BookHedge:
         return (

@@ -18,6 +18,7 @@ from cvarhedge.models.labels import (
     refuse_repeats,
     refuse_unknown,
 )
+from cvarhedge.models.results.losses import Losses
 from cvarhedge.risk import Array, check_probabilities
 from cvarhedge.scenarios import ScenarioSet
 
@@ -39,8 +40,19 @@ class HedgeInputs:
     book: Array | None
     probabilities: Array | None
     mean: Array
-    risk_neutral: bool
+    origin: ScenarioSet | None
+    """The set that the P&L comes from, which knows more of the scenarios than a table does."""
     horizon: int | None
+
+    @property
+    def risk_neutral(self) -> bool:
+        return self.origin is not None and self.origin.risk_neutral
+
+    def losses(self, positions: Array, beta: float) -> Losses:
+        """Of the book with these positions, in the order of the columns."""
+        gain = self.matrix @ positions if positions.any() else np.zeros(len(self.matrix))
+        gain = gain if self.book is None else self.book + gain
+        return Losses(-gain, beta, self.probabilities, self.horizon, self.origin)
 
 
 def hedge_inputs(
@@ -77,8 +89,8 @@ def hedge_inputs(
     if not np.isfinite(mean).all():  # so one pass over the matrix both checks and averages it
         _checked(frame.loc[:, ~np.isfinite(mean)])
     mean = mean if probabilities is None else probabilities @ matrix
-    origin = (False, None) if scenarios is None else (scenarios.risk_neutral, scenarios.horizon)
-    return HedgeInputs(matrix, frame.columns, held, probabilities, mean, *origin)
+    horizon = None if scenarios is None else scenarios.horizon
+    return HedgeInputs(matrix, frame.columns, held, probabilities, mean, scenarios, horizon)
 
 
 def _as_frame(pnl: Pnl) -> pd.DataFrame:

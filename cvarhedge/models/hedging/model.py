@@ -12,21 +12,24 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from cvarhedge.display import number
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, UnboundedError, listing, warn
+from cvarhedge.errors import DataError, FitWarning, ThinTailWarning, UnboundedError, listing, warn
 from cvarhedge.models.hedging import formula
+from cvarhedge.models.hedging.folds import CrossValidation
 from cvarhedge.models.hedging.inputs import Book, ByScenario, Pnl, hedge_inputs
 from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.labels import Bounds, PerLabel
 from cvarhedge.models.mandate import Mandate, Options, Solving, as_terms
 from cvarhedge.models.model import Model, solved
 from cvarhedge.models.portfolio import Portfolio
-from cvarhedge.models.results.losses import Losses
 from cvarhedge.models.terms import Term
 from cvarhedge.risk import Array, check_beta
 
 _PROBE_ROWS = 256
+_CHECKED_TAIL = 5  # scenarios per position: under this the CVaR is cross-validated
+_MEAN_SHARE, _NEGLIGIBLE_MEAN = 0.25, 0.01  # of the risk that is left, and of that before
 
 
 class HedgeModel(Model[Hedge]):
@@ -57,6 +60,7 @@ class HedgeModel(Model[Hedge]):
     ) -> None:
         self._inputs = inputs = hedge_inputs(pnl, book, probabilities, instruments)
         self._beta, self._book, self._cost_share = check_beta(beta), book, cost_share
+        self._seeks_return = target is not None or (inputs.book is None and budget is not None)
         self._portfolio = held = Portfolio(
             inputs.columns,
             bounds=bounds,
@@ -89,7 +93,14 @@ class HedgeModel(Model[Hedge]):
     def _solved(self, start: Solution | None) -> Hedge:
         solving = self._settle_cost(self._mandate.solving)
         result = self._solve_as(self.problem, self._rates, solving, start)
-        result._after.warn_if_thin(len(result.positions))
+        free = int(np.sum(self._portfolio.lower < self._portfolio.upper))
+        thin, doubts = result._after.thinness(free), self._doubts(result)
+        for message in filter(None, [thin, *doubts]):
+            warn(message, ThinTailWarning if message is thin else FitWarning)
+        result = replace(result, _doubts=tuple(filter(None, [thin, *doubts])))
+        if result._after.thinness(free, _CHECKED_TAIL):
+            folds = CrossValidation(self.problem, self.losses, self._inputs, solving)
+            result = replace(result, _folds=folds)
         if self._cost_share and self._rates.any() and not result.positions.any():
             warn(
                 f"cost_share makes each unit cost {self._rates[0]:.4g}, at which nothing is worth "
@@ -97,6 +108,21 @@ class HedgeModel(Model[Hedge]):
                 "give cost as a rate, such as 0.0005."
             )
         return result
+
+    def _doubts(self, found: Hedge) -> list[str]:
+        """Reasons to think that the scenarios flatter the hedge."""
+        if found._before is None or self._seeks_return:
+            return []
+        earned = min(found.mean, float(self._inputs.mean @ found.positions))
+        spread, before = found.cvar + found.mean, found._before.cvar - found._before.mean
+        if earned <= max(_MEAN_SHARE * spread, _NEGLIGIBLE_MEAN * before):
+            return []
+        return [
+            f"The hedge lives on its mean P&L: the positions are taken to earn {number(earned)}, "
+            f"and without that the CVaR is {number(found.cvar + earned)}, not "
+            f"{number(found.cvar)}. Scenarios forecast a mean poorly, and selling a risk that they "
+            "lack looks like income. Give target=0, tighter bounds or a higher cost."
+        ]
 
     def _with_cost(self, rates: Array | cp.Parameter) -> cp.Problem:
         if self.problem.objective is not self._own_objective:
@@ -125,19 +151,16 @@ class HedgeModel(Model[Hedge]):
         inputs, held = self._inputs, self._portfolio
         sizes = np.abs(inputs.matrix[:: max(len(inputs.matrix) // _PROBE_ROWS, 1)]).max(axis=0)
         sizes = np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
-        book = np.zeros(len(inputs.matrix)) if inputs.book is None else inputs.book
+        scale = 0.0 if inputs.book is None else float(np.ptp(inputs.book))
         try:
             found = replace(self._mandate, solving=solving).solve(
-                held, problem, start, sizes=held.sorted(sizes), scale=float(np.ptp(book))
+                held, problem, start, sizes=held.sorted(sizes), scale=scale
             )
         except UnboundedError as error:
             raise self._arbitrage(error) from None
 
-        def losses(amounts: Array) -> Losses:
-            gain = inputs.matrix @ held.unsorted(amounts) if amounts.any() else 0.0
-            return Losses(-(book + gain), self._beta, inputs.probabilities, inputs.horizon)
-
-        after, positions = losses(found.amounts), held.series(found.amounts, "position")
+        positions = held.series(found.amounts, "position")
+        after = inputs.losses(positions.to_numpy(), self._beta)
         has_before = inputs.book is not None or held.holdings.any()
         return Hedge(
             solution=found.solution,
@@ -146,7 +169,7 @@ class HedgeModel(Model[Hedge]):
             ),
             limits=found.limits,
             _after=after,
-            _before=losses(held.holdings) if has_before else None,
+            _before=inputs.losses(held.unsorted(held.holdings), self._beta) if has_before else None,
             _risk_neutral=inputs.risk_neutral,
             positions=positions,
             cost=held.series(rates, "cost"),

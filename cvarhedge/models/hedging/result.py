@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.errors import DataError
+from cvarhedge.models.hedging.folds import FOLDS, CrossValidation
 from cvarhedge.models.hedging.inputs import Book, ByScenario, HedgeInputs, Pnl, hedge_inputs
 from cvarhedge.models.results.binding import limit_tables
-from cvarhedge.models.results.losses import Evaluation, Losses, loss_chart, risk_table
+from cvarhedge.models.results.losses import Evaluation, loss_chart, risk_table
 from cvarhedge.models.results.optimum import Optimum
 
 _CHARTED = 20
@@ -26,6 +28,17 @@ class Hedge(Optimum):
     """The management cost per unit of each instrument."""
     _holdings: pd.Series | None
     _book: Book
+    _: KW_ONLY
+    _doubts: tuple[str, ...] = ()
+    _folds: CrossValidation | None = None
+
+    @cached_property
+    def cross_validated_cvar(self) -> float | None:
+        """Where the tail is thin for so many positions: the CVaR on scenarios left out of the fit.
+
+        It takes five more solves, when first asked for. History is left out in blocks.
+        """
+        return None if self._folds is None else self._folds.cvar(self.beta)
 
     @property
     def mean(self) -> float:
@@ -56,13 +69,13 @@ class Hedge(Optimum):
         return self._evaluated(fresh, confidence)
 
     def _evaluated(self, fresh: HedgeInputs, confidence: float) -> Evaluation:
-        gain = fresh.matrix @ self.positions.to_numpy() + (0 if fresh.book is None else fresh.book)
-        losses = Losses(-gain, self.beta, fresh.probabilities, fresh.horizon)
+        losses = fresh.losses(self.positions.to_numpy(), self.beta)
         return Evaluation(self._after, losses, confidence, fresh.risk_neutral)
 
     def to_dict(self) -> dict[str, object]:
         own = {"positions": self.positions, "mean": self.mean, "cost": self.cost}
-        return own | {"management_cost": self.management_cost} | super().to_dict()
+        more = {key: getattr(self, key) for key in ("management_cost", "cross_validated_cvar")}
+        return own | more | super().to_dict()
 
     def _view(self) -> View:
         table = pd.DataFrame({"position": self.positions}).rename_axis("instrument")
@@ -74,15 +87,19 @@ class Hedge(Optimum):
 
         before = "" if self._before is None else f", from {number(self._before.cvar)} before"
         days = f", {self._after.horizon}-day" if self._after.horizon else ""
-        facts = {
-            f"CVaR {self.beta * 100:g}%": number(self.cvar) + before,
+        facts = {f"CVaR {self.beta * 100:g}%": number(self.cvar) + before}
+        if (held_out := self.cross_validated_cvar) is not None:
+            facts["Cross-validated"] = (
+                f"{number(held_out)}, on scenarios left out of the fit ({FOLDS} parts)"
+            )
+        shared = self._after.independent < len(self._after.values) / 2
+        facts |= {
             "Instruments held": f"{(self.positions != 0).sum()} of {len(self.positions)}",
             "Mean P&L": number(self.mean),
             "Management cost": number(self.management_cost),
-            "Objective": number(self.objective, ",.8g"),
             "Scenarios": f"{len(self._after.values):,}{days}"
+            + f", worth {self._after.independent:,.0f} independent ones" * shared
             + " (risk-neutral)" * self._risk_neutral,
-            "Solve": str(self.solution),
         }
         notes = self._notes()
         if self._book is not None:
@@ -93,10 +110,16 @@ class Hedge(Optimum):
         return View(
             "Hedge",
             facts,
-            [Table("Positions", table, most=200), risk_table(both), *limit_tables(self.limits)],
+            [
+                Table("Positions", table, most=200, part="decision"),
+                risk_table(both),
+                *limit_tables(self.limits),
+            ],
             [
                 loss_chart("Loss before and after the hedge" if before else "Loss", both),
                 Chart("Largest contributions to CVaR", [Layer("bars", "", charted.index, charted)]),
             ],
             notes,
+            warnings=[*self._doubts, *self._warnings()],
+            details=self._details(),
         )

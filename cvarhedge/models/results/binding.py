@@ -48,9 +48,9 @@ def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) ->
 
 
 def limit_tables(limits: pd.DataFrame) -> list[Table]:
-    """One to read, where a bound on many instruments takes one row, and one to export."""
+    """One to read, where a bound on many takes one row and a price of zero none; one to export."""
     parts = []
-    for name, part in limits.groupby(level=0, sort=False):
+    for name, part in limits[limits.shadow_price != 0].groupby(level=0, sort=False):
         if len(part) > _LISTED_ENTRIES:
             crowd = {
                 "instrument": f"{len(part)} (the highest price)",
@@ -58,7 +58,7 @@ def limit_tables(limits: pd.DataFrame) -> list[Table]:
             }
             part = pd.DataFrame(crowd, index=pd.Index([name], name="limit"))
         parts.append(part.astype({"instrument": str}))
-    shown = pd.concat(parts) if parts else limits
+    shown = pd.concat(parts) if parts else limits[:0]
     return [
         Table("Limits that bind", shown.rename(columns={"shadow_price": "shadow price"}), ".4g"),
         Table("Shadow prices", limits, most=0),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,6 +13,8 @@ import pandas as pd
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError, ThinTailWarning, warn
 from cvarhedge.risk import Array, check_beta, quantile, tail_mean, tail_weights
+from cvarhedge.scenarios import ScenarioSet
+from cvarhedge.scenarios.dependence import worth
 
 RISK_NEUTRAL = "The scenarios are risk-neutral: implied by option prices, not real-world forecasts."
 
@@ -30,6 +31,16 @@ class Losses:
     probabilities: Array | None = None
     horizon: int | None = None
     """In trading days, where the scenarios state it."""
+    origin: ScenarioSet | None = None
+
+    @property
+    def independent(self) -> float:
+        """How many independent scenarios these are worth."""
+        return self._drawn if self.origin is None else min(self.origin.independent, self._drawn)
+
+    @property
+    def _drawn(self) -> float:
+        return len(self.values) if self.probabilities is None else worth(self.probabilities)
 
     @cached_property
     def var(self) -> float:
@@ -56,30 +67,40 @@ class Losses:
 
     @property
     def standard_error(self) -> float:
-        """Of the CVaR, taking the scenarios as independent draws."""
+        """Of the CVaR. Runs of days that overlap count once, and other scenarios as draws."""
         count = len(self.values)
         mass = np.full(count, 1 / count) if self.probabilities is None else self.probabilities
         excess = np.maximum(self.values - self.var, 0.0)
-        return float(np.linalg.norm(mass * (excess - mass @ excess)) / (1 - self.beta))
+        error = float(np.linalg.norm(mass * (excess - mass @ excess)) / (1 - self.beta))
+        is_history = self.origin is not None and self.origin.chronological
+        return error * (self._drawn / self.independent) ** 0.5 if is_history else error
 
     def repeats(self, other: Losses) -> bool:
         """Whether both come from the same scenarios; riskless losses cannot show it."""
         same = partial(np.allclose, self.values, rtol=1e-9, atol=0)
         return len(self.values) == len(other.values) and same(other.values) and not same(self.var)
 
-    def warn_if_thin(self, instruments: int) -> None:
-        """With few tail scenarios per instrument, an optimiser fits their noise."""
-        mass = self.probabilities
-        effective = len(self.values) if mass is None else 1 / float(mass @ mass)
-        needed = max(_TAIL_PER_INSTRUMENT * instruments, _THINNEST_TAIL)
-        if (depth := (1 - self.beta) * effective) < needed - 1e-9:
-            warnings.warn(
-                f"The tail holds about {depth:.3g} scenarios for {instruments} instruments, so the "
-                f"CVaR will be higher on new scenarios. Use {needed / (1 - self.beta):,.0f} "
-                "scenarios or more, and evaluate the result on a fresh set.",
-                ThinTailWarning,
-                stacklevel=4,
+    def thinness(self, instruments: int, each: float = _TAIL_PER_INSTRUMENT) -> str:
+        """Why not to trust the CVaR, if the tail is so thin that an optimiser fits its noise."""
+        needed = max(each * instruments, _THINNEST_TAIL)
+        if (depth := (1 - self.beta) * self.independent) >= needed - 1e-9:
+            return ""
+        count, remedy = f"{needed / (1 - self.beta):,.0f}", "and evaluate the result on a fresh set"
+        if self.independent < self._drawn / 2:
+            count += " independent"
+            remedy = (
+                f"as these {len(self.values):,} share their days and are worth "
+                f"{self.independent:,.0f}: take a longer history, or hedge with fewer instruments "
+                "or at a higher cost"
             )
+        return (
+            f"The tail holds about {depth:.3g} scenarios for {instruments} instruments, so the "
+            f"CVaR will be higher on new scenarios. Use {count} scenarios or more, {remedy}."
+        )
+
+    def warn_if_thin(self, instruments: int) -> None:
+        if message := self.thinness(instruments):
+            warn(message, ThinTailWarning)
 
 
 def risk_table(columns: Mapping[str, Losses], spec: str = "") -> Table:

@@ -79,9 +79,16 @@ class Optimum(Result):
         """The same result, as a subclass that has ``more`` fields."""
         return kind(**{field.name: getattr(self, field.name) for field in fields(self)} | more)
 
+    def _warnings(self) -> list[str]:
+        return [*self.solution.notes[-1:]] if self.status != "optimal" else []
+
+    def _details(self) -> dict[str, str]:
+        return {"Objective": number(self.objective, ",.8g"), "Solve": str(self.solution)}
+
     def _notes(self) -> list[str]:
-        notes = [*self.solution.notes, *([RISK_NEUTRAL] if self._risk_neutral else [])]
-        if self.limits.shadow_price.notna().any():
+        notes = [note for note in self.solution.notes if note not in self._warnings()]
+        notes += [RISK_NEUTRAL] if self._risk_neutral else []
+        if (self.limits.shadow_price.abs() > 0).any():
             notes.append(
                 "A shadow price is the fall in the objective per unit by which the limit is "
                 "loosened (or an equality raised)."

@@ -145,4 +145,4 @@ def shortfall_in(
     relative, cash = relative_growth(scenarios, held.index, index)
     shortfall = 1 - relative @ held.to_numpy() - cash * (1 - held.sum())
     probabilities = check_probabilities(scenarios.probabilities, len(scenarios))
-    return Losses(shortfall, beta, probabilities, scenarios.horizon)
+    return Losses(shortfall, beta, probabilities, scenarios.horizon, scenarios)
