@@ -14,7 +14,7 @@ from cvarhedge.errors import DataError, suggest
 
 # Defaults that stop far from the optimum are tightened; the user's own options come on top.
 _ACCURATE: dict[str, dict[str, Any]] = {
-    "HIGHS": {"mip_rel_gap": 1e-7, "mip_abs_gap": 1e-10},
+    "HIGHS": {"mip_abs_gap": 1e-10},
     # Clarabel's relative gap is an absolute one for any objective below one.
     "CLARABEL": {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-10},
     "SCIPY": {"scipy_options": {"method": "highs"}},
@@ -33,6 +33,17 @@ _TIME_OPTION = {
     "CPLEX": ["cplex_params", "timelimit"],
     "MOSEK": ["mosek_params", "MSK_DPAR_OPTIMIZER_MAX_TIME"],
 }
+_GAP_OPTION = {
+    "HIGHS": ["mip_rel_gap"],
+    "GUROBI": ["MIPGap"],
+    "COPT": ["RelGap"],
+    "SCIPY": ["scipy_options", "mip_rel_gap"],
+    "SCIP": ["scip_params", "limits/gap"],
+    "CPLEX": ["cplex_params", "mip.tolerances.mipgap"],
+    "MOSEK": ["mosek_params", "MSK_DPAR_MIO_TOL_REL_GAP"],
+}
+_EXACT_GAP = 1e-7
+_USUAL_GAP = 1e-4  # the loosest default among the solvers whose option is not known
 
 
 @dataclass(frozen=True)
@@ -42,6 +53,26 @@ class Settings:
     solver: str = "HIGHS"
     options: Mapping[str, Any] = field(default_factory=dict)
     deadline: float = float("inf")
+    gap: float | None = None
+
+    @property
+    def stated_gap(self) -> float | None:
+        """The relative gap at which the user lets an integer search stop, by either means."""
+        *table, name = _GAP_OPTION.get(self.solver, [""])
+        return (self.options.get(table[0], {}) if table else self.options).get(name, self.gap)
+
+    @property
+    def allowed_gap(self) -> float:
+        if self.stated_gap is not None:
+            return self.stated_gap
+        return _EXACT_GAP if self.solver in _GAP_OPTION else _USUAL_GAP
+
+    @property
+    def promised_gap(self) -> float:
+        """The most by which a solver that reports no bound is off when it says "optimal"."""
+        if self.solver in _GAP_OPTION:
+            return self.allowed_gap
+        return float("inf") if self.options else _USUAL_GAP
 
     @property
     def seconds_left(self) -> float:
@@ -49,16 +80,22 @@ class Settings:
 
     def on(self, solver: str) -> Settings:
         """For another solver, which would not know the options."""
-        return self if solver == self.solver else Settings(solver, deadline=self.deadline)
+        return self if solver == self.solver else Settings(solver, {}, self.deadline, self.gap)
 
-    def solver_options(self) -> dict[str, Any]:
+    def solver_options(self, *, integer: bool = False) -> dict[str, Any]:
         """Every option for one call of the solver, the time left included."""
         options = {**_ACCURATE.get(self.solver, {}), **self.options}
         if self.deadline < float("inf") and self.solver in _TIME_OPTION:
-            *table, name = _TIME_OPTION[self.solver]
-            limit = {name: max(self.seconds_left, 1e-6)}  # to some solvers zero means no limit
-            options |= {table[0]: {**options.get(table[0], {}), **limit}} if table else limit
+            seconds = max(self.seconds_left, 1e-6)  # to some solvers zero means no limit
+            _put(options, _TIME_OPTION[self.solver], seconds)
+        if integer and self.solver in _GAP_OPTION:
+            _put(options, _GAP_OPTION[self.solver], self.allowed_gap)
         return options
+
+
+def _put(options: dict[str, Any], path: list[str], value: float) -> None:
+    *table, name = path
+    options |= {table[0]: {**options.get(table[0], {}), name: value}} if table else {name: value}
 
 
 @cache

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from cvarhedge.display import Result, View, number
 
 Route = Literal["auto", "dual", "primal", "direct"]
+Verdict = Literal["optimal", "feasible", "inaccurate"]
 
 
 @dataclass(frozen=True)
@@ -16,7 +17,7 @@ class Solution(Result):
 
     objective: float
     """Recomputed from the variables' values, over every scenario."""
-    status: Literal["optimal", "feasible", "inaccurate"]
+    status: Verdict
     """``feasible``: stopped by a limit. ``inaccurate``: the solver's tolerances were too loose."""
     gap: float
     """How far the objective may be above the optimum, as a share of its size."""

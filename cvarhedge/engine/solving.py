@@ -5,17 +5,20 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, get_args
 
 import cvxpy as cp
 from cvxpy.reductions.solution import failure_solution
 
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
-from cvarhedge.engine.diagnosis.checking import ACCEPTABLE, ACCURATE
-from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible
-from cvarhedge.engine.routes.attempt import UNSCALED_DOUBT, Outcome, attempt
+from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible, with_domain
+from cvarhedge.engine.routes.attempt import attempt
+from cvarhedge.engine.routes.direct import UNSCALED_DOUBT
+from cvarhedge.engine.routes.outcome import Outcome
 from cvarhedge.engine.settings import Settings, check_solver
-from cvarhedge.engine.solution import Route, Solution
+from cvarhedge.engine.solution import Route, Solution, Verdict
 from cvarhedge.errors import CvarHedgeError, DataError, SolverError, SolverWarning, suggest
 
 INTEGER_TIME_LIMIT = 40.0
@@ -29,6 +32,7 @@ def solve(
     time_limit: float | None = None,
     options: Mapping[str, Any] | None = None,
     start: Solution | None = None,
+    gap: float | None = None,
 ) -> Solution:
     """Solve a CVXPY problem exactly, setting its variables' values and its duals.
 
@@ -36,7 +40,8 @@ def solve(
     reduction; ``route="direct"`` gives the problem to CVXPY whole instead. ``solver`` is any
     installed CVXPY solver, and ``options`` are its own. ``time_limit`` is in seconds: by default
     none, or 40 for an integer problem. ``start``, the solution of a problem that differs only in
-    its numbers, makes this solve quicker.
+    its numbers, makes this solve quicker. An integer search stops once it has proved its answer
+    within ``gap`` of the optimum, as a share of the objective: 0.01 is 1%, and the default 1e-7.
 
     Raises ``InfeasibleError`` or ``UnboundedError`` with the cause, or ``SolverError``.
     """
@@ -44,33 +49,12 @@ def solve(
     check_problem(problem)
     if route not in get_args(Route):
         raise DataError(f"There is no route {route!r}.{suggest(route, get_args(Route))}")
-    options = dict(options or {})
-    time_limit = options.pop("time_limit", time_limit)
-    if time_limit is None:
-        time_limit = INTEGER_TIME_LIMIT if problem.is_mixed_integer() else float("inf")
-    if not time_limit > 0:
-        raise DataError(f"time_limit must be a positive number of seconds; got {time_limit}.")
-
-    settings = Settings(check_solver(solver), options, began + time_limit)
+    settings = _settings(problem, solver, options, time_limit, gap)
     outcome = attempt(problem, settings, route, start._restart if start else None)
     if (error := _failure(problem, outcome)) is not None:
         raise error
-    status: Any = "optimal"
-    notes = outcome.notes
-    if outcome.status == "stopped":
-        status = "feasible"
-        gap = f"{outcome.gap:.2g}" if outcome.gap < float("inf") else "unknown"
-        notes += (f"Stopped by a limit: feasible, but not proved optimal (relative gap {gap}).",)
-    elif outcome.violation > ACCURATE or outcome.gap > max(
-        ACCURATE, 2 * options.get("mip_rel_gap", 0)
-    ):
-        status = "inaccurate"
-        cause = " Very wide bounds can cause this." if problem.is_mixed_integer() else ""
-        notes += (
-            f"{outcome.solver}'s tolerances were too loose for this problem: the gap is "
-            f"{outcome.gap:.1g} and the worst violation {outcome.violation:.1g}.{cause}",
-        )
-    if status != "optimal" or UNSCALED_DOUBT in notes:
+    status, notes = _verdict(problem, outcome)
+    if status != "optimal":
         warnings.warn(notes[-1], SolverWarning, stacklevel=2)
     return Solution(
         objective=float(problem.value),
@@ -83,6 +67,43 @@ def solve(
         notes=notes,
         _restart=outcome.restart,
     )
+
+
+def _settings(
+    problem: cp.Problem,
+    solver: str,
+    options: Mapping[str, Any] | None,
+    time_limit: float | None,
+    gap: float | None,
+) -> Settings:
+    options = dict(options or {})
+    options |= options.pop("highs_options", {})  # as CVXPY takes them
+    time_limit = options.pop("time_limit", time_limit)
+    if time_limit is None:
+        time_limit = INTEGER_TIME_LIMIT if problem.is_mixed_integer() else float("inf")
+    if not time_limit > 0:
+        raise DataError(f"time_limit must be a positive number of seconds; got {time_limit}.")
+    if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
+        raise DataError(f"gap must be a share from 0 up to 1, such as 0.01 for 1%; got {gap!r}.")
+    return Settings(check_solver(solver), options, time.monotonic() + time_limit, gap)
+
+
+def _verdict(problem: cp.Problem, outcome: Outcome) -> tuple[Verdict, tuple[str, ...]]:
+    """The status, and the notes, of which the last explains any status but "optimal"."""
+    if outcome.is_proved:
+        return "optimal", outcome.notes
+    if UNSCALED_DOUBT in outcome.notes:
+        return "inaccurate", outcome.notes
+    gap = f"{outcome.gap:.2g}" if outcome.gap < float("inf") else "unknown"
+    if outcome.status == "stopped":
+        note = f"Stopped by a limit: feasible, but not proved optimal (relative gap {gap})."
+        return "feasible", (*outcome.notes, note)
+    cause = " Very wide bounds can cause this." if problem.is_mixed_integer() else ""
+    note = (
+        f"{outcome.solver}'s tolerances were too loose for this problem: the gap is "
+        f"{gap} and the worst violation {outcome.violation:.1g}.{cause}"
+    )
+    return "inaccurate", (*outcome.notes, note)
 
 
 def check_problem(problem: cp.Problem) -> None:
@@ -104,8 +125,10 @@ def check_problem(problem: cp.Problem) -> None:
 def _without_optimum(problem: cp.Problem, outcome: Outcome) -> tuple[str | None, CvarHedgeError]:
     """Solvers confuse "infeasible" with "unbounded", and on unscaled numbers may invent either."""
     is_proved = outcome.status == "infeasible" and outcome.route != "direct"
-    if is_proved or is_infeasible(problem.constraints):
-        return cp.INFEASIBLE, explain_infeasible(problem)
+    whole = with_domain(problem)
+    if is_proved or is_infeasible(whole.constraints):
+        is_own = whole is problem or is_infeasible(problem.constraints)
+        return cp.INFEASIBLE, explain_infeasible(problem if is_own else whole)
     if (error := explain_unbounded(problem)) is not None:
         return cp.UNBOUNDED, error
     advice = " The direct route does not rescale: try the default." * (outcome.route == "direct")
@@ -122,8 +145,9 @@ def _failure(problem: cp.Problem, outcome: Outcome) -> CvarHedgeError | None:
     elif outcome.status == "stopped" and not outcome.violation <= ACCURATE:
         message = "reached its time or iteration limit before it found a feasible point."
         status, error = None, SolverError(f"{outcome.solver} {message}")
-    elif not outcome.violation <= ACCEPTABLE:
+    elif not outcome.is_usable:
         message = f"gave an answer that breaks {outcome.violated} by {outcome.violation:.2g}."
+        message += " Very wide bounds can cause this: narrow them." * problem.is_mixed_integer()
         status, error = None, SolverError(f"{outcome.solver} {message}")
     else:
         return None

@@ -11,7 +11,7 @@ from scipy import sparse
 from cvarhedge.engine.diagnosis.checking import dense
 from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
 from cvarhedge.engine.reading.form import Form, selector
-from cvarhedge.engine.reading.scaling import scale
+from cvarhedge.engine.reading.scaling import natural_units, scale
 from cvarhedge.engine.routes.continuous import solve_continuous
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import SolverError, UnboundedError, listing
@@ -35,7 +35,7 @@ def explain_unbounded(problem: cp.Problem) -> UnboundedError | None:
 
 def _direction(problem: cp.Problem) -> dict[str, float] | None:
     canonical = Canonical(problem)
-    form, units = scale(canonical.form)
+    form, units = scale(canonical.form, natural_units(canonical.form))
     answer = solve_continuous(_recession(form), Settings())
     if answer.status == "infeasible" and not form.exponential:  # a logarithm rises along no ray
         return None

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
-from cvarhedge.engine.diagnosis.checking import describe
+from cvarhedge.engine.diagnosis.checking import ACCURATE, describe, formula
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.reading.lifting import as_tail
 from cvarhedge.engine.routes.attempt import attempt
@@ -32,6 +32,14 @@ def is_infeasible(constraints: Sequence[cp.Constraint]) -> bool:
     return (
         bool(constraints) and _status(cp.Problem(cp.Minimize(0), list(constraints))) == "infeasible"
     )
+
+
+def with_domain(problem: cp.Problem) -> cp.Problem:
+    """With what the objective requires, such as a logarithm's positive argument, as constraints."""
+    own = {str(rule) for variable in problem.variables() for rule in variable.domain}
+    rules = [rule for rule in problem.objective.expr.domain if str(rule) not in own]
+    rules = [rule.set_label(f"the domain of the objective ({formula(rule)})") for rule in rules]
+    return cp.Problem(problem.objective, problem.constraints + rules) if rules else problem
 
 
 def explain_infeasible(problem: cp.Problem) -> InfeasibleError:
@@ -72,7 +80,15 @@ def _remedy(constraint: cp.Constraint, conflict: list[cp.Constraint], problem: c
     if constraint.size > 1 and any(map(is_discrete, constraint.variables())):
         return ""  # it only ties positions to their switches
     if (move := _least_loosening(constraint, problem.constraints)) is not None:
-        return f" (moving it by {_rounded_up(move)} would be enough)"
+        others = [c for c in problem.constraints if _presses(c) and not _is_among(c, conflict)]
+        least = _least_loosening(constraint, conflict) if others else None
+        if least is None or least > move * (1 - ACCURATE):
+            return f" (moving it by {_rounded_up(move)} would be enough)"
+        names = "; ".join(dict.fromkeys(describe(other, problem) for other in others))
+        return (
+            f" (moving it by {_rounded_up(move)} would be enough: {_rounded_up(least)} for this "
+            f"conflict, and the rest to meet {names})"
+        )
     if (move := _least_loosening(constraint, conflict)) is not None:
         return f" (would have to move by at least {_rounded_up(move)}, and others too)"
     return ""
@@ -118,6 +134,10 @@ def is_cvar_limit(constraint: cp.Constraint) -> bool:
 
 def _holds_a_tail(node: Any) -> bool:
     return as_tail(node) is not None or any(map(_holds_a_tail, node.args))
+
+
+def _is_among(constraint: cp.Constraint, others: Sequence[cp.Constraint]) -> bool:
+    return any(other is constraint for other in others)
 
 
 def _presses(constraint: cp.Constraint) -> bool:

@@ -13,6 +13,8 @@ from scipy import sparse
 from cvarhedge.engine.reading.tail import Indices, Tail
 from cvarhedge.risk import Array
 
+Status = Literal["optimal", "partial", "stopped", "infeasible", "unbounded", "undecided"]
+
 
 @dataclass(frozen=True)
 class Form:
@@ -62,6 +64,7 @@ class Form:
     def cone_of_rows(self) -> Indices:
         """The first row of each row's cone. A linear row is a cone of its own."""
         sizes = np.array([*self.second_order, *[3] * self.exponential], np.intp)
+        sizes = np.append(sizes, len(self.rhs) - self.linear_rows - sizes.sum())  # any others
         firsts = self.linear_rows + np.cumsum(sizes) - sizes
         return np.concatenate([np.arange(self.linear_rows), np.repeat(firsts, sizes)])
 
@@ -103,7 +106,7 @@ class Answer:
     ``partial`` is optimal over the variables tried so far; ``stopped`` ran into a limit.
     """
 
-    status: Literal["optimal", "partial", "stopped", "infeasible", "unbounded", "undecided"]
+    status: Status
     point: Array | None = None
     duals: Array | None = None
     bound: float = -np.inf

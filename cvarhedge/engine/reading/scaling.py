@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from cvarhedge.engine.reading.form import Form, row_of_entries
+from cvarhedge.engine.reading.form import Answer, Form, row_of_entries
 from cvarhedge.engine.reading.tail import Indices
 from cvarhedge.risk import Array
 
@@ -21,6 +21,8 @@ _SMALLEST_COLUMN = 1e-3
 _MOST_SEEDS = 4
 _NOISE = 1e-15
 _NEGLIGIBLE = 1e-8
+_LARGE_CONSTANT = 30.0  # in standard deviations
+_LEAST_OBJECTIVE = 1e-14  # of its largest coefficient
 
 
 @dataclass(frozen=True)
@@ -31,17 +33,38 @@ class Units:
     rows: Array
     objective: float
 
+    def of(self, answer: Answer, form: Form) -> Answer:
+        """An answer to the scaled ``form``, in the original units."""
+        pairs = zip(answer.weights, form.tails, strict=False)
+        return replace(
+            answer,
+            point=None if answer.point is None else answer.point * self.variables,
+            duals=None if answer.duals is None else answer.duals * self.objective / self.rows,
+            bound=answer.bound * self.objective,
+            weights=tuple(w * (self.objective / self.variables[t.epigraph]) for w, t in pairs),
+        )
 
-def scale(form: Form, stretch: float = 1.0, emphasis: float | None = None) -> tuple[Form, Units]:
-    """The form in its natural units, and those units.
 
-    ``stretch`` multiplies the variables' units, and ``emphasis`` the objective's.
-    """
-    variables = _variable_units(form) * stretch
-    variables[form.integers] = 1.0
+def centred(form: Form) -> tuple[Form, Array]:
+    """The form without the large constants in its losses, and what to add to its variables."""
+    origin, tails = np.zeros(len(form.cost)), []
+    for tail in form.tails:
+        level = tail.offset[0 if tail.probabilities is None else tail.probabilities.argmax()]
+        if abs(level) > _LARGE_CONSTANT * tail.spread:
+            origin[tail.epigraph], tail = level, replace(tail, offset=tail.offset - level)
+        tails.append(tail)
+    if not origin.any():
+        return form, origin
+    cost = form.cost if form.quadratic is None else form.cost + form.quadratic @ origin
+    rhs, constant = form.rhs - form.matrix @ origin, form.objective(origin)
+    return replace(form, cost=cost, constant=constant, rhs=rhs, tails=tuple(tails)), origin
+
+
+def scale(form: Form, variables: Array, objective: float | None = None) -> tuple[Form, Units]:
+    """The form with its variables in these units, and its rows and objective in units to match."""
     matrix, row = form.matrix, row_of_entries(form.matrix)
     entries = matrix.data * variables[matrix.indices]
-    group = _cone_of_rows(form)
+    group = form.cone_of_rows()
     rows = _typical(group[row], entries, len(form.rhs))[group]
     rows[rows == 0] = np.where(np.isfinite(form.rhs), np.abs(form.rhs), 1.0)[rows == 0]
     rows[rows == 0] = 1.0
@@ -49,8 +72,8 @@ def scale(form: Form, stretch: float = 1.0, emphasis: float | None = None) -> tu
     cost, quadratic = form.cost * variables, form.quadratic
     if quadratic is not None:
         quadratic = sparse.csr_array(quadratic * variables * variables[:, None])
-    objective = max(np.abs(cost).max(), 0.0 if quadratic is None else quadratic.max()) or 1.0
-    objective *= emphasis or 1.0
+    largest = max(np.abs(cost).max(), 0.0 if quadratic is None else quadratic.max()) or 1.0
+    objective = max(objective or largest, _LEAST_OBJECTIVE * largest)
     scaled = replace(
         form,
         cost=cost / objective,
@@ -63,8 +86,11 @@ def scale(form: Form, stretch: float = 1.0, emphasis: float | None = None) -> tu
     return scaled, Units(variables, rows, float(objective))
 
 
-def _variable_units(form: Form) -> Array:
-    """Each tail counts as one more row, whose entries are the sizes of its columns."""
+def natural_units(form: Form) -> Array:
+    """The likely size of each variable.
+
+    Each tail counts as one more row, whose entries are the sizes of its columns.
+    """
     height, width = form.matrix.shape
     parts = [(row_of_entries(form.matrix), form.matrix.indices, form.matrix.data)]
     units = np.zeros(width)
@@ -77,7 +103,7 @@ def _variable_units(form: Form) -> Array:
         if place == 0:
             units[columns] = 1 / sizes
     row, column, entry = (np.concatenate(part) for part in zip(*parts, strict=True))
-    group = np.r_[_cone_of_rows(form), height + np.arange(len(form.tails))]
+    group = np.r_[form.cone_of_rows(), height + np.arange(len(form.tails))]
     row = group[row]
 
     settled = np.zeros(width, bool)
@@ -135,9 +161,3 @@ def _typical(group: Indices, values: Array, count: int) -> Array:
     """The root mean square of the values in each group; zero for an empty one."""
     members = np.maximum(np.bincount(group, minlength=count), 1)
     return np.sqrt(np.bincount(group, values**2, minlength=count) / members)
-
-
-def _cone_of_rows(form: Form) -> Indices:
-    """The first row of each row's cone: a cone's rows must share one unit."""
-    sizes = np.r_[np.ones(form.linear_rows), form.second_order, [3] * form.exponential].astype(int)
-    return np.repeat(np.cumsum(sizes) - sizes, sizes)

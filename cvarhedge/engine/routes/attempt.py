@@ -1,156 +1,119 @@
-"""One attempt at a problem, by reduction or by giving it to CVXPY whole."""
+"""An attempt at a problem: one way after another, until an answer passes the check."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from typing import Any
+import time
+from collections.abc import Iterator
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE, worst_violation
+from cvarhedge.engine.diagnosis.checking import ACCURATE
 from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
-from cvarhedge.engine.reading.form import Answer, Form
-from cvarhedge.engine.reading.lifting import as_tail
-from cvarhedge.engine.reading.scaling import Units
-from cvarhedge.engine.routes.calibration import calibrate
-from cvarhedge.engine.routes.continuous import solve_continuous
-from cvarhedge.engine.routes.integer import for_continuous_steps, solve_integer
-from cvarhedge.engine.routes.primal import run_cvxpy
+from cvarhedge.engine.routes.direct import solve_directly
+from cvarhedge.engine.routes.highs import allow_threads
+from cvarhedge.engine.routes.outcome import Outcome
+from cvarhedge.engine.routes.reduced import reduced_outcomes
 from cvarhedge.engine.routes.restart import Restart
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, SolverError
+from cvarhedge.errors import CvarHedgeError, SolverError
 
-_UNLIFTED = "its losses are not a constant matrix times a few affine terms"
-UNSCALED_DOUBT = (
-    "The direct route does not rescale, and losses of this size can defeat a solver's tolerances: "
-    "the gap is unknown."
-)
-_SAFE_UNSCALED = 1e-4, 1e7
-_ROUNDING = 1e-12
-_TINY_OBJECTIVE = 1e-4  # in natural units; below this a relative gap would measure rounding
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Where there is a point, the problem's variables hold it and ``violation`` is finite."""
-
-    status: str
-    route: Any
-    solver: str
-    gap: float = np.inf
-    violation: float = np.inf
-    violated: str = ""
-    notes: tuple[str, ...] = ()
-    restart: Restart | None = None
+_MOST_DIRECT_CELLS = 5_000_000  # a larger scenario matrix takes CVXPY minutes and gigabytes
+_DIRECT_SECONDS = 60.0  # unscaled, the simplex method can cycle for good
 
 
 def attempt(
     problem: cp.Problem, settings: Settings, route: Route = "auto", restart: Restart | None = None
 ) -> Outcome:
     """Solve and check, leaving it to the caller to explain a failure."""
+    allow_threads(settings.options)
     if route == "direct":
-        return _direct(problem, settings)
+        return solve_directly(problem, settings)
     try:
-        outcome = _reduced(problem, settings, route, restart)
-        if outcome.status != "optimal" or outcome.violation <= ACCURATE or outcome.route != "dual":
-            return outcome
-        raise SolverError(f"its answer broke {outcome.violated}")
+        canonical = _read(problem, restart)
     except IrreducibleError as error:
-        outcome, note = _direct(problem, settings), f"Given to CVXPY whole: {error}."
-    except SolverError as error:
-        if route != "auto" or settings.solver != "HIGHS" or problem.is_mixed_integer():
-            raise
-        # On the direct route, which is unscaled, the simplex method can cycle for good.
-        outcome = attempt(problem, settings, "primal" if problem.is_lp() else "direct")
-        note = f"Taken by the {outcome.route} route, as the first failed ({error})."
-    return replace(outcome, notes=(note, *outcome.notes))
+        return solve_directly(problem, settings).noting(f"Given to CVXPY whole: {error}.")
+
+    tried: list[Outcome] = []
+    failures: list[SolverError] = []
+    for outcome in _outcomes(canonical, settings, route, restart, failures):
+        tried.append(outcome)
+        if outcome.is_proved or outcome.status == "stopped" or _is_settled(tried):
+            break
+    if not tried:
+        raise failures[0]
+    best = min(tried, key=_rank)
+    if best.values is not None and (best is not tried[-1] or failures):
+        problem.unpack(best.values)
+    if failures or (best.route, best.solver) != (tried[0].route, tried[0].solver):
+        cause = str(failures[0]).rstrip(".") if failures else tried[0].fault
+        if best is not tried[0] or best.is_proved:
+            return best.noting(f"Taken by the {best.route} route, as the first failed ({cause}).")
+    return best
 
 
-def _reduced(
-    problem: cp.Problem, settings: Settings, route: Route, restart: Restart | None
-) -> Outcome:
-    if restart and restart.canonical and restart.canonical.problem is problem:
-        canonical = restart.canonical
-        canonical.refresh()
-    else:
+def _read(problem: cp.Problem, restart: Restart | None) -> Canonical:
+    try:
+        if restart and restart.canonical and restart.canonical.problem is problem:
+            restart.canonical.refresh()
+            return restart.canonical
         canonical = Canonical(problem)
-    is_linear, is_integer = canonical.form.is_linear, bool(len(canonical.form.integers))
-    is_whole = canonical.unlifted and not canonical.form.tails
-    is_dual = (
-        settings.solver == "HIGHS"
-        and is_linear
-        and not (is_integer or is_whole or route == "primal")
-    )
-    if route == "dual" and not is_dual:
-        raise DataError("The dual route is for continuous linear problems on HiGHS.")
-    notes = []
-    if canonical.unlifted:
-        notes += [f"{'Given to CVXPY whole' if is_whole else 'A CVaR term is whole'}: {_UNLIFTED}."]
-    if settings.solver == "HIGHS" and not (is_linear or is_integer):
-        settings, notes = settings.on("CLARABEL"), [*notes, _to_clarabel(settings)]
-
-    def continuous(form: Form, units: Units) -> Answer:
-        if is_integer:
-            return solve_continuous(form, for_continuous_steps(settings))
-        near = restart.guess(canonical) if restart else None
-        guess, memory = (
-            (None, None)
-            if restart is None or near is None
-            else (near / units.variables, restart.memory)
-        )
-        return solve_continuous(form, settings, primal=not is_dual, guess=guess, memory=memory)
-
-    found = calibrate(canonical.form, continuous)
-    units, answer = found.units, found.answer
-    if is_integer:
-        answer = solve_integer(found.form, settings, answer, canonical.hint)
-    taken = "dual" if is_dual else "direct" if is_whole else "primal"
-    outcome = Outcome(answer.status, taken, settings.solver, notes=tuple(notes))
-    if answer.point is None or answer.status == "unbounded":
-        return outcome
-    point = answer.point * units.variables
-    duals = None if answer.duals is None else answer.duals * units.objective / units.rows
-    status = cp.OPTIMAL if answer.status == "optimal" else cp.USER_LIMIT
-    problem.unpack(canonical.solution(status, point, duals))
-    value = (
-        (-1 if isinstance(problem.objective, cp.Maximize) else 1) * problem.value / units.objective
-    )
-    gap = max(value - answer.bound, 0.0) / max(abs(value), _TINY_OBJECTIVE)
-    violation, violated = worst_violation(problem)
-    restart = Restart.after(restart, canonical, point, answer.memory)
-    return replace(outcome, gap=gap, violation=violation, violated=violated, restart=restart)
+    except (CvarHedgeError, IrreducibleError, MemoryError):
+        raise
+    except Exception as error:  # CVXPY has more forms than can be foreseen, and solves them itself
+        raise IrreducibleError("it has a form that the engine cannot read") from error
+    if not all(len(tail.columns) for tail in canonical.form.tails):
+        raise IrreducibleError("the variables cancel in its losses")
+    return canonical
 
 
-def _direct(problem: cp.Problem, settings: Settings) -> Outcome:
-    notes: tuple[str, ...] = ()
-    if settings.solver == "HIGHS" and not problem.is_lp() and not problem.is_mixed_integer():
-        settings, notes = settings.on("CLARABEL"), (_to_clarabel(settings),)
-    for variable in problem.variables():
-        variable.value = None  # CVXPY's sum_largest trips over old values when k is fractional
-    outcome = Outcome(run_cvxpy(problem, settings), "direct", settings.solver, notes=notes)
-    if outcome.status in ("infeasible", "unbounded"):
-        return outcome
-    violation, violated = worst_violation(problem)
-    stated = getattr(getattr(problem.solver_stats, "extra_stats", None), "mip_gap", np.inf)
-    gap = stated if problem.is_mixed_integer() and np.isfinite(stated) else None
-    if gap is None:
-        gap = 0.0 if outcome.status == "optimal" else np.inf
-    if outcome.status == "optimal" and any(
-        map(_has_extreme_losses, [problem.objective, *problem.constraints])
-    ):
-        gap, doubt = np.nan, (UNSCALED_DOUBT,)
-        outcome = replace(outcome, notes=notes + doubt)
-    return replace(outcome, gap=gap, violation=violation, violated=violated)
+def _outcomes(
+    canonical: Canonical,
+    settings: Settings,
+    route: Route,
+    restart: Restart | None,
+    failures: list[SolverError],
+) -> Iterator[Outcome]:
+    """The quickest way first. One that fails outright is noted in ``failures``."""
+    form = canonical.form
+    routes = [route]
+    if route == "auto" and settings.solver == "HIGHS" and not len(form.integers):
+        routes.append("primal")
+    for each in routes:
+        try:
+            yield from reduced_outcomes(canonical, settings, each, restart, plainly=each != route)
+        except SolverError as error:
+            failures.append(error)
+        restart = None
+    cells = sum(len(tail) * len(tail.columns) for tail in form.tails)
+    if route == "auto" and cells <= _MOST_DIRECT_CELLS and settings.seconds_left:
+        deadline = min(settings.deadline, time.monotonic() + _DIRECT_SECONDS)
+        try:
+            yield solve_directly(canonical.problem, replace(settings, deadline=deadline))
+        except SolverError as error:
+            failures.append(error)
 
 
-def _has_extreme_losses(node: Any) -> bool:
-    size = np.abs(node.args[0].value).max() if as_tail(node) else 1.0
-    low, high = _SAFE_UNSCALED
-    return size > high or _ROUNDING < size < low or any(map(_has_extreme_losses, node.args))
+def _is_settled(tried: list[Outcome]) -> bool:
+    """That there is no optimum is believed once two solves, in different units, have said so."""
+    statuses = [outcome.status for outcome in tried]
+    return statuses[-1] in ("infeasible", "unbounded") and statuses.count(statuses[-1]) > 1
 
 
-def _to_clarabel(settings: Settings) -> str:
-    unused = " The options for HiGHS were not used." if settings.options else ""
-    return f"Solved by Clarabel, as HiGHS is used for linear and integer problems only.{unused}"
+def _rank(outcome: Outcome) -> tuple[int, float]:
+    """The least is the best. A feasible point refutes "infeasible"; a bound, "unbounded"."""
+    gap = np.inf if np.isnan(outcome.gap) else outcome.gap
+    is_feasible = outcome.violation <= ACCURATE
+    order = [
+        outcome.is_proved,
+        is_feasible and gap < np.inf,
+        outcome.status == "unbounded" and outcome.route != "direct",
+        is_feasible,
+        outcome.status == "infeasible" and outcome.route != "direct",
+        outcome.is_usable,
+        outcome.status in ("infeasible", "unbounded"),
+        True,
+    ]
+    return order.index(True), gap

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import highspy
 import numpy as np
@@ -24,7 +23,7 @@ STOPPED = (
 )
 
 
-def new_highs(options: Mapping[str, Any]) -> highspy.Highs:
+def new_highs(options: Mapping[str, object]) -> highspy.Highs:
     """A silent solver with these options."""
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
@@ -35,13 +34,19 @@ def new_highs(options: Mapping[str, Any]) -> highspy.Highs:
     return highs
 
 
+def allow_threads(options: Mapping[str, object]) -> None:
+    """HiGHS keeps its first pool of threads, and fails if it is then asked for another size."""
+    if options.get("threads"):
+        highspy.Highs.resetGlobalScheduler(True)
+
+
 def load(
     highs: highspy.Highs,
     cost: Array,
     bounds: tuple[Array, Array],
-    by_column: tuple[Any, Any, Array],
+    by_column: tuple[np.ndarray, np.ndarray, Array],
     row_bounds: tuple[Array, Array],
-    integer: Any = None,
+    integer: np.ndarray | None = None,
 ) -> None:
     """Pass a linear program whose matrix is given as column starts, row numbers and values."""
     starts, rows, values = by_column
@@ -60,17 +65,12 @@ def load_form(highs: highspy.Highs, form: Form) -> None:
     """Pass a form that has linear rows only and no tails; single-entry rows become bounds."""
     matrix, width = form.matrix, len(form.cost)
     floors = np.where(np.arange(len(form.rhs)) < form.equalities, form.rhs, -np.inf)
-    single = np.diff(matrix.indptr) == 1
-    first = matrix.indptr[:-1][single]
-    ends = np.sort(np.c_[floors[single], form.rhs[single]] / matrix.data[first, None], axis=1)
-    lower, upper = np.full(width, -np.inf), np.full(width, np.inf)
-    np.maximum.at(lower, matrix.indices[first], ends[:, 0])
-    np.minimum.at(upper, matrix.indices[first], ends[:, 1])
+    single = form.is_bound
     rest = sparse.csc_array(matrix[~single])
     load(
         highs,
         form.cost,
-        (lower, upper),
+        form.bounds,
         (rest.indptr, rest.indices, rest.data),
         (floors[~single], form.rhs[~single]),
         np.isin(np.arange(width), form.integers),

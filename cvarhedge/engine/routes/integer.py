@@ -10,8 +10,10 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from cvarhedge.engine.diagnosis.checking import ACCURATE
 from cvarhedge.engine.reading.form import Answer, Form, selector
-from cvarhedge.engine.routes.calibration import breaks_far_rows, without_far_rows
+from cvarhedge.engine.reading.scaling import scale
+from cvarhedge.engine.routes.calibration import Calibrated, breaks_far_rows, without_far_rows
 from cvarhedge.engine.routes.continuous import solve_continuous
 from cvarhedge.engine.routes.highs import STOPPED, Status, load_form, new_highs
 from cvarhedge.engine.routes.primal import PrimalRelaxation, solve_through_cvxpy
@@ -25,6 +27,9 @@ from cvarhedge.risk import Array
 _SEARCH_SHARE = 0.7  # of the time left, so that a later search can use better tangents
 _GRACE_SECONDS = 5.0
 _SPREAD = 3.0
+_ROUNDING = 1e-13
+_MOST_LOTS = 1e4
+_MOST_ZOOM = 1e5
 _ROUNDED_AWAY = (
     "The solver's answer is infeasible once its integers are rounded. Very wide bounds on "
     "positions that an integer switches on can cause this: narrow them."
@@ -32,13 +37,38 @@ _ROUNDED_AWAY = (
 _OUR_STOPS = (Status.kTimeLimit, Status.kInterrupt)
 
 
-def solve_integer(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Answer:
+def solve_integer(form: Form, relaxed: Calibrated, settings: Settings, hint: Array) -> Calibrated:
     """``relaxed`` is the continuous optimum; ``hint`` may hold values of the integers to try."""
+    proof, near = relaxed.certificate, relaxed.answer.point
+    assert proof is not None
+    assert near is not None
+    # Integers keep their unit, so the others' must be small enough for one lot to count.
+    zoom = np.clip(relaxed.units.variables[form.integers].max() / _MOST_LOTS, 1.0, _MOST_ZOOM)
+    variables = relaxed.units.variables / zoom
+    variables[form.integers] = 1.0
+    value = form.objective(near)
+    largest = scale(form, variables)[1].objective
+    objective = min(relaxed.units.objective / zoom, largest, max(proof.size(value), largest / 1e6))
+    # A constant would loosen a relative gap, unless the user has stated one with it in mind.
+    aside = form.constant if settings.stated_gap is None and abs(value) > proof.terms else 0.0
+    scaled, units = scale(replace(form, constant=form.constant - aside), variables, objective)
+    floor = (proof.bound - aside) / units.objective
+    found = _search(scaled, settings, Answer("optimal", near / variables, bound=floor), hint)
+    found = units.of(found, form)
+    if found.point is None:
+        return Calibrated(units, found)
+    value = form.objective(found.point)
+    terms = max(proof.terms, abs(value - form.constant))
+    noise = proof.noise + settings.on("HIGHS").solver_options()["mip_abs_gap"] * units.objective
+    bound = found.bound + aside if relaxed.gap <= ACCURATE else proof.bound
+    proof = replace(proof, bound=bound, terms=terms, noise=noise, weights=())
+    return Calibrated(units, found, proof, proof.gap(value))
+
+
+def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Answer:
     on_highs = settings.solver == "HIGHS"
     if on_highs and form.exponential:
         raise SolverError("Integer problems with exponential cones need a solver such as MOSEK.")
-    if relaxed.status != "optimal":
-        return replace(relaxed, point=None)
     assert relaxed.point is not None
     guesses = [z for z in (hint, relaxed.point) if np.isfinite(z[form.integers]).all()]
     best = _best(form, *(_completed(form, z, settings) for z in guesses))
@@ -87,7 +117,11 @@ def _branch(
     seconds = settings.seconds_left
     seconds *= 1.0 if form.is_linear or seconds < 1 else _SEARCH_SHARE
     highs = new_highs(
-        {"mip_feasibility_tolerance": 1e-8, **settings.solver_options(), "time_limit": seconds}
+        {
+            "mip_feasibility_tolerance": 1e-8,
+            **settings.solver_options(integer=True),
+            "time_limit": seconds,
+        }
     )
     load_form(highs, spelt_out(tangents.linear_form(), splits))
     if best is not None:
@@ -144,20 +178,21 @@ def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
     rest.eliminate_zeros()
     sizes = np.sqrt(rest.power(2).sum(axis=1))
     sizes[(sizes == 0) | (np.arange(len(sizes)) >= form.linear_rows)] = 1.0
-    matrix, rhs = sparse.csr_array(rest / sizes[:, None]), (form.rhs - form.matrix @ held) / sizes
+    rhs = form.rhs - form.matrix @ held
+    rhs[np.abs(rhs) <= _ROUNDING * (abs(form.matrix) @ np.abs(held))] = 0.0
+    matrix, rhs = sparse.csr_array(rest / sizes[:, None]), rhs / sizes
     picked = selector(form.integers, len(held))
     fixed = replace(form, matrix=matrix, rhs=rhs).extended(
         np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole]
     )
     try:
         answer = solve_continuous(without_far_rows(fixed), for_continuous_steps(settings))
+        is_astray = answer.point is not None and breaks_far_rows(fixed, answer.point).any()
+        if is_astray or answer.status == "unbounded":
+            answer = solve_continuous(fixed, for_continuous_steps(settings))
     except SolverError:
         return None
-    if (
-        answer.status != "optimal"
-        or answer.point is None
-        or breaks_far_rows(fixed, answer.point).any()
-    ):
+    if answer.status != "optimal" or answer.point is None:
         return None
     answer.point[form.integers] = whole
     return answer.point
@@ -172,4 +207,4 @@ def _is_closed(form: Form, best: Array | None, bound: float, settings: Settings)
     if best is None:
         return False
     value, options = form.objective(best), settings.on("HIGHS").solver_options()
-    return bool(value - bound <= max(options["mip_rel_gap"] * abs(value), options["mip_abs_gap"]))
+    return bool(value - bound <= max(settings.allowed_gap * abs(value), options["mip_abs_gap"]))

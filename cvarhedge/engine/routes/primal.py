@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import warnings
-from typing import Any
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 
 from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reading.tail import Indices, Tail
+from cvarhedge.engine.routes.calling import integer_doubt, run_cvxpy
 from cvarhedge.engine.routes.split import Split, spelt_out
 from cvarhedge.engine.settings import Settings
-from cvarhedge.errors import DataError, SolverError, listing
 from cvarhedge.risk import Array
 
 
@@ -32,7 +30,13 @@ class PrimalRelaxation:
 
     def solve(self, splits: list[Split]) -> Answer:
         answer = solve_through_cvxpy(spelt_out(self._form, splits), self._settings)
-        return self._form.own_part(answer)
+        weights, row = [], self._form.linear_rows
+        for split in splits:
+            count = len(split.band)
+            duals = np.zeros(1 + count) if answer.duals is None else answer.duals[row:]
+            weights.append(split.weights(duals[0], duals[1 : 1 + count]))
+            row += 1 + 2 * count
+        return replace(self._form.own_part(answer), weights=tuple(weights))
 
 
 def solve_through_cvxpy(form: Form, settings: Settings) -> Answer:
@@ -41,15 +45,20 @@ def solve_through_cvxpy(form: Form, settings: Settings) -> Answer:
         return Answer("stopped")
     z = cp.Variable(len(form.cost), integer=(form.integers,) if len(form.integers) else False)
     objective = form.cost @ z
+    if len(form.integers) and form.constant:  # CVXPY drops a constant, and the gap must include it
+        objective += form.constant * cp.Variable(bounds=[1, 1])
     if form.quadratic is not None:
         objective += cp.quad_form(z, form.quadratic, assume_PSD=True) / 2
     cones = _cones(form, z)
-    status = run_cvxpy(cp.Problem(cp.Minimize(objective), [cone for _, cone in cones]), settings)
-    if status != "optimal":
-        return Answer(status, z.value if status == "stopped" else None)
+    problem = cp.Problem(cp.Minimize(objective), [cone for _, cone in cones])
+    status = run_cvxpy(problem, settings).status
+    if status not in ("optimal", "stopped") or z.value is None:
+        return Answer(status)
     value = form.objective(z.value)
-    if len(form.integers) or any(cone.dual_variables[0].value is None for _, cone in cones):
-        return Answer("optimal", z.value, bound=value)
+    if len(form.integers):
+        return Answer(status, z.value, bound=value - integer_doubt(problem, settings))
+    if status == "stopped" or any(cone.dual_variables[0].value is None for _, cone in cones):
+        return Answer(status, z.value)
     duals = np.zeros(len(form.rhs))
     for parts, cone in cones:
         for rows, dual in zip(parts, cone.dual_variables, strict=True):
@@ -57,39 +66,6 @@ def solve_through_cvxpy(form: Form, settings: Settings) -> Answer:
     used = duals != 0
     slack = (form.rhs - form.matrix @ z.value)[used]
     return Answer("optimal", z.value, duals, value - abs(duals[used] @ slack))
-
-
-def run_cvxpy(problem: cp.Problem, settings: Settings) -> Any:
-    """Call the solver, and say how it ended in the words of an ``Answer``."""
-    try:
-        with warnings.catch_warnings(), np.errstate(invalid="ignore"):
-            # Inaccurate and undecided answers are dealt with here, by checking them.
-            warnings.filterwarnings("ignore", r"(?s).*(may be inaccurate|infeasible or unbounded)")
-            problem.solve(settings.solver, warm_start=False, **settings.solver_options())
-    except cp.SolverError as error:
-        if not settings.seconds_left:
-            return "stopped"
-        if problem.is_mixed_integer() and settings.solver not in INSTALLED_MI_SOLVERS:
-            raise SolverError(
-                f"{settings.solver} takes no integer variables, which whole lots and limits on "
-                f"names need. Drop those (lot = 0), or use {listing(INSTALLED_MI_SOLVERS)}."
-            ) from error
-        raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
-    except (TypeError, ValueError) as error:
-        if "NaN" in str(error):
-            raise DataError("A number in the problem is NaN or infinite.") from error
-        if settings.options:
-            raise DataError(f"{settings.solver} does not accept its options: {error}") from error
-        raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
-    if problem.status == cp.OPTIMAL_INACCURATE and (
-        problem.is_mixed_integer() or not settings.seconds_left
-    ):
-        return "stopped"
-    if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
-        return "optimal"
-    if problem.status in (cp.INFEASIBLE, cp.INFEASIBLE_INACCURATE):
-        return "infeasible"
-    return "stopped" if problem.status == cp.USER_LIMIT else "unbounded"
 
 
 def _cones(form: Form, z: cp.Variable) -> list[tuple[list[Indices], cp.Constraint]]:

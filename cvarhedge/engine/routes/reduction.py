@@ -127,7 +127,9 @@ def _repair(form: Form, relaxation: Relaxation, splits: list[Split], *, exactly:
         assert answer.point is not None
         mended, honest = corrected(form, splits, answer.point)
         if answer.status == "optimal" and are_same(mended, splits):
-            return replace(answer, point=honest)
+            given = iter(answer.weights)
+            weights = [np.zeros(len(s.tail)) if s.is_absent else next(given) for s in splits]
+            return replace(answer, point=honest, weights=tuple(weights))
         if not exactly and all(map(_is_nearly, mended, splits)) and _may_stop(answer, splits):
             return answer
         splits, bound = mended, max(bound, answer.bound)

@@ -8,6 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.engine.diagnosis.checking import dense
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.risk import Array
 
@@ -51,5 +52,7 @@ class Restart:
 
 def _parameters(problem: cp.Problem) -> Array:
     return np.nan_to_num(
-        np.concatenate([np.ravel(p.value) for p in problem.parameters()]), posinf=0, neginf=0
+        np.concatenate([np.ravel(dense(p.value)).real for p in problem.parameters()]),
+        posinf=0,
+        neginf=0,
     )

@@ -46,7 +46,7 @@ class Split:
 
     @classmethod
     def whole(cls, tail: Tail) -> Split:
-        return cls._of(tail, _NONE, np.arange(len(tail)), len(tail))
+        return cls._of(tail, _NONE, tail.possible, len(tail))
 
     @classmethod
     def absent(cls, tail: Tail) -> Split:
@@ -62,7 +62,7 @@ class Split:
             worst_first = np.argpartition(losses, len(tail) - ranks[1])[-ranks[1] :]
             worst_first = worst_first[np.argpartition(-losses[worst_first], ranks[0])]
         else:
-            worst_first = np.argsort(-losses)
+            worst_first = tail.possible[np.argsort(-losses[tail.possible])]
             edge = int(np.searchsorted(np.cumsum(tail.mass(worst_first)), 1.0))
             ranks = max(edge - width, 0), edge + width + 1
         above, band = worst_first[: ranks[0]], worst_first[ranks[0] : ranks[1]]
@@ -75,7 +75,7 @@ class Split:
 
     @property
     def is_whole(self) -> bool:
-        return len(self.band) == len(self.tail)
+        return len(self.band) == len(self.tail.possible)
 
     @property
     def is_absent(self) -> bool:
@@ -103,11 +103,19 @@ class Split:
         threshold = self.threshold(losses)
         return np.r_[threshold, np.maximum(losses - threshold, 0.0)]
 
+    def weights(self, multiplier: float, band_weights: Array) -> Array:
+        """The multiplier of every scenario's loss, from those of the sum and of the band."""
+        weights = np.zeros(len(self.tail))
+        weights[self.above] = multiplier * self.tail.mass(self.above)
+        weights[self.band] = band_weights
+        return weights
+
     def judge(self, losses: Array) -> Verdict:
         mass, threshold = self.tail.mass, self.threshold(losses[self.band])
         risen = losses > threshold
         risen[self.band] = risen[self.above] = False
         strays = np.r_[np.flatnonzero(risen), self.above[losses[self.above] < threshold]]
+        strays = strays[mass(strays) > 0]
         errors = mass(strays) * np.abs(losses[strays] - threshold)
         relaxed = (
             threshold
@@ -131,7 +139,7 @@ class Split:
 
     def doubled(self) -> Split:
         """With as many scenarios again made explicit, drawn at random."""
-        outside = np.setdiff1d(np.arange(len(self.tail)), self.band)
+        outside = np.setdiff1d(self.tail.possible, self.band)
         return self._including(np.random.default_rng(0).permutation(outside)[: len(self.band)])
 
     def _including(self, strays: Indices) -> Split:

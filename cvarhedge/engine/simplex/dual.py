@@ -51,6 +51,7 @@ class DualRelaxation:
     ) -> None:
         self._settings = settings
         self._highs = new_highs({**_OPTIONS, **settings.options})
+        self._is_factored = not settings.options
         self._program = program = SoftRows(form)
         self._resting = resting = Resting(program)
         self._shared_rows = np.ones(len(program.rhs), bool)
@@ -127,16 +128,19 @@ class DualRelaxation:
         program, solution = self._program, self._highs.getSolution()
         z = self._resting.place.copy()
         z[self._in_play] += solution.row_dual[: self._in_play.sum()]
-        self._last, self._basis = z, dual.remember(self._highs)
+        self._last, self._basis = z, dual.remember(self._highs, factored=self._is_factored)
         values = np.array(solution.col_value)
         duals, gradient = self._price(dual, splits, rows, values)
         if self._release(gradient):
             return Answer("partial", program.point(z))
         bound = program.constant - duals @ program.rhs
+        weights = []
         for split, columns in zip(splits, dual.tail_columns, strict=True):
             bound += values[columns] @ np.r_[split.summed_offset, split.tail.offset[split.band]]
+            weights.append(split.weights(values[columns][0], values[columns][1:]))
         memory = Memory(self._in_play.copy(), self._basis)
-        return Answer("optimal", program.point(z), program.duals(duals), float(bound), memory)
+        point, duals = program.point(z), program.duals(duals)
+        return Answer("optimal", point, duals, float(bound), memory, tuple(weights))
 
     def _price(
         self,

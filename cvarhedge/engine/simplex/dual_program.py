@@ -132,10 +132,18 @@ class DualProgram:
             basis.alien = bool((codes == BASIC).sum() != self._height)  # HiGHS then completes it
             highs.setBasis(basis)
 
-    def remember(self, highs: highspy.Highs) -> tuple[Keys, Keys] | None:
-        """The keys of everything in the program, and of what is basic."""
-        if not highs.getNumNz():  # HiGHS then never builds a basis, and crashes if asked for it
-            return None
+    def remember(self, highs: highspy.Highs, *, factored: bool) -> tuple[Keys, Keys] | None:
+        """The keys of everything in the program, and of what is basic.
+
+        The quick way to ask crashes HiGHS unless its simplex method has ``factored`` the basis,
+        which presolve, another method or a matrix of zeros can each prevent.
+        """
+        if not (factored and highs.getNumNz()):
+            basis = highs.getBasis()
+            codes = np.array([*map(int, basis.col_status), *map(int, basis.row_status)])
+            return (
+                (np.sort(self._keys), np.sort(self._keys[codes == BASIC])) if basis.valid else None
+            )
         status, basic = highs.getBasicVariables()
         if status != highspy.HighsStatus.kOk:
             return None

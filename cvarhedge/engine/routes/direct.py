@@ -1,0 +1,76 @@
+"""The direct route: the whole problem through CVXPY, in the user's units, and then checked."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import cvxpy as cp
+import numpy as np
+
+from cvarhedge.engine.diagnosis.certificate import certify
+from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.reading.lifting import as_tail
+from cvarhedge.engine.routes.calling import Call, integer_doubt, run_cvxpy
+from cvarhedge.engine.routes.outcome import Outcome, checked
+from cvarhedge.engine.routes.primal import solve_through_cvxpy
+from cvarhedge.engine.settings import Settings
+
+UNSCALED_DOUBT = (
+    "The direct route does not rescale, and losses of this size can defeat a solver's tolerances: "
+    "the gap is unknown."
+)
+_SAFE_UNSCALED = 1e-4, 1e7
+_ROUNDING = 1e-12
+
+
+def solve_directly(problem: cp.Problem, settings: Settings) -> Outcome:
+    notes: tuple[str, ...] = ()
+    if settings.solver == "HIGHS" and not problem.is_lp() and not problem.is_mixed_integer():
+        settings, notes = settings.on("CLARABEL"), (moved_from_highs(settings, "Clarabel"),)
+    for variable in problem.variables():
+        variable.value = None  # CVXPY's sum_largest trips over old values when k is fractional
+    call = run_cvxpy(problem, settings)
+    outcome = Outcome(call.status, "direct", settings.solver, notes=notes)
+    if outcome.status in ("infeasible", "unbounded"):
+        return outcome
+    outcome, value = checked(problem, outcome)
+    if outcome.values is None or (outcome.status == "stopped" and not problem.is_mixed_integer()):
+        return outcome
+    gap, is_certified = _gap(problem, call, settings, value)
+    allowed = ACCURATE + problem.is_mixed_integer() * settings.allowed_gap
+    outcome = replace(outcome, gap=gap, allowed_gap=allowed)
+    if is_certified and outcome.is_proved:
+        return outcome
+    parts = [problem.objective, *problem.constraints]
+    if outcome.status == "optimal" and any(map(_has_extreme_losses, parts)):
+        return replace(outcome, gap=np.nan, notes=(*notes, UNSCALED_DOUBT))
+    return outcome
+
+
+def _gap(problem: cp.Problem, call: Call, settings: Settings, value: float) -> tuple[float, bool]:
+    """The gap, and whether it rests on more than the solver's word."""
+    doubt = integer_doubt(problem, settings) if problem.is_mixed_integer() else 0.0
+    if (matrices := call.as_matrices()) is None:
+        return doubt / (abs(value) or 1.0), False
+    form, answer = matrices
+    if answer.duals is None:
+        answer = solve_through_cvxpy(form, Settings("HIGHS" if form.is_linear else "CLARABEL"))
+        if answer.status != "optimal" or answer.point is None:
+            return np.inf, True
+    proof = certify(form, answer)
+    # A search is believed only in units that let its continuous optimum be proved.
+    if problem.is_mixed_integer() and proof.gap(form.objective(answer.point)) <= ACCURATE:
+        terms = max(proof.terms, abs(value - form.constant))
+        proof = replace(proof, bound=max(value - doubt, proof.bound), terms=terms)
+    return proof.gap(value, strictly=settings.stated_gap is None), True
+
+
+def moved_from_highs(settings: Settings, to: str) -> str:
+    unused = " The options for HiGHS were not used." if settings.options else ""
+    return f"Solved by {to}, as HiGHS is used for linear and integer problems only.{unused}"
+
+
+def _has_extreme_losses(node: cp.Expression) -> bool:
+    values = node.args[0].value if as_tail(node) else None
+    size, (low, high) = 1.0 if values is None else np.abs(values).max(), _SAFE_UNSCALED
+    return size > high or _ROUNDING < size < low or any(map(_has_extreme_losses, node.args))
