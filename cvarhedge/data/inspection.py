@@ -71,7 +71,7 @@ class Inspection(Result):
         else:
             tables.append(Table("Files", files, most=_FILES_SHOWN))
         if len(self.set_aside):
-            aside = self.set_aside.iloc[:, len(files) == 1 :]
+            aside = self.set_aside.drop(columns=["file"] * (len(files) == 1))
             tables.append(Table("Set aside", aside.set_index(aside.columns[0]), most=20))
         ends = self.data.iloc[[0, 1, -2, -1]] if len(self.data) > 4 else self.data
         tables += [

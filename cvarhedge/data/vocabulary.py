@@ -18,6 +18,7 @@ _ROLES = {word: role for role in _LISTS["roles"] for word in HEADERS[role]}
 CELLS = {meaning: tuple(words.split()) for meaning, words in _LISTS["cells"].items()}
 ACTIONS = {word: name for name, words in _LISTS["actions"].items() for word in words.split()}
 EXPIRIES = {root: day for day, roots in _LISTS["expiries"].items() for root in roots.split()}
+KOREAN = frozenset("".join(_LISTS["korean"]["syllables"].split()))
 HEADER_WORDS = frozenset(word for words in HEADERS.values() for word in words)
 OPTION_TYPES = dict.fromkeys(CELLS["call"], "C") | dict.fromkeys(CELLS["put"], "P")
 SIDES = dict.fromkeys(CELLS["long"], 1) | dict.fromkeys(CELLS["short"], -1)

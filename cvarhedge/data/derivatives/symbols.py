@@ -77,7 +77,8 @@ def future_in(symbol: str, description: str, today: date, order: str = "mdy") ->
             return Contract(root, *when, "F")
     if not code:
         return Contract(root, type="F")
-    year = today.year - 1 + (int(code[3]) - today.year + 1) % 10 ** len(code[3])
+    soonest = today.year - 1 if len(code[3]) == 1 else 2000
+    year = soonest + (int(code[3]) - soonest) % 10 ** len(code[3])
     return Contract(root, None, f"{year}{'FGHJKMNQUVXZ'.index(code[2]) + 1:02}", "F")
 
 
@@ -106,7 +107,7 @@ def month_in(cell: str) -> str | None:
 
 def usual_expiries(frame: pd.DataFrame, reading: Reading) -> pd.Series:
     """The last trading day of each row's ``root`` and ``contract`` month, by the usual rule."""
-    pairs = list(zip(frame["root"].astype(str), frame["contract"].astype(str), strict=True))
+    pairs = list(zip(frame["root"].fillna(""), frame["contract"].fillna(""), strict=True))
     days = {pair: _usual_expiry(*pair) for pair in dict.fromkeys(pairs)}
     if shown := [f"{root} {month} as {day}" for (root, month), day in days.items() if day]:
         reading.warnings.append(
@@ -131,7 +132,7 @@ def _usual_expiry(root: str, cell: str) -> date | None:
 def _when(match: re.Match[str], order: str) -> tuple[date | None, str | None]:
     if month := None if match.string[match.start() - 1] == "-" else month_in(match[0]):
         return None, month
-    text = " ".join(match[0].replace("'", " ").split())
+    text = " ".join(re.sub(r"'|(?<=[A-Z])(?=\d)", " ", match[0]).split())
     return day_in(text, "ymd" if text.isdigit() else order), None
 
 

@@ -2,11 +2,10 @@
 
 import codecs
 import re
-import unicodedata
 
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import Reading
-from cvarhedge.data.vocabulary import CELLS, HEADER_WORDS, simplify
+from cvarhedge.data.vocabulary import CELLS, HEADER_WORDS, KOREAN, simplify
 from cvarhedge.errors import DataError
 
 _MARKS = {
@@ -20,7 +19,6 @@ _LEGACY = ("cp949", "cp1252", "gbk", "cp950", "cp932", "cp1250", "cp1251", "cp12
 _CHINESE = {"gbk": (0xB0, 0xD7, 0xA1), "cp950": (0xA4, 0xC6, 0x40)}  # bytes of common characters
 _KNOWN = HEADER_WORDS.union(*CELLS.values())
 _SAMPLE = 2**13
-_USUAL_JAMO = set(unicodedata.normalize("NFD", "각난달람맙바상재저제초코투퓨흐히여와원위의요"))
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 _FOREIGN = re.compile(r"[\u00c0-\u04ff\u3040-\u30ff]")  # Latin, Greek, Cyrillic and kana
 _WESTERN = re.compile(r"[À-ÿŒœŠšŽžŸ€£¥¢°§©®™ªºµ²³·«»±´–—‘’‚“”„…•‰\xa0]+")
@@ -61,10 +59,11 @@ def _detect(content: bytes, reading: Reading) -> str:
             f"its encoding is ambiguous: the same bytes read {one!r} in Korean and {other!r} "
             f"in Western European. Give {advice('encoding', 'cp949', 'cp1252')}."
         )
-    if korean and is_korean and chinese and not _has_usual_syllables(korean):
+    if korean and is_korean and chinese:
+        return _korean_or_chinese(korean, chinese, reading)
+    if is_western and chinese:
         reading.warnings.append(
-            f"Read the text as Korean ({_NON_ASCII.findall(korean)[0]!r}), but it may be Chinese. "
-            f"Give {advice('encoding', *chinese, 'cp949')}."
+            f"Read the text as Western European. If it is Chinese, give {advice('encoding', *chinese)}."
         )
     if is_korean or is_western:
         return "cp949" if is_korean else "cp1252"
@@ -114,10 +113,18 @@ def _is_lone(text: str) -> bool:
     return all(len(run) == 1 for run in _NON_ASCII.findall(text))
 
 
-def _has_usual_syllables(text: str) -> bool:
-    """Korean seldom has tense consonants, compound vowels or most finals; misread Chinese has."""
-    syllables = [unicodedata.normalize("NFD", s) for s in set(re.findall("[가-힣]", text))]
-    return sum(set(parts) <= _USUAL_JAMO for parts in syllables) >= 0.7 * len(syllables)
+def _korean_or_chinese(korean: str, chinese: list[str], reading: Reading) -> str:
+    """Bytes that are valid in both: misread Chinese has few of the usual Korean syllables."""
+    letters = [letter for letter in set(korean) if letter.isalpha() and not letter.isascii()]
+    usual = sum(letter in KOREAN for letter in letters) / len(letters) if letters else 1
+    best = chinese[0] if usual < 0.4 and len(letters) > 2 and len(chinese) == 1 else "cp949"
+    if usual < 0.8:
+        others = [name for name in ("cp949", *chinese) if name != best]
+        reading.warnings.append(
+            f"The text may be Korean or Chinese, and was read as {best}. If its names look wrong, "
+            f"give {advice('encoding', *others)}."
+        )
+    return best
 
 
 def _is_korean(text: str) -> bool:

@@ -53,11 +53,14 @@ def fields_by_shape(frame: pd.DataFrame, reading: Reading) -> dict[str, str]:
             break
     else:
         return {}
+    close = next(name for name in found if found[name] == "close")
+    others = rows.loc[:, near].drop(columns=list(found)).div(rows[close], axis=0)
+    if len(frame) < _SURE_ROWS and (others.std() > 1e-4).any():
+        return {}  # a fifth price, which is no adjusted close
     counts = [
         n for n in frame.columns[~near] if not (rows[n].dropna() % 1).any() and rows[n].min() >= 0
     ]
     found |= dict.fromkeys(counts[:1], "volume")
-    close = next(name for name in found if found[name] == "close")
     reading.warnings.append(
         f"The headers are unknown, but the values lie as one security's bars do: read "
         f"{', '.join(f'{name} as {field}' for name, field in found.items())}. If another is the "

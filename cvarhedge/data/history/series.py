@@ -65,7 +65,9 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
         frame = number_frame(table, others)
     if frame.columns.empty:
         raise NoTableError(f"no column holds numbers; there are {listing(table.names)}.")
-    frame = without_codes(by_date(frame.set_axis(dates), table), table.above, reading)
+    frame = by_date(frame.set_axis(dates), table)
+    if not any(simplify(name) in CELLS["midpoint_price"] for name in table.names) or not bars:
+        frame = without_codes(frame, table.above, reading)
     if not bars and len(table.header) == 1 and (found := fields_by_shape(frame, reading)):
         reading.facts["layout"], bars = "one security's bars", True
         frame = frame.rename(columns=found)

@@ -73,7 +73,7 @@ def _actions(table: Table) -> pd.DataFrame:
     )[0]
     rows = pd.DataFrame({"date": dates, "ticker": _tickers(table, dates)})
     at = table.first("action")
-    if at is not None and (_action_words(table, at) != "").any():
+    if at is not None and (table.first(*_KINDS[1:]) is None or any(_action_words(table, at))):
         frame = _listed(table, rows, at)
     else:
         frame = _from_columns(table, rows)
@@ -104,7 +104,10 @@ def _listed(table: Table, rows: pd.DataFrame, position: int) -> pd.DataFrame:
         value = np.where((actions == action) & (own > 0), own, value)
     value = np.where(np.isnan(value) & (actions != "dividend"), _splits(table), value)
     is_paid = np.isin(actions, ("dividend", "delisting"))
-    value, cash = np.where(is_paid & np.isnan(value), cash, value), np.where(is_paid, 0, cash)
+    value, cash = (
+        np.where(is_paid & np.isnan(value) & (cash > 0), cash, value),
+        np.where(is_paid, 0, cash),
+    )
     says_reverse = table.columns[position].map(lambda cell: "reverse" in cell.lower())
     if (inverted := says_reverse & (value > 1)).any():
         table.reading.warnings.append(

@@ -107,6 +107,8 @@ def _side_column(table: Table) -> int | None:
 def _side_of(cell: str) -> int:
     """The first word that tells: 'YOU SOLD SHORT SALE', 'Buy to cover'."""
     words = [word for word in words_in(cell)[:2] if len(word) > 1 or len(cell) == 1]
+    if not cell.isascii():  # Korean and Chinese join their words: 현금매수
+        words += [word for word in SIDES if len(word) > 1 and not word.isascii() and word in cell]
     if says(cell, "gain"):
         return 0
     return next((SIDES[word] for word in words if word in SIDES), 0)

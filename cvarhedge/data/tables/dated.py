@@ -3,12 +3,14 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import dropwhile, takewhile
 
 import numpy as np
 import pyarrow as pa
 
 from cvarhedge.data.cells import HEAD_ROWS, Column, Grid, quote, spell
 from cvarhedge.data.limits import require_shape
+from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import assemble, given_header, is_remark, leave_out, note_header
 from cvarhedge.data.tables.dates import undated_rows
@@ -57,6 +59,16 @@ def dated_table(grid: Grid, reading: Reading) -> tuple[Table, int]:
     holidays = [] if body.widths is None else np.flatnonzero(body.widths[:-1] == 1).tolist()
     table = assemble(body, header.rows, reading, security=header.security, optional=holidays)
     at = next(n for n, column in enumerate(table.columns) if column is body.columns[at])
+    if (
+        header.used
+        and (label := table.columns[at][:1].strings()[0])[:1].isalpha()
+        and not is_date(label)
+    ):
+        line = int(grid.lines[header.used[-1]])
+        problem = (
+            f"is not a date. If the row describes the columns, give {advice('header_line', line)}"
+        )
+        table.refuse(np.arange(len(table)) == 0, at, problem)
     return replace(table, above=grid.head[:start]), at
 
 
@@ -92,7 +104,8 @@ def _date_column(rows: list[list[str]]) -> tuple[int, list[bool]] | None:
         cells = [row[at] for row in rows]
         is_day = _mark_dates(cells, at in by_name, leading=at == 0)
         if any(is_day):
-            below = [cell for cell in cells[is_day.index(True) :] if cell]
+            below = [row for row in rows[is_day.index(True) :] if row[at]]
+            below = [row for row in below if sum(map(bool, row)) > 1 or width == 1]
             if at in by_name or 2 * sum(is_day) > len(below):
                 candidates.append((at, is_day))
     most = max((sum(is_day) for _, is_day in candidates), default=0)
@@ -104,7 +117,8 @@ def _mark_dates(cells: list[str], is_named: bool, *, leading: bool) -> list[bool
         return [may_be_date(cell) for cell in cells]
     marks = [is_date(cell) for cell in cells]
     numbers = [cell for cell in cells if is_number(cell)]
-    if leading and (are_serial_dates(numbers) or are_months(numbers)):
+    first_run = list(takewhile(is_number, dropwhile(lambda cell: not is_number(cell), cells)))
+    if leading and (are_serial_dates(numbers) or are_months(first_run)):
         return [may_be_date(cell) for cell in cells]
     # A price or a volume is now and then a valid 20200102; dates always are.
     return (

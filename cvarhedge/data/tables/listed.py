@@ -58,6 +58,8 @@ def listed_table(
     body, above = grid.take(slice(start, None)), grid.head[: max(row, 0)]
     if not sections:
         return assemble(_data_rows(body, names, summaries, reading), [names], reading)
+    if row >= 0 and (joined := _with_corner(names, grid.head[start : start + 1])):
+        names, body = joined, body.take(slice(1, None))
     body, headings = without_sections(body, names, reading)
     body = _data_rows(body, names, summaries, reading)
     titles = [
@@ -65,6 +67,14 @@ def listed_table(
     ]
     table = assemble(body, [names], reading, optional=may_stop_short(body, names))
     return replace(table, above=above, headings=titles + headings)
+
+
+def _with_corner(names: list[str], below: list[list[str]]) -> list[str]:
+    """Under two rows of names, pandas gives the index's name a third."""
+    pairs = list(zip(names, below[0], strict=True)) if below else []
+    if any(cell for _, cell in pairs) and all(not c or (not n and role_of(c)) for n, c in pairs):
+        return [name or cell for name, cell in pairs]
+    return []
 
 
 def _has_units(rows: list[list[str]]) -> bool:

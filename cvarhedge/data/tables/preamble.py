@@ -35,7 +35,9 @@ def dates_in(text: str) -> list[tuple[str, str]]:
 
 def stated_date(table: Table) -> str | None:
     """The day that the lines above a table are of; the last of a period."""
-    lines = [dates_in(" ".join(row)) for row in table.above]
+    titles = [text for line, text in table.headings if len(table) and line < table.lines[0]]
+    titles = [text for text in titles if DATE_LABEL.search(text)]  # a table's own come first
+    lines = [dates_in(text) for text in (*titles, *map(" ".join, table.above))]
     lines = [[d for d in line if not EXPIRY_LABEL.search(d[0])] for line in lines]
     lines = [line for line in lines if line and not _OTHER_LABEL.search(line[-1][0])]
     labelled = [line for line in lines if DATE_LABEL.search(line[0][0])]

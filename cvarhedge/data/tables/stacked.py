@@ -56,7 +56,7 @@ def fitting_tables(
     for part in chosen:
         rows = grid.take(slice(part.top, part.stop))
         table = listed_table(rows, reading, roles, header=part.header - part.top, sections=True)
-        preamble = grid.head[: min(chosen[0].top, _PREAMBLE)]
+        preamble = grid.head[: min(part.top, chosen[0].header, _PREAMBLE)]
         tables.append(replace(table, above=preamble + table.above))
     reading.facts["header"] = listing(grid.place(part.header) for part in chosen)
     return tables
