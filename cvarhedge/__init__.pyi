@@ -115,3 +115,5 @@ from .volatility import yang_zhang as yang_zhang
 from .volatility.fit import VolatilityFit as VolatilityFit
 
 __version__: str
+from .market.fitting import fit_surface as fit_surface
+from .market.surface import Surface as Surface

@@ -55,6 +55,7 @@ class Market:
         calendar: The days with a close: ``"weekdays"``, an exchange such as ``"XNYS"``, or
             ``"24/7"``. By default weekdays, or every day if ``trading_days`` is 365.
         cash_dividends: By underlying, the money paid on a share by ex-date, beside any yield.
+            By default those that its surface was fitted with.
 
     >>> import cvarhedge as ch
     >>> market = ch.Market(spot=100, as_of="2025-03-03", cash_dividends={"X": {"2025-03-21": 2}})
@@ -134,7 +135,8 @@ class Market:
 
     def _cash_dividends(self, name: Hashable) -> tuple[Array, Array]:
         """The years after which the price drops, and by how much."""
-        given = (self.cash_dividends or {}).get(str(name), {})
+        fitted = surface._dividends if (surface := self._surface(name)) else {}
+        given = (self.cash_dividends or {}).get(str(name), fitted)
         return drops(given, self.as_of, self._calendar)
 
     def _of(self, field: str, underlying: Hashable) -> float:

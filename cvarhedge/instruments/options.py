@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import lru_cache, partial
 from itertools import product
-from typing import Literal, TypeAlias, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -19,10 +19,9 @@ from cvarhedge.instruments.exercise import Exercisable
 from cvarhedge.instruments.instrument import Instrument, expiry_label, warn_of_expiry
 from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.moves import Moves
+from cvarhedge.market.american import Exercise
 from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
-
-Exercise: TypeAlias = Literal["european", "american"]
 
 _LEAST_MONEYNESS = 0.05
 GRID_TYPES = ("call", "put", "digital-call", "digital-put")

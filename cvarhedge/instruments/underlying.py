@@ -11,6 +11,7 @@ import numpy as np
 from cvarhedge.errors import DataError
 from cvarhedge.instruments.black_scholes import Greeks
 from cvarhedge.instruments.checks import When
+from cvarhedge.market.dividends import growth_between
 from cvarhedge.risk import Array
 
 if TYPE_CHECKING:
@@ -51,9 +52,9 @@ class Underlying:
     def carry(self, start: float, end: float) -> tuple[float, float]:
         """The continuous rate and yield between two times in years, cash dividends included."""
         rate, dividend = self._rates(start, end)
-        if not (cash := self._escrow(0.0, end)):
+        if not self._escrow(start, end):
             return rate, dividend
-        kept = (self._origin - cash) / (self._origin - self._escrow(0.0, start))
+        kept = (self._origin - self._escrow(0.0, end)) / (self._origin - self._escrow(0.0, start))
         return rate, dividend - float(np.log(kept)) / (end - start)
 
     @property
@@ -83,13 +84,10 @@ class Underlying:
     def _growth_by_expiry(self) -> tuple[Array, Array]:
         """With this growth and the cash dividends, each quoted expiry keeps its forward."""
         assert self.surface is not None
-        nodes = np.append(0.0, self.surface._years)
-        forwards, growth = np.array([self.surface.forward(t) for t in nodes]), 0 * nodes
-        forwards[0] = self._origin
-        for _ in range(12):  # each round shrinks the error by the dividends' share of the price
-            cash = self._amounts * np.exp(-np.interp(self._times, nodes, growth))
-            growth = np.log(forwards / (self._origin - (self._times < nodes[:, None]) @ cash))
-        return nodes, growth
+        years = self.surface._years
+        forwards = np.array([self.surface.forward(time) for time in years])
+        growth = growth_between(self._origin, years, forwards, self._times, self._amounts)
+        return np.append(0.0, years), np.append(0.0, growth)
 
     def _with_cash(self, greeks: Greeks, years: float) -> Greeks:
         """Add what time and the rate do to the cash dividends that were taken from the spot."""

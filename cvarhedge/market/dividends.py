@@ -44,3 +44,14 @@ def drops(dividends: Dividends, today: Day | None, calendar: Calendar) -> tuple[
             eve = years_between(today, closes[-1]) if len(closes) else 0.0
             by_eve[eve] = by_eve.get(eve, 0.0) + amount
     return np.array(list(by_eve)), np.array(list(by_eve.values()))
+
+
+def growth_between(
+    spot: float, years: Array, forwards: Array, times: Array, amounts: Array
+) -> Array:
+    """The log growth to each expiry that, with the cash dividends, leads to its forward."""
+    growth = np.zeros(len(years))
+    for _ in range(12):  # each round shrinks the error by the dividends' share of the price
+        cash = amounts * np.exp(-np.interp(times, [0, *years], [0, *growth]))
+        growth = np.log(forwards / (spot - (times < years[:, None]) @ cash))
+    return growth

@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from typing import get_args
+
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import check_date
-from cvarhedge.errors import DataError, listing
-from cvarhedge.market.calendar import Day
+from cvarhedge.checks import check_choice, check_date
+from cvarhedge.errors import DataError, listing, warn
+from cvarhedge.market.american import Exercise
+from cvarhedge.market.calendar import Calendar, Day
 from cvarhedge.market.chains import OFF_THE_SMILE, tidy, underlyings
+from cvarhedge.market.dividends import Dividends, check_dividends, drops
+from cvarhedge.market.early_exercise import european_quotes, looks_american
 from cvarhedge.market.forwards import with_forwards
 from cvarhedge.market.smiles import Smile, fit_smiles
 from cvarhedge.market.surface import Surface
@@ -16,7 +21,13 @@ from cvarhedge.market.surface import Surface
 _FEWEST = 2  # quotes of an expiry: one alone cannot be checked against anything
 
 
-def fit_surface(chain: pd.DataFrame, as_of: Day | None = None) -> Surface:
+def fit_surface(
+    chain: pd.DataFrame,
+    as_of: Day | None = None,
+    *,
+    exercise: Exercise | None = None,
+    cash_dividends: Dividends | None = None,
+) -> Surface:
     """Fit a smooth surface, free of butterfly and calendar arbitrage, to one underlying's chain.
 
     Args:
@@ -24,6 +35,10 @@ def fit_surface(chain: pd.DataFrame, as_of: Day | None = None) -> Surface:
             price. Quotes that cannot be used are left out and listed in ``dropped``.
         as_of: The last quotes up to this day are used; by default, the chain's last day. It is
             required for a chain without dates.
+        exercise: ``"american"`` takes the value of early exercise out of the quotes first. By
+            default that is done where there are ``cash_dividends``, or where deep puts show it.
+        cash_dividends: The money paid on a share, by ex-date. Without them, the dividends in the
+            forwards are taken for a yield, which misses the exercise of calls before an ex-date.
 
     Example:
         >>> import cvarhedge as ch
@@ -37,7 +52,17 @@ def fit_surface(chain: pd.DataFrame, as_of: Day | None = None) -> Surface:
     if len(names := underlyings(quotes)) > 1:
         raise DataError(f"The chain holds options on {listing(names)}: keep the rows of one root.")
     rows, series = with_forwards(quotes)
-    return surface_of(rows, series, unused=quotes.drop(rows.index))
+    dividends = check_dividends({} if cash_dividends is None else cash_dividends, "cash_dividends")
+    if exercise is None and not dividends and looks_american(rows, series):
+        exercise = "american"
+        warn(
+            "Deep puts are quoted at their payoff, so the options are taken for American, with "
+            "dividends as a yield. Give cash_dividends if there are any, or state the exercise."
+        )
+    exercise = exercise or ("american" if dividends else "european")
+    if check_choice("exercise", exercise, get_args(Exercise)) == "american":
+        rows, series = with_forwards(european_quotes(quotes, *drops(dividends, day, Calendar())))
+    return surface_of(rows, series, quotes.drop(rows.index), dividends)
 
 
 def last_day(days: pd.DatetimeIndex, as_of: Day | None) -> pd.Timestamp:
@@ -51,7 +76,10 @@ def last_day(days: pd.DatetimeIndex, as_of: Day | None) -> pd.Timestamp:
 
 
 def surface_of(
-    rows: pd.DataFrame, series: pd.DataFrame, unused: pd.DataFrame | None = None
+    rows: pd.DataFrame,
+    series: pd.DataFrame,
+    unused: pd.DataFrame | None = None,
+    dividends: Dividends | None = None,
 ) -> Surface:
     """The surface of one day's rows and series, as ``with_forwards`` gives them."""
     rows = rows.join(series[["years", "forward", "discount"]], on="series")
@@ -72,7 +100,9 @@ def surface_of(
     fitted = np.concatenate([group.index for group in groups])
     rows.loc[fitted[wild], "problem"] = OFF_THE_SMILE
     rows.loc[fitted[~wild], "used"] = True
-    return Surface(series, [law for law, _ in fits], pd.concat([rows, unused]).sort_index())
+    return Surface(
+        series, [law for law, _ in fits], pd.concat([rows, unused]).sort_index(), dividends
+    )
 
 
 def _telling(rows: pd.DataFrame) -> pd.DataFrame:

@@ -15,8 +15,9 @@ from cvarhedge.checks import check_date
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.market.black import Numbers
-from cvarhedge.market.calendar import DAYS_A_YEAR, Day, years_between
+from cvarhedge.market.calendar import DAYS_A_YEAR, Calendar, Day, years_between
 from cvarhedge.market.chains import SIGNS
+from cvarhedge.market.dividends import Dividends, drops
 from cvarhedge.market.mixture import Mixture
 from cvarhedge.risk import Array
 
@@ -39,12 +40,19 @@ class Surface(Result):
         spot: The forward for today, which agrees with the quotes even if the chain's spot is older.
     """
 
-    def __init__(self, series: pd.DataFrame, laws: Sequence[Mixture], quotes: pd.DataFrame) -> None:
+    def __init__(
+        self,
+        series: pd.DataFrame,
+        laws: Sequence[Mixture],
+        quotes: pd.DataFrame,
+        dividends: Dividends | None = None,
+    ) -> None:
+        self._dividends = {} if dividends is None else dividends
         self._series, self._laws, self._quotes = series, laws, quotes
         self.as_of: pd.Timestamp = series["date"].iloc[0]
         self._years: Array = series["years"].to_numpy()
         forwards = np.log(series["forward"].to_numpy())
-        self.spot = _spot(self._years, forwards, series["spot"].median())
+        self.spot = implied_spot(series, *drops(self._dividends, self.as_of, Calendar()))
         self._growth = forwards - np.log(self.spot)
         self._interest = -np.log(series["discount"].to_numpy())
 
@@ -191,8 +199,10 @@ class Surface(Result):
         ]
 
 
-def _spot(years: Array, log_forwards: Array, quoted: float) -> float:
+def implied_spot(series: pd.DataFrame, times: Array, amounts: Array) -> float:
     """The first forward, less the carry. Options often close later than the spot that they show."""
+    years, quoted = series["years"].to_numpy(), series["spot"].median()
+    log_forwards = np.log(series["forward"].to_numpy() + (times < years[:, None]) @ amounts)
     if len(years) == 1 or years[0] > 0.1:
         if quoted > 0:
             return float(quoted)

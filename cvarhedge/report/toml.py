@@ -13,7 +13,7 @@ def as_toml(settings: Mapping[str, object]) -> str:
 
 def _pairs(table: Mapping[str, object]) -> list[str]:
     return [
-        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', key) else _value(key)} = {_value(value)}"
+        f"{key if re.fullmatch(r'[A-Za-z0-9_-]+', str(key)) else _value(key)} = {_value(value)}"
         for key, value in table.items()
         if value not in ([], {}, ())
     ]

@@ -5,15 +5,20 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field
 
-from cvarhedge.errors import DataError
-from cvarhedge.jobs.base import Spec
+from cvarhedge.errors import DataError, listing
+from cvarhedge.jobs.base import Source, Spec
 from cvarhedge.jobs.notes.terms import NoteInLife, PerUnderlying, one_for_all
 
 if TYPE_CHECKING:
     from cvarhedge.instruments import Instrument, Market
+    from cvarhedge.market.surface import Surface
+    from cvarhedge.risk import Array
 
 Underlying = Annotated[str, Field(description="Its name in the market and the scenarios.")]
 Expiry = Annotated[float | date, Field(description="Years from now, or a date.")]
+Exercise = Annotated[
+    Literal["european", "american"], Field(description="When a call or put may be exercised.")
+]
 Multiplier = Annotated[float, Field(description="Units of the underlying in one contract.")]
 
 
@@ -34,20 +39,63 @@ class MarketSpec(Spec):
     underlyings: list[str] = Field([], description="Names, in the order that lists follow.")
     as_of: date | None = Field(None, description="Today, for terms that are given as dates.")
     trading_days: int = Field(252, description="Closes in a year.")
+    calendar: str | None = Field(
+        None, description="The days with a close: weekdays (default), 24/7, or a code such as XNYS."
+    )
+    chains: dict[str, Source] = Field(
+        {},
+        description="By underlying, a file of option quotes. The surface fitted to it gives the "
+        "volatilities, forwards and discounts, and the defaults of spot and as_of.",
+    )
+    cash_dividends: dict[str, dict[date, float]] | None = Field(
+        None, description="By underlying, the money paid on a share by ex-date."
+    )
+    american: list[str] = Field(
+        [], description="The chains whose options are American (default: told from the quotes)."
+    )
 
     def market(self) -> "Market":
         from cvarhedge.instruments import Market
 
-        values = self.pick(*MarketSpec.model_fields)
+        values = self.pick(*MarketSpec.model_fields.keys() - {"chains", "american"})
         for key in values.keys() & {"volatility", "spot", "dividend", "correlation"}:
             values[key] = one_for_all(values[key])
         pairs = values.get("correlation")
         if isinstance(pairs, list) and pairs and isinstance(pairs[0], float):
             values["correlation"] = _matrix(pairs)
+        if stray := set(self.american) - set(self.chains):
+            raise DataError(f"american names {listing(stray)}, but chains does not.")
+        if self.chains:
+            values["volatility"] = self._flat_volatilities(values.get("volatility")) | {
+                name: self._surface(name) for name in self.chains
+            }
         return Market(**values)
 
+    def _flat_volatilities(self, given: PerUnderlying | None) -> dict[str, float]:
+        """By name, to stand beside the surfaces."""
+        if isinstance(given, float):
+            named = self.spot if isinstance(self.spot, dict) else ()
+            return dict.fromkeys(self.underlyings or named, given)
+        if isinstance(given, list):
+            raise DataError("Beside chains, volatility is one number or a table by name.")
+        return given or {}
 
-def _matrix(pairs: list[float]) -> Any:
+    def _surface(self, name: str) -> "Surface":
+        from cvarhedge.data import read_chain
+        from cvarhedge.market.fitting import fit_surface
+
+        try:
+            return fit_surface(
+                read_chain(self.chains[name]),
+                self.as_of,
+                exercise="american" if name in self.american else None,
+                cash_dividends=(self.cash_dividends or {}).get(name),
+            )
+        except DataError as error:
+            raise DataError(f"chains.{name}: {error}") from None
+
+
+def _matrix(pairs: list[float]) -> "Array":
     from scipy.spatial.distance import is_valid_y, squareform
 
     if not is_valid_y(pairs):
@@ -121,7 +169,7 @@ class BondSpec(_Entry):
     face: float = Field(1.0, description="What it pays.")
 
 
-class _EuropeanSpec(_Entry):
+class _StruckSpec(_Entry):
     underlying: Underlying
     type: Literal["call", "put"] = Field(description="The side it pays on.")
     strike: float = Field(description="The strike, as a price.")
@@ -129,15 +177,16 @@ class _EuropeanSpec(_Entry):
     volatility: float | None = Field(None, description="Its own, in place of the market's.")
 
 
-class OptionSpec(_EuropeanSpec):
-    """A European call or put."""
+class OptionSpec(_StruckSpec):
+    """A call or put."""
 
     kind: Literal["option"] = Field(description="The kind of instrument.")
     multiplier: Multiplier = 1.0
     price: float | None = Field(None, description="Its quote per unit, which implies a volatility.")
+    exercise: Exercise = "european"
 
 
-class DigitalSpec(_EuropeanSpec):
+class DigitalSpec(_StruckSpec):
     """A cash-or-nothing call or put."""
 
     kind: Literal["digital"] = Field(description="The kind of instrument.")
@@ -156,6 +205,7 @@ class GridSpec(_Entry):
     )
     spot: float = Field(1.0, description="Give the spot to state strikes as moneyness.")
     multiplier: Multiplier = 1.0
+    exercise: Exercise = "european"
 
     def instruments(self) -> "list[Instrument]":
         from cvarhedge.instruments import option_grid
