@@ -5,9 +5,9 @@ from .backtest.notes.replay_result import Replay as Replay
 from .backtest.tracker import backtest_tracker as backtest_tracker
 from .backtest.tracker import rebalance as rebalance
 from .backtest.tracker import study as study
-from .backtest.tracker.fund_result import TrackerBacktest as TrackerBacktest
-from .backtest.tracker.orders_result import Rebalance as Rebalance
-from .backtest.tracker.windows_result import Study as Study
+from .backtest.tracker.running.result import TrackerBacktest as TrackerBacktest
+from .backtest.tracker.studies.result import Study as Study
+from .backtest.tracker.week.result import Rebalance as Rebalance
 from .data import inspect as inspect
 from .data import price_window as price_window
 from .data import read_actions as read_actions

@@ -10,11 +10,11 @@ from cvarhedge.backtest.notes.futures import held_contract
 from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
 from cvarhedge.backtest.notes.inputs import rates
 from cvarhedge.backtest.notes.strategies import Rules
-from cvarhedge.backtest.tracker.history import Day
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.display import number
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.models.tracking.history import Day
 from cvarhedge.risk import Array
 
 _FEWEST_SCENARIOS = 126

@@ -7,10 +7,10 @@ import warnings
 import pandas as pd
 
 from cvarhedge.backtest.ledger import Ledger
-from cvarhedge.backtest.tracker.history import History
 from cvarhedge.backtest.walk import Follow, walk
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, FitWarning, listing
+from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.model import fit_tracker
 from cvarhedge.parallel import map_tasks

@@ -17,10 +17,10 @@ from cvarhedge.backtest.notes.inputs import by_date, closes
 from cvarhedge.backtest.notes.life import Life
 from cvarhedge.backtest.notes.replay_result import Replay
 from cvarhedge.backtest.notes.strategies import NEEDS, Rules, exposures
-from cvarhedge.backtest.tracker.history import Day
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.models.tracking.history import Day
 from cvarhedge.models.tracking.mandate import TrackerMandate, limit_for
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import check_beta

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.optimize import nnls
 
-from cvarhedge.backtest.tracker.history import History
 from cvarhedge.errors import warn
+from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.inputs import relative_prices
 
 _LEAST_YIELD = 0.01  # a year: less than most markets pay, and more than survivorship alone gives

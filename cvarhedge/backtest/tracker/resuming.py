@@ -9,9 +9,9 @@ from typing import Any
 
 import joblib
 
-from cvarhedge.backtest.tracker.history import History
 from cvarhedge.checkpoint import Checkpoint
 from cvarhedge.errors import DataError
+from cvarhedge.models.tracking.history import History
 
 
 class _Expendable(Checkpoint):

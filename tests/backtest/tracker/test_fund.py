@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cvarhedge as ch
-from cvarhedge.backtest.tracker.policy import Tracking
+from cvarhedge.backtest.tracker.running.policy import Tracking
 from tests.helpers import simulated_market
 
 STOCKS, INDEX = simulated_market(days=100, stocks=8)

@@ -6,10 +6,10 @@ from scipy import stats
 from scipy.optimize import nnls
 
 import cvarhedge as ch
-from cvarhedge.backtest.tracker import windows
 from cvarhedge.backtest.tracker.biases import warn_of_dividends
-from cvarhedge.backtest.tracker.history import History
+from cvarhedge.backtest.tracker.studies import windows
 from cvarhedge.models.tracking.changes import mean_square
+from cvarhedge.models.tracking.history import History
 from tests.helpers import simulated_market
 
 STOCKS, INDEX = simulated_market(days=130, stocks=8)

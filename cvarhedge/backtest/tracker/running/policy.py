@@ -9,13 +9,13 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from cvarhedge.backtest.ledger import Decision, Ledger
-from cvarhedge.backtest.tracker.dealing import Dealing, Position
-from cvarhedge.backtest.tracker.history import History
-from cvarhedge.backtest.tracker.planning import EXACTLY, NEARLY, described, plan_trades
-from cvarhedge.backtest.tracker.rounding import cut_to_cash, orders_for
+from cvarhedge.backtest.tracker.dealing.planning import EXACTLY, NEARLY, described, plan_trades
+from cvarhedge.backtest.tracker.dealing.position import Dealing, Position
+from cvarhedge.backtest.tracker.dealing.rounding import cut_to_cash, orders_for
 from cvarhedge.checks import DECIMAL_TIE, excess
 from cvarhedge.errors import InfeasibleError, SolverError, SolverWarning, listing
 from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.mandate import TrackerMandate
 
 Schedule: TypeAlias = Literal["weekly", "monthly", "drift"]

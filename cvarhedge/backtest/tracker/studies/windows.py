@@ -13,10 +13,9 @@ import pandas as pd
 
 from cvarhedge.backtest.ledger import Ledger
 from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
-from cvarhedge.backtest.tracker.history import Day, History
 from cvarhedge.backtest.tracker.measures import performance
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
-from cvarhedge.backtest.tracker.windows_result import Study
+from cvarhedge.backtest.tracker.studies.result import Study
 from cvarhedge.backtest.walk import Follow, walk
 from cvarhedge.checks import check_count
 from cvarhedge.display import number
@@ -26,6 +25,7 @@ from cvarhedge.models import Term
 from cvarhedge.models.labels import Bounds
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.tracking.history import Day, History
 from cvarhedge.models.tracking.inputs import IndexPrices
 from cvarhedge.models.tracking.mandate import Limit, Objective, TrackerMandate, limit_for
 from cvarhedge.models.tracking.model import fit_tracker

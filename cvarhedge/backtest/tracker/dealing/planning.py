@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.dealing import Position
+from cvarhedge.backtest.tracker.dealing.position import Position
 from cvarhedge.errors import DataError, InfeasibleError, listing
 from cvarhedge.models.labels import per_label_bounds
 from cvarhedge.models.tracking.attainable import Wishes, attainable

@@ -10,11 +10,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.dealing import Dealing, Position
-from cvarhedge.backtest.tracker.history import Day, History
-from cvarhedge.backtest.tracker.orders_result import Rebalance
-from cvarhedge.backtest.tracker.planning import Plan, described, plan_trades
-from cvarhedge.backtest.tracker.rounding import orders_for
+from cvarhedge.backtest.tracker.dealing.planning import Plan, described, plan_trades
+from cvarhedge.backtest.tracker.dealing.position import Dealing, Position
+from cvarhedge.backtest.tracker.dealing.rounding import orders_for
+from cvarhedge.backtest.tracker.week.result import Rebalance
 from cvarhedge.checks import check_choice
 from cvarhedge.data.checks import CALENDAR_GAP
 from cvarhedge.display import number
@@ -31,6 +30,7 @@ from cvarhedge.models.labels import (
 )
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.history import Day, History
 from cvarhedge.models.tracking.inputs import IndexPrices, relative_prices
 from cvarhedge.models.tracking.mandate import NEAR_TIES, Limit, Objective, TrackerMandate
 from cvarhedge.risk import Array

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from cvarhedge.backtest.tracker.dealing import Position
-from cvarhedge.backtest.tracker.planning import Plan
-from cvarhedge.backtest.tracker.repairing import Repair
+from cvarhedge.backtest.tracker.dealing.planning import Plan
+from cvarhedge.backtest.tracker.dealing.position import Position
+from cvarhedge.backtest.tracker.dealing.repairing import Repair
 from cvarhedge.checks import excess
 from cvarhedge.errors import InfeasibleError
 from cvarhedge.models.tracking.changes import factor_model

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.history import History
 from cvarhedge.checks import DECIMAL_TIE
 from cvarhedge.errors import DataError
 from cvarhedge.models.labels import PerLabel, per_label, restricted
 from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.risk import Array
 

@@ -12,11 +12,10 @@ import pandas as pd
 
 from cvarhedge.backtest.ledger import Ledger
 from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
-from cvarhedge.backtest.tracker.dealing import Dealing
-from cvarhedge.backtest.tracker.fund_result import TrackerBacktest
-from cvarhedge.backtest.tracker.history import Day, History
-from cvarhedge.backtest.tracker.policy import Routine, Schedule, Tracking
+from cvarhedge.backtest.tracker.dealing.position import Dealing
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
+from cvarhedge.backtest.tracker.running.policy import Routine, Schedule, Tracking
+from cvarhedge.backtest.tracker.running.result import TrackerBacktest
 from cvarhedge.backtest.walk import walk
 from cvarhedge.checks import check_choice, check_count
 from cvarhedge.engine.solution import Route
@@ -24,6 +23,7 @@ from cvarhedge.errors import DataError, InfeasibleError
 from cvarhedge.models import Term
 from cvarhedge.models.labels import Bounds, PerLabel
 from cvarhedge.models.mandate import Options
+from cvarhedge.models.tracking.history import Day, History
 from cvarhedge.models.tracking.inputs import IndexPrices
 from cvarhedge.models.tracking.mandate import NEAR_TIES, Limit, Objective, TrackerMandate
 

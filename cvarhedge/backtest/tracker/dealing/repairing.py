@@ -7,7 +7,7 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.backtest.tracker.planning import EXACTLY, NEARLY, Plan
+from cvarhedge.backtest.tracker.dealing.planning import EXACTLY, NEARLY, Plan
 from cvarhedge.engine import solve
 from cvarhedge.errors import InfeasibleError, SolverError, SolverWarning
 from cvarhedge.risk import Array

@@ -1,0 +1,1 @@
+"""One decision: from a position to a plan, and from the plan to orders."""

@@ -1,0 +1,1 @@
+"""One fund, walked through time."""

@@ -1,0 +1,1 @@
+"""This week's orders, from the holdings that a manager has."""
