@@ -8,11 +8,20 @@ from types import FrameType
 
 
 class CvarHedgeError(Exception):
-    """Base class of the errors below."""
+    """Base class of the errors below.
+
+    >>> issubclass(ch.InfeasibleError, ch.CvarHedgeError)
+    True
+    """
 
 
 class DataError(CvarHedgeError, ValueError):
-    """The input cannot be used; the message names the place and the cause."""
+    """The input cannot be used; the message names the place and the cause.
+
+    >>> ch.cvar([1, 2], 95)
+    Traceback (most recent call last):
+    cvarhedge.errors.DataError: beta is a confidence level between 0 and 1, such as ...
+    """
 
 
 class InfeasibleError(CvarHedgeError):
@@ -20,6 +29,10 @@ class InfeasibleError(CvarHedgeError):
 
     ``conflicts`` names constraints that cannot hold together. ``smallest_limit`` is the lowest
     CVaR limit that can be met, when that limit is the cause.
+
+    >>> ch.hedge(ch.read_pnl("sample:simulated-pnl"), "BOOK", bounds=(0, 1), budget=10)
+    Traceback (most recent call last):
+    cvarhedge.errors.InfeasibleError: The problem is infeasible. These cannot all ...
     """
 
     def __init__(
@@ -31,7 +44,12 @@ class InfeasibleError(CvarHedgeError):
 
 
 class UnboundedError(CvarHedgeError):
-    """The objective improves without end. ``arbitrage`` holds the positions that do it."""
+    """The objective improves without end. ``arbitrage`` holds the positions that do it.
+
+    >>> ch.hedge(pd.DataFrame({"BOOK": [1, -1], "FREE": [1, 2]}), "BOOK", beta=0.5)
+    Traceback (most recent call last):
+    cvarhedge.errors.UnboundedError: The hedge is unbounded: the scenarios hold an ...
+    """
 
     def __init__(self, message: str, *, arbitrage: dict[str, float] | None = None) -> None:
         super().__init__(message)
@@ -39,31 +57,65 @@ class UnboundedError(CvarHedgeError):
 
 
 class SolverError(CvarHedgeError):
-    """The solver failed, or its answer did not pass the check."""
+    """The solver failed, or its answer did not pass the check.
+
+    >>> issubclass(ch.SolverError, ch.CvarHedgeError)
+    True
+    """
 
 
 class CvarHedgeWarning(UserWarning):
-    """Base class of the warnings below."""
+    """Base class of the warnings below.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ch.CvarHedgeWarning)  # stop at any of them
+    """
 
 
 class DataWarning(CvarHedgeWarning):
-    """Data looks suspect, or some was filled or left out."""
+    """Data looks suspect, or some was filled or left out.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ch.DataWarning)
+    >>> ch.ScenarioSet([[-20.0]])
+    Traceback (most recent call last):
+    cvarhedge.errors.DataWarning: Returns of 0 fall below -100%. Scenarios hold simple ...
+    """
 
 
 class ConfidenceLevelWarning(CvarHedgeWarning):
-    """``beta`` looks like a tail share (0.05) and not a confidence level (0.95)."""
+    """``beta`` looks like a tail share (0.05) and not a confidence level (0.95).
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ch.ConfidenceLevelWarning)
+    >>> ch.cvar([1, 2], 0.05)
+    Traceback (most recent call last):
+    cvarhedge.errors.ConfidenceLevelWarning: beta is the confidence level, not the tail ...
+    """
 
 
 class FitWarning(CvarHedgeWarning):
-    """A statistical fit failed or is doubtful; the message states the fallback."""
+    """A statistical fit failed or is doubtful; the message states the fallback.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ch.FitWarning)  # so that no fallback is taken
+    """
 
 
 class ThinTailWarning(CvarHedgeWarning):
-    """The tail holds too few scenarios for the answer to carry over to new ones."""
+    """The tail holds too few scenarios for the answer to carry over to new ones.
+
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", ch.ThinTailWarning)  # when only the sample matters
+    """
 
 
 class SolverWarning(CvarHedgeWarning):
-    """A solve stopped early: its answer is feasible but not proved optimal."""
+    """A solve stopped early: its answer is feasible but not proved optimal.
+
+    >>> import warnings
+    >>> warnings.simplefilter("error", ch.SolverWarning)  # accept nothing but a proved optimum
+    """
 
 
 def suggest(name: object, choices: Iterable[object]) -> str:

@@ -1,6 +1,7 @@
 """What a public name says of itself: its prose, its parameters and its example.
 
-A docstring is prose, then an ``Args:`` block with a line for each parameter, then a doctest.
+A docstring is prose, then an "Args:" block with a line for each parameter, then a doctest. Several
+may share a line, and * stands for the rest. A meaning that is only "As in ``track``." is copied.
 """
 
 import ast
@@ -13,6 +14,10 @@ from functools import cache
 from importlib import import_module
 from typing import NamedTuple
 
+import cvarhedge as ch
+from cvarhedge.display import Result
+from tools.surface import is_called_by_users, public_members
+
 # These mean the same everywhere, so no docstring needs to repeat them.
 COMMON = {
     "beta": "The confidence level, a decimal: 0.95 is the worst 5% of outcomes.",
@@ -23,6 +28,7 @@ COMMON = {
     "gap": "The share of the objective by which an integer search may stop short of the optimum.",
     "options": "The solver's own options.",
     "**options": "[How to read the file](job-reference.md#reading-files), where it does not show.",
+    "terms": "Costs and limits, such as `ch.TransactionCost(0.001)`.",
     "workers": "Local processes; by default every core, for long runs.",
     "scheduler": "The address of a Dask scheduler to run on.",
     "checkpoint": "A file or folder for finished work, from which an interrupted run resumes.",
@@ -50,7 +56,7 @@ def docstring(thing: object) -> Docstring:
     meanings = {}
     for line in re.split(r"\n(?=\S)", textwrap.dedent(block[1])) if block else ():
         names, _, meaning = " ".join(line.split()).replace("``", "`").partition(": ")
-        meanings |= dict.fromkeys(names.replace("*", "").split(", "), meaning)
+        meanings |= dict.fromkeys([name.lstrip("*") or "*" for name in names.split(", ")], meaning)
     prose = text.replace(block[0], "") if block else text
     prose = re.sub(r"\n{3,}", "\n\n", prose).replace("``", "`").strip()
     return Docstring(prose, meanings, (mark + example).strip())
@@ -67,7 +73,10 @@ def parameters(thing: Callable[..., object]) -> list[Parameter]:
     rows = []
     for name, found in inspect.signature(thing).parameters.items():
         stars = {found.VAR_POSITIONAL: "*", found.VAR_KEYWORD: "**"}.get(found.kind, "")
-        meaning = meanings.get(name, "")
+        meaning = meanings.get(name, meanings.get("*", ""))
+        if other := re.fullmatch(r"As in `(\w+)`\.", meaning):
+            theirs = parameters(getattr(ch, other[1]))
+            meaning = next((row.meaning for row in theirs if row.name == stars + name), "")
         if stars and meaning == COMMON.get(name):
             meaning = COMMON.get(stars + name, "")
         default = "" if stars else "required" if found.default is found.empty else found.default
@@ -75,6 +84,25 @@ def parameters(thing: Callable[..., object]) -> list[Parameter]:
         if name != "self":
             rows.append(Parameter(stars + name, types.get(name, ""), shown, meaning))
     return rows
+
+
+def is_result(thing: object) -> bool:
+    """Whether this is a class that only the package makes."""
+    return isinstance(thing, type) and issubclass(thing, Result) and not is_called_by_users(thing)
+
+
+def makers(result: type) -> list[str]:
+    """The public functions and methods that return a result."""
+    calls = {name: getattr(ch, name) for name in ch.__all__}
+    for name, kind in list(calls.items()):
+        members = public_members(kind) if isinstance(kind, type) else {}
+        calls |= {f"{name}.{key}": member for key, member in members.items()}
+    return [
+        name
+        for name, call in calls.items()
+        if inspect.isfunction(call)
+        and result.__name__ in re.findall(r"\w+", str(call.__annotations__.get("return")))
+    ]
 
 
 def _types(owner: Callable[..., object]) -> dict[str, str]:

@@ -17,8 +17,8 @@ from cvarhedge.jobs import PURPOSES, job_class
 from cvarhedge.jobs.base import Job, RunsInParallel
 from cvarhedge.jobs.optimising import Solves
 from cvarhedge.jobs.reading import ReadsFiles
-from tools.docstrings import docstring, parameters
-from tools.surface import public_members, returned_classes
+from tools.docstrings import docstring, is_result, makers, parameters
+from tools.surface import is_called_by_users, public_members, returned_classes
 
 DOCS = Path(__file__).parent.parent / "docs"
 _GENERATED = "<!-- Written by `python -m tools.reference`; edit the source instead. -->"
@@ -114,22 +114,29 @@ def _default(field: FieldInfo) -> str:
 def api_reference() -> str:
     lines = ["# API reference", _GENERATED, _API_INTRODUCTION]
     by_part: dict[str, list[str]] = {}
+    results = [Result, *returned_classes()]
     for name in ch.__all__:
-        by_part.setdefault(getattr(ch, name).__module__.split(".")[1], []).append(name)
+        if is_result(thing := getattr(ch, name)):
+            results.append(thing)
+        else:
+            by_part.setdefault(thing.__module__.split(".")[1], []).append(name)
     for part, names in sorted(by_part.items()):
         lines += [f"## {part.capitalize()}"]
         for name in sorted(names, key=str.lower):
-            lines += _entry(f"ch.{name}", getattr(ch, name), is_called=True)
+            lines += _entry(f"ch.{name}", getattr(ch, name))
     lines += ["## Results", "Functions return these. Each has the methods of `Result`."]
-    for kind in [Result, *returned_classes()]:
-        lines += _entry(kind.__name__, kind, is_called=False)
+    for kind in sorted(set(results), key=lambda kind: (kind is not Result, kind.__name__)):
+        lines += _entry("ch." * (kind.__name__ in ch.__all__) + kind.__name__, kind)
     return "\n\n".join(lines) + "\n"
 
 
-def _entry(title: str, thing: type | Callable[..., object], *, is_called: bool) -> list[str]:
+def _entry(title: str, thing: type | Callable[..., object]) -> list[str]:
     said, is_error = docstring(thing), isinstance(thing, type) and issubclass(thing, Exception)
     lines = [f"### {title}", said.prose]
-    if is_called and not is_error and (rows := parameters(thing)):
+    if is_result(thing) and (sources := makers(thing)):
+        links = (f"[`ch.{name}`](#ch{name.split('.')[0].lower()})" for name in sources)
+        lines += [f"Made by {', '.join(links)}."]
+    if is_called_by_users(thing) and (rows := parameters(thing)):
         cells = [(f"`{row.name}`", _code(row.type), row.default, row.meaning) for row in rows]
         lines += [_table(("Parameter", "Type", "Default", "Meaning"), cells)]
         given = inspect.signature(thing).parameters.values()

@@ -114,7 +114,13 @@ def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
 
     Prices are checked for gaps, stale runs, late listings, delistings, jumps that look like
     unadjusted splits, repeated dates, and returns in their place. Every other kind of table that a
-    reader takes is told by its header. Options are as in ``read_prices``.
+    reader takes is told by its header.
+
+    Args:
+        source: As in ``read_prices``.
+
+    >>> ch.inspect("sample:us-markets").data.shape
+    (5012, 3)
     """
     parts = parse_all(source, parse_any, options, sheets=names_a_part)
     readings = [reading for _, reading in parts]

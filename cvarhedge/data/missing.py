@@ -20,12 +20,20 @@ def price_window(
     window: int | None = None,
     required: Iterable[str] = (),
 ) -> pd.DataFrame:
-    """Return the last ``window`` rows (default: all) up to ``as_of``, complete and positive.
+    """Return the last rows of prices up to a date, complete and positive.
 
-    Only prices known at ``as_of`` are used. Days when nothing traded are not counted. A gap of up
-    to five days takes the last earlier price. A column with a late listing, a delisting or a longer
-    gap in the window is left out, or raises ``DataError`` if it is ``required``; it never shortens
-    the other columns. A ``DataWarning`` reports each of these steps.
+    Days when nothing traded are not counted. A gap of up to five days takes the last earlier price.
+    A column with a late listing, a delisting or a longer gap in the window is left out; it never
+    shortens the other columns. A ``DataWarning`` reports each of these steps.
+
+    Args:
+        prices: A column for each security, by date.
+        as_of: The last date. Only prices known on it are used.
+        window: The number of rows; by default all.
+        required: Columns that raise ``DataError`` if they would be left out.
+
+    >>> ch.price_window(ch.read_prices("sample:us-markets"), as_of="2008-12-31", window=250).shape
+    (250, 3)
     """
     required = [required] if isinstance(required, str) else list(required)
     require_columns(prices, required)

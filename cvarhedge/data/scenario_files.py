@@ -28,11 +28,17 @@ _NO_SCENARIO = STATISTICS | {"var", "cvar", "es", "count", "value", "cost", "not
 
 
 def read_pnl(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
-    """Read scenario P&L as floats, scenarios by instruments. Options are as in ``read_prices``.
+    """Read scenario P&L as floats, scenarios by instruments.
 
     Leading names, dates or scenario numbers become the index. A ``probability`` column is kept
     under that name. A file with a row for each instrument, or for each scenario and instrument, is
     turned round. A missing value is an error, since no scenario can be filled or dropped safely.
+
+    Args:
+        source: A file, a DataFrame or a ``sample:`` name, with money gained per unit held.
+
+    >>> ch.read_pnl("sample:simulated-pnl").shape
+    (2000, 7)
     """
     return read_one(source, parse_pnl, options)
 

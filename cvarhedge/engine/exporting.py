@@ -21,9 +21,13 @@ _ONLY = "MPS and LP files hold linear constraints, with a linear or quadratic ob
 
 
 def export(problem: cp.Problem, path: str | Path) -> None:
-    """Write a linear, quadratic or integer problem to ``path``, which ends in .mps or .lp.
+    """Write a linear, quadratic or integer problem as a file for any solver.
 
-    Entry 3 of a variable named ``weights`` is the column ``weights_3``.
+    Args:
+        problem: Entry 3 of its variable named ``weights`` is the column ``weights_3``.
+        path: A name that ends in .mps or .lp.
+
+    >>> ch.export(ch.HedgeModel(ch.read_pnl("sample:simulated-pnl"), "BOOK").problem, "hedge.mps")
     """
     check_problem(problem)
     if Path(path).suffix not in (".mps", ".lp"):

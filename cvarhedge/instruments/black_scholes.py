@@ -131,10 +131,19 @@ def implied_volatility(
     rate: float = 0.0,
     dividend: float = 0.0,
 ) -> Numbers | pd.Series:
-    """The volatility at which a European ``"call"`` or ``"put"`` is worth ``price``.
+    """The annual volatility at which a European option is worth ``price``.
 
-    ``expiry`` is in years. Arrays broadcast, and Series are matched by label. A price outside the
-    no-arbitrage bounds raises ``DataError``.
+    Arrays broadcast, and Series are matched by label. A price outside the no-arbitrage bounds
+    raises ``DataError``.
+
+    Args:
+        price, strike, spot: In one currency, for one unit of the underlying.
+        type: ``"call"`` or ``"put"``.
+        expiry: Years from today.
+        rate, dividend: Continuous and annual, as decimals.
+
+    >>> round(float(ch.implied_volatility(7.97, type="call", strike=100, expiry=1, spot=100)), 3)
+    0.2
     """
     given = {"price": price, "type": type, "strike": strike, "expiry": expiry, "spot": spot}
     labels = next((v.index for v in given.values() if isinstance(v, pd.Series)), None)

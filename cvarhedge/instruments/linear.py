@@ -19,7 +19,15 @@ from cvarhedge.risk import Array
 
 @dataclass(frozen=True, eq=False)
 class Stock(Instrument):
-    """``multiplier`` shares of an underlying, which earn its dividends."""
+    """Shares of an underlying, which earn its dividends.
+
+    Args:
+        underlying: Its name in the market.
+        multiplier: The shares in one contract.
+
+    >>> ch.price(ch.Stock("X", multiplier=100), ch.Market(spot=25, volatility=0.2)).value
+    2500.0
+    """
 
     underlying: str
     _: KW_ONLY
@@ -47,10 +55,19 @@ class Stock(Instrument):
 
 @dataclass(frozen=True, eq=False)
 class Basket(Instrument):
-    """A unit of a portfolio, such as a tracker: ``price`` of money spread by value ``weights``.
+    """A unit of a portfolio, such as a tracker.
 
-    ``dividend`` is its yield beyond what the scenarios' returns hold: zero for adjusted prices.
-    ``basis_risk`` is the annual volatility of any further, independent noise in its value.
+    Args:
+        weights: Each underlying's share of its value.
+        price: The money in one unit.
+        dividend: Its annual yield beyond what the scenarios' returns hold: zero for adjusted
+            prices.
+        basis_risk: The annual volatility of any further, independent noise in its value.
+
+    >>> ch.price(
+    ...     ch.Basket({"A": 0.6, "B": 0.4}, price=100), ch.Market(spot=50, volatility=0.2)
+    ... ).value
+    100.0
     """
 
     weights: Mapping[str, float] | pd.Series
@@ -92,11 +109,19 @@ class Basket(Instrument):
 
 @dataclass(frozen=True, eq=False)
 class Future(Instrument):
-    """A futures contract. It costs nothing, and gains ``multiplier`` times the rise in its price.
+    """A futures contract. It costs nothing, and its price is by default the market's forward.
 
-    The price is the market's forward. A quoted ``price`` adds a basis that shrinks evenly to
-    nothing at ``expiry``. ``basis_risk`` is the annual volatility of the basis, as a share of the
-    price; it too vanishes at expiry.
+    Args:
+        underlying: Its name in the market.
+        expiry: Years from today, or a date.
+        multiplier: The money gained for each point that its price rises.
+        price: Its quote, which adds a basis that shrinks evenly to nothing at expiry.
+        basis_risk: The annual volatility of the basis, as a share of the price; it too vanishes at
+            expiry.
+
+    >>> future = ch.Future("X", expiry=0.25, multiplier=50)
+    >>> round(ch.price(future, ch.Market(spot=100, volatility=0.2)).delta, 2)
+    50.0
     """
 
     underlying: str
@@ -149,7 +174,15 @@ class Future(Instrument):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bond(Instrument):
-    """A zero-coupon bond that pays ``face`` at ``expiry``, discounted at the market's rates."""
+    """A zero-coupon bond, discounted at the market's rates.
+
+    Args:
+        expiry: Years from today, or a date.
+        face: The money that it then pays.
+
+    >>> round(ch.price(ch.Bond(expiry=2, face=100), ch.Market(volatility=0.2, rate=0.05)).value, 2)
+    90.48
+    """
 
     expiry: checks.When
     face: float = 1.0

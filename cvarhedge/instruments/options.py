@@ -220,7 +220,18 @@ class Option(_Struck):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Digital(_Struck):
-    """A cash-or-nothing ``"call"`` or ``"put"``: it pays ``multiplier`` if it ends in the money."""
+    """A cash-or-nothing option.
+
+    Args:
+        underlying: Its name in the market.
+        type: ``"call"`` or ``"put"``.
+        strike, expiry, volatility: As in ``Option``.
+        multiplier: The money that it pays if it ends in the money.
+
+    >>> digital = ch.Digital("X", type="put", strike=90, expiry=1, multiplier=100)
+    >>> round(ch.price(digital, ch.Market(spot=100, volatility=0.2)).value, 2)
+    33.48
+    """
 
     _formula = staticmethod(black_scholes.digital)
     _slopes = staticmethod(black_scholes.digital_greeks)
@@ -255,8 +266,19 @@ def option_grid(
 ) -> list[Option | Digital]:
     """An option for each type, strike and expiry.
 
-    ``types`` are among call, put, digital-call and digital-put. Strikes are multiplied by
-    ``spot``, so pass it to give them as moneyness. ``exercise`` is that of the calls and puts.
+    Args:
+        underlying: Its name in the market.
+        strikes: Prices, or with ``spot`` multiples of it.
+        expiries: Years from today, or dates.
+        types: Among call, put, digital-call and digital-put.
+        spot: The price that each strike is multiplied by.
+        multiplier, exercise: As in ``Option``.
+
+    >>> [
+    ...     put.strike
+    ...     for put in ch.option_grid("X", strikes=[0.9, 1], expiries=[1], types=["put"], spot=200)
+    ... ]
+    [180.0, 200.0]
     """
     scale = checks.positive(spot, "spot")
     terms = product(

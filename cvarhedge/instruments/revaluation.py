@@ -74,13 +74,21 @@ def revalue(
 ) -> Revaluation:
     """Value instruments today, and again in every scenario.
 
-    ``scenarios`` is a ``ScenarioSet``, or a DataFrame of simple returns by underlying with their
-    ``horizon`` in trading days. An expiry, observation or barrier inside the horizon is read off
-    a Brownian bridge to each scenario's end, drawn with ``seed``.
+    An expiry, observation or barrier inside the horizon is read off a Brownian bridge to each
+    scenario's end, drawn with ``seed``.
 
-    ``volatility_shock`` is the annual volatility of implied volatility, which then moves with
-    ``shock_correlation`` to its underlying; or a DataFrame of its relative changes, labelled like
-    the returns.
+    Args:
+        instruments: One, or a list, which may hold lists.
+        market: Today's market.
+        scenarios: A set, or a frame of simple returns by underlying.
+        horizon: The trading days that a frame's returns span.
+        volatility_shock: The annual volatility of implied volatility; or a frame of its relative
+            changes, labelled like the returns.
+        shock_correlation: The correlation of those changes with their underlying's return.
+
+    >>> market, moves = ch.Market(spot=100, volatility=0.2), pd.DataFrame({"X": [-0.1, 0.05]})
+    >>> ch.revalue(ch.Stock("X"), market, moves, horizon=5).pnl.round(2).squeeze().tolist()
+    [-10.0, 5.0]
     """
     listed = as_instruments(instruments, "instruments")
     moves = Moves(

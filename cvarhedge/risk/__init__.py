@@ -21,15 +21,29 @@ __all__ = [
 
 
 def var(losses: ArrayLike, beta: float, probabilities: ArrayLike | None = None) -> float:
-    """The smallest loss whose cumulative probability reaches ``beta``."""
+    """The smallest loss whose cumulative probability reaches ``beta``.
+
+    Args:
+        losses: One for each scenario, in any unit; the VaR is in the same.
+        probabilities: One for each scenario, summing to 1; equal by default.
+
+    >>> ch.var([-1, 0, 4, 10], 0.75)
+    4.0
+    """
     values = check_losses(losses)
     return quantile(values, check_beta(beta), probabilities_of(losses, probabilities))
 
 
 def cvar(losses: Any, beta: float, probabilities: ArrayLike | None = None) -> Any:
-    """The mean loss over the worst ``1 - beta`` of the probability.
+    """The mean loss over the worst ``1 - beta`` of the probability, in the unit of the losses.
 
-    Numbers give a float. A CVXPY expression gives a convex term for an objective or a limit.
+    Args:
+        losses: One for each scenario. Numbers give a float, and a CVXPY expression gives a convex
+            term for an objective or a limit.
+        probabilities: One for each scenario, summing to 1; equal by default.
+
+    >>> ch.cvar([-1, 0, 4, 10], 0.5)
+    7.0
     """
     beta = check_beta(beta)
     cvxpy = sys.modules.get("cvxpy")  # not imported means that this is no expression

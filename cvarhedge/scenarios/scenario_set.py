@@ -42,9 +42,15 @@ class Contents(NamedTuple):
 class ScenarioSet(Result):
     """Simple returns of several assets over one horizon, a row per scenario.
 
-    ``returns`` is a frame of scenarios by assets, and is copied. ``probabilities`` are equal unless
-    given; a Series is matched by label. ``horizon`` is in trading days. ``recipe`` records how the
-    set was made. ``risk_neutral`` marks probabilities that come from option prices.
+    Args:
+        returns: Scenarios by assets, as decimals. They are copied.
+        probabilities: One for each scenario, equal by default; a Series is matched by label.
+        horizon: The trading days that a scenario spans.
+        recipe: A record of how the set was made.
+        risk_neutral: Whether the probabilities come from option prices.
+
+    >>> ch.ScenarioSet(pd.DataFrame({"A": [0.1, -0.2]}), probabilities=[0.7, 0.3], horizon=5)
+    <ScenarioSet: 2 5-day scenarios of A>
     """
 
     _contents: Contents

@@ -58,25 +58,38 @@ def simulate(
     antithetic: bool | None = None,
     column: str | None = None,
 ) -> ScenarioSet:
-    """Make ``n`` scenarios (10,000) of ``horizon`` days (1) from daily log ``returns``.
+    """Make a set of scenarios. An option that the model does not have is an error.
 
-    ``window`` keeps only the last so many days, ``paths`` keeps every day of each scenario, and
-    ``stress`` adds named scenarios. The other options belong to a ``model`` (``garch``):
+    - ``historical``: every run of days, unless ``n`` is given.
+    - ``bootstrap``: blocks of days, joined at random.
+    - ``ewma``, ``garch``, ``gjr``, ``egarch``: filtered historical simulation.
+    - ``normal``, ``t``: Monte Carlo.
+    - ``gbm``: Brownian motion, which with a ``drift`` and a ``covariance`` needs no returns.
+    - ``implied``: risk-neutral prices at the expiry of a fitted density.
 
-    - ``historical``: every run of days, unless ``n`` is given. ``decay`` weighs them by age.
-    - ``bootstrap``: blocks of ``block`` days (5).
-    - ``ewma``, ``garch``, ``gjr``, ``egarch``: filtered historical simulation, with ``dist``,
-      ``mean`` and ``decay`` as in ``fit_volatility``.
-    - ``normal``, ``t``: Monte Carlo from a ``sample``, ``ewma`` or ``shrunk`` ``covariance``, with
-      ``sobol`` points or ``antithetic`` pairs if asked. ``nu`` is fitted unless given.
-    - ``gbm``: the same with Sobol points by default. Given a yearly ``drift`` and ``covariance``
-      matrix it needs no returns; a day is ``1 / trading_days`` (252).
-    - ``implied``: pass a fitted density in place of returns. The set is risk-neutral, reaches to
-      the expiry, and calls its one asset ``column``.
-    - a ``ScenarioModel`` of your own, which holds its options itself.
+    Args:
+        returns: Daily log returns, days by assets; or a density from ``fit_density``.
+        model: One of the names above, by default ``garch``; or a ``ScenarioModel``.
+        horizon: Trading days ahead: by default 1, or for a density its expiry.
+        n: The number of scenarios; by default 10,000.
+        window: Use only the last so many days.
+        paths: Keep every day of each scenario.
+        stress: Named scenarios to add.
+        dist: As in ``fit_volatility``.
+        mean: ``"zero"`` takes the history's mean log return out; or as in ``fit_volatility``.
+        decay: The weight of a day beside the next: EWMA's lambda, or the age weights of history.
+        block: The days in a bootstrap's block; by default 5.
+        covariance: ``sample``, ``ewma`` or ``shrunk``; for ``gbm``, also a yearly matrix.
+        nu: The degrees of freedom of ``t``; fitted by default.
+        drift: The yearly drift of ``gbm``, a decimal for all assets or for each.
+        trading_days: The days in a year of ``gbm``; by default 252.
+        sobol: Draw Sobol points; by default only ``gbm`` does.
+        antithetic: Pair each draw with its mirror image.
+        column: The name of a density's one asset.
 
-    ``mean="zero"`` takes the history's mean log return out. An option that the model does not have
-    is an error.
+    >>> returns = np.log(ch.read_prices("sample:us-markets")).diff()
+    >>> ch.simulate(returns, "garch", window=1000, horizon=10, n=1000)
+    <ScenarioSet: 1,000 10-day scenarios of SP500, NASDAQ, WTI>
     """
     density = returns if is_density(returns) else None
     model = model or ("garch" if density is None else "implied")

@@ -20,11 +20,19 @@ from cvarhedge.scenarios.request import Draws, Request, complete
 
 @dataclass(frozen=True)
 class Stress:
-    """One named scenario: a ``shock``, or the episode from ``start`` to ``end``.
+    """One named scenario: a shock, or a dated episode.
 
-    ``shock`` is a simple return for every asset, or a mapping of some assets to theirs. The others
-    stay unchanged or, with ``propagate``, move by their regression on the shocked ones in the
-    history. An episode compounds the returns of its days, the first and the last included.
+    Args:
+        name: Its label in the set.
+        probability: Its share of the set's probability, a decimal.
+        shock: A simple return for every asset, or for some by name; the others stay unchanged.
+        propagate: Move the others by their regression on the shocked ones in the history.
+        start, end: The first and last dates of an episode, whose returns are compounded.
+
+    >>> returns = np.log(ch.read_prices("sample:us-markets")).diff()
+    >>> crash = ch.Stress("crash", probability=0.01, shock={"SP500": -0.2}, propagate=True)
+    >>> ch.simulate(returns, "normal", n=100, stress=crash).returns.loc["crash"].round(2).tolist()
+    [-0.2, -0.23, -0.08]
     """
 
     name: str

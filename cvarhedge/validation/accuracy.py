@@ -37,7 +37,15 @@ class ForecastErrors(Figures):
 def forecast_errors(
     losses: ArrayLike, *, sigma: ArrayLike | None = None, var: ArrayLike | None = None
 ) -> ForecastErrors:
-    """Measure forecasts of volatility, of VaR, or both, against the ``losses`` that followed."""
+    """Measure forecasts of volatility, of VaR, or both, against the losses that followed.
+
+    Args:
+        losses: Each day's loss, in any unit.
+        sigma, var: Each day's forecasts, in the same unit.
+
+    >>> ch.forecast_errors([1.0, -2.0, 5.0], var=[3.0, 3.0, 3.0]).largest_excess
+    2.0
+    """
     forecasts = {name: x for name, x in (("sigma", sigma), ("var", var)) if x is not None}
     if not forecasts:
         raise DataError("Give a forecast to measure: sigma, var or both.")
@@ -60,9 +68,15 @@ def forecast_errors(
 
 
 def mean_relative_bias(forecasts: pd.DataFrame | Mapping[str, ArrayLike]) -> pd.Series:
-    """Each model's mean relative distance from the models' daily mean; one column is one model.
+    """Each model's mean relative distance from the models' daily mean.
 
     0.1 means figures 10% above the average. Days on which that average is zero are left out.
+
+    Args:
+        forecasts: A column for each model and a row for each day, all in one unit.
+
+    >>> ch.mean_relative_bias({"low": [1, 2], "high": [3, 6]}).to_dict()
+    {'low': -0.5, 'high': 0.5}
     """
     if not isinstance(forecasts, pd.DataFrame | Mapping) or not len(forecasts):
         raise DataError("Give the forecasts as a DataFrame or a dict, with one series per model.")

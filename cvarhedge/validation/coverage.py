@@ -53,7 +53,15 @@ class Christoffersen(RatioTest):
 
 
 def kupiec(hits: ArrayLike, beta: float, *, significance: float = 0.05) -> Kupiec:
-    """Test that the share of days whose loss exceeded the VaR (``hits``) is ``1 - beta``."""
+    """Test that the share of days whose loss exceeded the VaR is ``1 - beta``.
+
+    Args:
+        hits: For each day, whether the loss exceeded the VaR.
+        significance: The chance of rejecting a right forecast, for the ``acceptance`` range.
+
+    >>> round(ch.kupiec([True] * 7 + [False] * 243, 0.99).pvalue, 3)
+    0.019
+    """
     marks, share = as_hits(hits), 1 - check_beta(beta)
     if not 0 < significance < 1:
         raise DataError(f"significance lies between 0 and 1, such as 0.05; got {significance}.")
@@ -72,6 +80,12 @@ def independence(hits: ArrayLike) -> Independence:
 
     The exact p-value is over all orders of the same hits. With no hits, or only hits, nothing
     speaks against independence: the statistic is 0 and the p-values are 1.
+
+    Args:
+        hits: For each day in order, whether the loss exceeded the VaR.
+
+    >>> ch.independence([False] * 100 + [True] * 4 + [False] * 100).after_hit
+    0.75
     """
     marks = as_hits(hits)
     moves = np.bincount(2 * marks[:-1] + marks[1:], minlength=4)
@@ -84,7 +98,14 @@ def independence(hits: ArrayLike) -> Independence:
 
 
 def christoffersen(hits: ArrayLike, beta: float) -> Christoffersen:
-    """Test the exceedance rate and independence jointly."""
+    """Test the exceedance rate and independence jointly.
+
+    Args:
+        hits: For each day in order, whether the loss exceeded the VaR.
+
+    >>> round(ch.christoffersen([True] * 3 + [False] * 247, 0.99).pvalue, 4)
+    0.0001
+    """
     marks, beta = as_hits(hits), check_beta(beta)
     days, share = len(marks), 1 - beta
     rate = float(_rate_statistic(days, marks.sum(), share))

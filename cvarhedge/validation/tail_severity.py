@@ -43,9 +43,16 @@ class CvarTest(Figures):
 def cvar_test(
     losses: ArrayLike, var: ArrayLike, cvar: ArrayLike, beta: float, *, seed: int = 0
 ) -> CvarTest:
-    """Test each day's forecast ``cvar``, with its ``var``, against the ``losses`` that followed.
+    """Test forecasts of CVaR against the losses that followed.
 
     The p-value is one-sided, and simulated so that it holds where hits are few. With none it is 1.
+
+    Args:
+        losses: Each day's loss, in any unit.
+        var, cvar: Each day's forecasts, in the same unit.
+
+    >>> round(ch.cvar_test([0] * 95 + [4] * 5, [2] * 100, [3] * 100, 0.95).statistic, 2)
+    -0.33
     """
     share = 1 - check_beta(beta)
     frame = aligned({"losses": losses, "var": var, "cvar": cvar})

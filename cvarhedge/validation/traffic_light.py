@@ -37,11 +37,18 @@ class Basel(Figures):
 def basel(
     hits: ArrayLike, beta: float = 0.99, *, var: ArrayLike | None = None, horizon: int = 1
 ) -> Basel:
-    """The zone and multiplier for all of ``hits``; the rule itself is for the last 250 days.
+    """The Basel zone and multiplier for all of ``hits``; the rule itself is for the last 250 days.
 
-    Other samples and levels take the zone and multiplier of the same binomial probability. With
-    ``var``, each day's VaR over ``horizon`` days, capital is the larger of the last ten-day VaR
-    and the multiplier times its 60-day mean. VaR is scaled to ten days by the root of time.
+    Other samples and levels take the zone and multiplier of the same binomial probability. Capital
+    is the larger of the last ten-day VaR and the multiplier times its 60-day mean.
+
+    Args:
+        hits: For each day, whether the loss exceeded the VaR.
+        var: Each day's VaR, for the capital, which is in the same unit.
+        horizon: The days that ``var`` spans; it is scaled to ten by the root of time.
+
+    >>> ch.basel([True] * 5 + [False] * 245).zone
+    'yellow'
     """
     marks = as_hits(hits)
     count = int(marks.sum())

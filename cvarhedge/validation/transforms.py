@@ -39,7 +39,14 @@ class Berkowitz(RatioTest):
 
 
 def berkowitz(pit: ArrayLike) -> Berkowitz:
-    """Test that ``pit``, each forecast's cdf at its outcome, is independent and uniform."""
+    """Test that forecasts of a whole law were right: ``pit`` is then independent and uniform.
+
+    Args:
+        pit: Each forecast's cumulative probability at its outcome, in time order.
+
+    >>> ch.berkowitz(np.random.default_rng(0).uniform(0.3, 0.7, 250)).pvalue < 0.01
+    True
+    """
     series = aligned({"pit": pit})["pit"]
     if len(wrong := series[(series < 0) | (series > 1)]):
         day = day_text(wrong.index[0])

@@ -30,15 +30,22 @@ def fit_volatility(
     decay: float | str = DAILY_DECAY,
     initial: str | None = None,
 ) -> VolatilityFit:
-    """Fit a volatility model to a series of returns, in any unit; results are in that unit.
+    """Fit a volatility model. A fit that fails gives a ``FitWarning`` and falls back on EWMA.
 
-    ``model`` is ``sma``, ``ewma``, ``garch``, ``gjr`` or ``egarch``. ``dist`` is ``normal``, ``t``
-    or ``skewt``. ``mean`` is ``zero`` (the default of SMA and EWMA), ``constant`` (the default of
-    the others) or ``ar1``. ``window`` keeps only the last so many days. ``decay`` is EWMA's lambda,
-    or ``"rmse"`` to choose it by least RMSE. ``initial`` starts the recursion at a ``backcast`` of
-    the first 75 days (the GARCH default, as in arch) or at the ``sample``'s mean squared residual.
+    Args:
+        returns: One series, oldest first, in any unit; results are in that unit.
+        model: ``sma``, ``ewma``, ``garch``, ``gjr`` or ``egarch``.
+        dist: The law of the errors: ``normal``, ``t`` or ``skewt``.
+        mean: ``zero`` (the default of SMA and EWMA), ``constant`` (of the others) or ``ar1``.
+        window: Keep only the last so many days.
+        decay: EWMA's lambda, the weight of a day beside the next; ``"rmse"`` chooses it by least
+            RMSE.
+        initial: Start the recursion at a ``backcast`` of the first 75 days (the GARCH default, as
+            in arch) or at the ``sample``'s mean squared residual.
 
-    A fit that fails gives a ``FitWarning`` and falls back on EWMA.
+    >>> returns = np.log(ch.read_prices("sample:sp500")["close"]).diff().dropna()
+    >>> round(ch.fit_volatility(returns, "garch", window=1000).next_sigma, 3)
+    0.018
     """
     chosen, series = Spec.checked(model, dist, mean, decay, initial), as_returns(returns)
     days = (

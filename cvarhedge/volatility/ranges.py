@@ -16,10 +16,16 @@ _FIELDS = ["open", "high", "low", "close"]
 def yang_zhang(
     bars: pd.DataFrame, *, window: int = 252, trading_days: int = TRADING_DAYS
 ) -> pd.DataFrame:
-    """Yang-Zhang volatility over the ``window`` days that end on each date, per year.
+    """Yang-Zhang volatility by date, per year.
 
     The columns are ``volatility``, its parts ``overnight`` and ``intraday`` (their squares add up
-    to its square), and ``overnight_share`` of the variance. ``trading_days=1`` makes them daily.
+    to its square), and ``overnight_share`` of the variance.
+
+    Args:
+        bars, window, trading_days: As in ``rogers_satchell``.
+
+    >>> print(ch.yang_zhang(ch.read_prices("sample:sp500"))["volatility"].iloc[-1].round(2))
+    0.15
     """
     days = check_count("window", window, 2)
     moves = _moves(bars).dropna()
@@ -36,9 +42,15 @@ def yang_zhang(
 def rogers_satchell(
     bars: pd.DataFrame, *, window: int = 252, trading_days: int = TRADING_DAYS
 ) -> pd.Series:
-    """Rogers-Satchell volatility over the ``window`` days that end on each date, per year.
+    """Rogers-Satchell volatility by date, per year: free of drift, blind to overnight gaps.
 
-    It is free of drift, and blind to overnight gaps.
+    Args:
+        bars: Daily prices with the columns open, high, low and close.
+        window: The days, ending on each date, that it is measured over.
+        trading_days: The days in a year; 1 gives a daily volatility.
+
+    >>> print(ch.rogers_satchell(ch.read_prices("sample:sp500"))["2018-12-31"].round(2))
+    0.14
     """
     days = check_count("window", window)
     variance = _rolling(_moves(bars)["range"].dropna(), days).mean().iloc[days - 1 :]

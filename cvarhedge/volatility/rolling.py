@@ -34,10 +34,16 @@ def rolling_volatility(
 ) -> Any:
     """Each day's volatility, forecast from the days before it: a Series, or a frame for a frame.
 
-    The model is refitted on the last ``window`` days every ``refit`` days, or fitted
-    ``"once"``; in between, the variance still takes in each new return. The first forecast is for
-    ``start``, by default the day after the first window. Other options are as in
-    ``fit_volatility``.
+    Args:
+        returns: A series or several, oldest first, in any unit; results are in that unit.
+        model, dist, mean, decay: As in ``fit_volatility``.
+        window: The days that each fit uses.
+        refit: The days between fits, or ``"once"``. The variance still takes in each new return.
+        start: The date of the first forecast; by default the day after the first window.
+
+    >>> returns = np.log(ch.read_prices("sample:sp500")["close"]).diff().dropna()
+    >>> ch.rolling_volatility(returns, "ewma", start="2018-12-28").round(3).tolist()
+    [0.019, 0.018]
     """
 
     def sigma(series: Any) -> pd.Series:

@@ -109,11 +109,21 @@ def basis(
 ) -> BasisReport:
     """Compare an index with its futures, leaving out the jumps at rolls.
 
-    Each is closes or bars; futures may also be as ``read_futures`` gives them. Without a contract
-    or expiry column they need an ``expiry_rule``: ``"second-thursday"`` or ``"third-friday"`` of
-    each quarter, or ``"month-end"``, the last trading day but one of each month. Turnover is a
-    column ``turnover``, in money, or else ``volume`` times the close, and for futures times their
-    ``multiplier``.
+    Turnover is a column ``turnover``, in money, or else ``volume`` times the close.
+
+    Args:
+        spot: The index's closes or bars.
+        futures: Closes or bars, or a table as ``read_futures`` gives it.
+        expiry_rule: Needed without a contract or expiry column: ``"second-thursday"`` or
+            ``"third-friday"`` of each quarter, or ``"month-end"``, the last trading day but one of
+            each month.
+        window: The days that rolling volatilities are measured over.
+        multiplier: The money in one point of a future, for its turnover.
+        start, end: The first and last dates.
+
+    >>> futures = ch.read_futures("sample:simulated-futures")
+    >>> print(ch.basis(futures["spot"], futures).daily["basis"].iloc[0].round(5))
+    0.00126
     """
     index, window = closes(spot, "spot"), checks.whole(window, "window", 2)
     held = held_contract(futures, index, expiry_rule)

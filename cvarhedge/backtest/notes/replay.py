@@ -66,25 +66,45 @@ def replay(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Replay:
-    """Sell a note at its model value every ``months`` months, and hedge each until it ends.
+    """Sell a note at its model value every few months, and hedge each until it ends.
 
-    A note with an ``issue`` date is sold once. Issues lie between ``start`` and ``end``. P&L is
-    the issuer's, per 1 of notional. A decision uses prices up to its own close and no later.
+    P&L is the issuer's, per 1 of notional. A decision uses prices up to its own close and no later.
 
-    Market: ``futures`` as ``read_futures`` gives them, or closes with an ``expiry_rule`` (see
-    ``basis``); ``stocks`` for the tracker, ``adjusted`` if their prices include dividends and
-    limited to a ``membership`` if given; the ``rate``, one number or by date, and the index's
-    ``dividend`` yield. Notes are valued at a fixed ``volatility``, or by the ``model``
-    ``"sma"``, ``"ewma"`` or ``"garch"`` over a ``volatility_window`` (180 days; GARCH 500).
+    Args:
+        note: One with an ``issue`` date is sold once.
+        index: The underlying's daily closes.
+        futures: As ``read_futures`` gives them, or closes with an ``expiry_rule``.
+        stocks: Prices for the tracker, dates by stocks.
+        expiry_rule: As in ``basis``.
+        membership: As in ``backtest_tracker``.
+        adjusted: Whether the stocks' prices include dividends.
+        rate: The annual rate: one number, or one by date.
+        dividend: The index's annual yield.
+        model: ``"sma"``, ``"ewma"`` or ``"garch"``, for the volatility that notes are valued at.
+        volatility_window: The days that the model uses: by default 180, or for GARCH 500.
+        volatility: A fixed annual volatility, in place of the model.
+        strategies: By default all that the data allows. ``"futures"``, ``"index"`` and
+            ``"tracker"`` hold the delta in one hedge; ``"tracker+futures"`` keeps a fixed holding
+            of the tracker and the rest in futures; ``"two-stage"`` minimises CVaR plus a management
+            cost.
+        start, end: The dates between which notes are issued.
+        months: The months between issues.
+        step: The trading days between trades.
+        futures_cost_bps, cost_bps: Basis points paid on trades in futures, and in the index or
+            tracker.
+        leverage: The most gross exposure, per 1 of notional.
+        fixed_holding: The tracker that ``"tracker+futures"`` keeps, per 1 of notional.
+        cost: The management cost of ``"two-stage"``, per unit held.
+        volatility_response: In each scenario, value the note at the volatility that GJR-GARCH would
+            then forecast, and not at today's mark.
+        window: The days behind the scenarios and each fit of the tracker.
+        refit: The trading days between those fits.
+        cvar_limit: The most CVaR of the tracker's shortfall, a decimal; None is no limit.
 
-    ``strategies`` are by default all that the data allows. ``"futures"``, ``"index"`` and
-    ``"tracker"`` hold the delta in one hedge; ``"tracker+futures"`` keeps a ``fixed_holding`` of
-    the tracker and the rest in futures; ``"two-stage"`` minimises CVaR at ``beta`` plus a
-    management ``cost`` per unit held, over scenarios from ``window`` days. In each it values the
-    note at the volatility that GJR-GARCH would then forecast; without ``volatility_response``, at
-    today's mark. All trade every ``step`` days, pay ``futures_cost_bps`` or (index and tracker)
-    ``cost_bps``, and keep gross exposure within ``leverage``. Every ``refit`` days the tracker is
-    fitted on ``window`` days to ``cvar_limit``.
+    >>> note = ch.Autocallable(issue="2018-01-02", observations=[0.25], strikes=0.9, coupon=0.06)
+    >>> sold = ch.replay(note, ch.read_prices("sample:us-markets")["SP500"], volatility=0.2)
+    >>> len(sold.final)
+    1
     """
     rules = Rules(
         step=checks.whole(step, "step"),

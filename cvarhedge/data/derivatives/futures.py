@@ -17,10 +17,16 @@ _FUTURES = ("date", "price", "contract", "expiry", "next_price", "next_contract"
 
 
 def read_futures(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
-    """Read a futures history by ascending date. Options are as in ``read_prices``.
+    """Read a futures history by ascending date.
 
     The result has ``price`` (the file's price, settlement or close) and, where the file has them,
     ``contract``, ``expiry``, ``next_price``, ``next_contract``, ``next_expiry`` and ``spot``.
+
+    Args:
+        source: As in ``read_prices``.
+
+    >>> ch.read_futures("sample:simulated-futures")["price"].head(2).tolist()
+    [1001.26, 988.64]
     """
     return read_one(source, parse_futures, options)
 

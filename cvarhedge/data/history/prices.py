@@ -23,23 +23,35 @@ from cvarhedge.errors import DataError, listing
 def read_prices(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     """Read prices as floats by ascending date, with NaN where one is missing.
 
-    ``source`` is a CSV, TSV, Excel or Parquet file, a DataFrame, a ``sample:`` name, or a folder or
-    list of these to join by date. There is a column for each security; a single file of one
-    security's bars has ``open``, ``high``, ``low``, ``close``, ``adj_close`` and ``volume``.
+    There is a column for each security; a single file of one security's bars has ``open``,
+    ``high``, ``low``, ``close``, ``adj_close`` and ``volume``. A ``DataWarning`` reports any value
+    that is left out.
 
-    Everything is detected. Where a file is ambiguous, ``DataError`` names the option to give:
-    ``date_order`` ("dmy", "mdy" or "ymd"), ``decimal`` ("." or ","), ``encoding``, ``delimiter``,
-    ``sheet``, ``header_line`` (from 1; 0 for none) or ``price_field`` (such as "close").
-    A ``DataWarning`` reports any value that is left out.
+    Args:
+        source: A CSV, TSV, Excel or Parquet file, a DataFrame, a ``sample:`` name, or a folder or
+            list of these to join by date.
+        **options: Everything is detected. Where a file is ambiguous, ``DataError`` names the option
+            to give, such as ``date_order`` ("dmy", "mdy" or "ymd"), ``decimal`` ("." or ","),
+            ``encoding``, ``delimiter``, ``sheet``, ``header_line`` (from 1; 0 for none) or
+            ``price_field`` (such as "close").
+
+    >>> list(ch.read_prices("sample:us-markets"))
+    ['SP500', 'NASDAQ', 'WTI']
     """
     return _read_joined(source, parse_series, options)
 
 
 def read_returns(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
-    """Read returns as decimals, by date where there are dates. Options are as in ``read_prices``.
+    """Read returns as decimals, by date where there are dates.
 
     Cells such as ``1.5%``, and columns with ``%`` in their name, are divided by 100. Returns that
     seem to be in percent without saying so, or to be prices, are left as they are with a warning.
+
+    Args:
+        source: As in ``read_prices``.
+
+    >>> ch.read_returns(pd.DataFrame({"A": ["1.5%", "-2%"]}))["A"].tolist()
+    [0.015, -0.02]
     """
     return _read_joined(source, _parse_returns, options)
 

@@ -21,14 +21,28 @@ from cvarhedge.errors import DataError
 
 
 def read_groups(source: Source, **options: Unpack[Options]) -> pd.Series:
-    """Read the group, such as the sector, of each ticker. Options are as in ``read_prices``."""
+    """Read the group, such as the sector, of each ticker.
+
+    Args:
+        source: A file or a DataFrame with a row for each ticker.
+
+    >>> ch.read_groups(pd.DataFrame({"ticker": ["XOM", "JPM"], "sector": ["Oil", "Banks"]}))["XOM"]
+    'Oil'
+    """
     return read_one(source, parse_groups, options)
 
 
 def read_membership(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     """Read an index's members as rows of ``date`` and ``ticker``, oldest first.
 
-    Each date lists every member as of that day. Options are as in ``read_prices``.
+    Each date lists every member as of that day.
+
+    Args:
+        source: A file or a DataFrame with a row for each date and member.
+
+    >>> members = pd.DataFrame({"date": ["2024-01-02"] * 2, "ticker": ["XOM", "JPM"]})
+    >>> sorted(ch.read_membership(members)["ticker"])
+    ['JPM', 'XOM']
     """
     return read_one(source, parse_membership, options)
 

@@ -26,7 +26,19 @@ from cvarhedge.models.terms import Term, WholeLots
 class BookModel(HedgeModel):
     """The problem that ``hedge_book`` solves, to extend or sweep as a ``HedgeModel``.
 
-    The arguments are those of ``hedge_book``, and positions are contracts.
+    Args:
+        *: As in ``hedge_book``.
+
+    >>> market, moves = ch.Market(spot=100, volatility=0.2), pd.DataFrame({"X": [-0.1, 0.1]})
+    >>> model = ch.BookModel(
+    ...     {ch.Stock("X"): 500},
+    ...     [ch.Future("X", expiry=1, multiplier=50)],
+    ...     market,
+    ...     moves,
+    ...     horizon=5,
+    ... )
+    >>> model.solve().positions.tolist()
+    [-10.0]
     """
 
     def __init__(
@@ -166,14 +178,28 @@ def hedge_book(
 ) -> BookHedge:
     """Choose contracts of ``hedges`` for the least CVaR of a ``book`` plus a management cost.
 
-    ``book`` maps instruments to the contracts held, negative if sold. ``scenarios``, ``horizon``,
-    the shocks and ``seed`` are as in ``revalue``; the rest is as in ``hedge``, by instrument name.
-    Without a ``budget``, what the hedges cost is borrowed at the market's rate.
+    Exposure is the money in a stock, basket, future or note, the underlying of an option, and the
+    payout of a digital.
 
-    ``cost`` is per contract held and ``exposure_cost`` per unit of exposure: the money in a stock,
-    basket, future or note, the underlying of an option, the payout of a digital. ``leverage`` caps
-    the hedges' gross exposure as a multiple of the book's (with no book, of the budget). A position
-    is at most ``volume_share`` of its daily ``volume`` in contracts, where that is given, and a
-    multiple of ``lot``; zero allows fractions, as baskets and bonds do anyway.
+    Args:
+        book: The contracts held of each instrument, negative if sold.
+        hedges: The instruments to hedge with.
+        market, scenarios, horizon, volatility_shock, shock_correlation: As in ``revalue``.
+        cost: Money per contract held: a number, or a table by name.
+        exposure_cost: The same per unit of exposure.
+        cost_share, target: As in ``hedge``.
+        bounds: (lower, upper) in contracts, or such pairs by name.
+        budget: The money spent on hedges. Without one, it is borrowed at the market's rate.
+        lot: A position is a multiple of so many contracts; zero allows fractions, as baskets and
+            bonds do anyway.
+        leverage: The most gross exposure of the hedges, as a multiple of the book's (with no book,
+            of the budget).
+        volume: Daily volume in contracts, by name.
+        volume_share: The share of that volume that a position may reach.
+
+    >>> market, moves = ch.Market(spot=100, volatility=0.2), pd.DataFrame({"X": [-0.1, 0.1]})
+    >>> future = ch.Future("X", expiry=1, multiplier=50)
+    >>> ch.hedge_book({ch.Stock("X"): 500}, [future], market, moves, horizon=5).positions.tolist()
+    [-10.0]
     """
     return cast(BookHedge, solved(BookModel, locals()))

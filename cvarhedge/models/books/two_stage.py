@@ -192,15 +192,33 @@ def hedge_two_stage(
 ) -> TwoStageHedge:
     """Build a tracker of ``index``, then hedge a ``book`` of notes with it, ``hedges`` and a bond.
 
-    The first stage is ``track`` on ``stocks``. The scenarios must hold those stocks and the index,
-    under the name that the market knows it by. The tracker is given the index's mean return, and
-    at least an annual ``tracking_error``: by default the one measured on the last fifth of the
-    days, by a tracker fitted without them.
+    The first stage is ``track``, and the second ``hedge_book``. The tracker is given the index's
+    mean return.
 
-    The second stage is ``hedge_book``, and takes its options but ``cost_share``. ``hedges`` are
-    the futures and any listed options. The ``budget`` is by default the book's proceeds, and the
-    bond lends or borrows what is left; ``exposure_cost`` is 0.0001. The tracker is held long,
-    unless ``bounds`` name ``"tracker"``.
+    Args:
+        book, market: As in ``hedge_book``.
+        hedges: The futures, and any listed options.
+        scenarios: Simple returns of the stocks and the index, under its name in the market.
+        stocks, index: As in ``track``.
+        cvar_limit: The most CVaR of the tracker's shortfall, as a share of it; None is no limit.
+        tracker_beta: The confidence level of that CVaR.
+        tracker_bounds: (lower, upper) weights, or such pairs by stock.
+        tracking_error: The least annual tracking error that the tracker is given: by default the
+            one measured on the last fifth of the days, by a tracker fitted without them.
+        **second_stage: The options of ``hedge_book`` but ``cost_share``. The ``budget`` is by
+            default the book's proceeds, and the bond lends or borrows what is left;
+            ``exposure_cost`` is 0.0001. The tracker is held long, unless ``bounds`` name
+            ``"tracker"``.
+
+    >>> prices = ch.read_prices("sample:simulated-market").iloc[-100:, :9]
+    >>> scenarios = ch.simulate(np.log(prices).diff(), "normal", n=200)
+    >>> note = ch.Autocallable(observations=[0.25], strikes=0.9, coupon=0.06, initial=100)
+    >>> market = ch.Market(spot={"INDEX": 100}, volatility=0.2)
+    >>> hedge = ch.hedge_two_stage(
+    ...     {note: -1}, [], market, scenarios, stocks=prices, index="INDEX", cvar_limit=None
+    ... )
+    >>> bool(hedge.positions["tracker"] > 0)
+    True
     """
     fitting = {"beta": tracker_beta, "cvar_limit": cvar_limit, "bounds": tracker_bounds}
     first = FirstStage(stocks, index, tracking_error, solver=solver, **fitting)

@@ -33,10 +33,18 @@ _MEAN_SHARE, _NEGLIGIBLE_MEAN = 0.25, 0.01  # of the risk that is left, and of t
 
 
 class HedgeModel(Model[Hedge]):
-    """The problem that ``hedge`` solves, to extend before solving; the arguments are the same.
+    """The problem that ``hedge`` solves, to extend before solving.
 
     ``problem`` is the CVXPY problem. ``positions`` (in the order of the columns), ``losses`` and
     ``model["NAME"]``, one instrument's position, are CVXPY expressions.
+
+    Args:
+        *: As in ``hedge``.
+
+    >>> model = ch.HedgeModel(ch.read_pnl("sample:simulated-pnl"), "BOOK")
+    >>> _ = model.add(model["PUT_95"] == 1)
+    >>> print(model.solve().positions["PUT_95"].round(6))
+    1.0
     """
 
     _notionals: PerLabel | None = None
@@ -217,13 +225,22 @@ def hedge(
 ) -> Hedge:
     """Minimise ``CVaR(-(book + pnl @ x)) + cost @ abs(x)`` over the positions ``x``.
 
-    ``pnl`` is scenarios by instruments, per unit held; a ``ScenarioSet`` gives it per unit of
-    money. ``book`` is P&L by scenario, a column's name, or amounts held by column. ``instruments``
-    are the columns to hedge with: by default all that are not in the book.
+    Args:
+        pnl: Money gained, scenarios by instruments, per unit held; a ``ScenarioSet`` gives it per
+            unit of money.
+        book: P&L by scenario, a column's name, or amounts held by column.
+        cost: Money per unit held, long or short: a number, or a table by instrument.
+        cost_share: Sets the cost to this share of the size of the cost-free optimal CVaR.
+        bounds: (lower, upper) in units, or such pairs by instrument.
+        budget: The money spent, ``values @ x``.
+        target: The mean of ``pnl @ x``, in money.
+        values: The price of a unit, one by default: a number, or a table by instrument.
+        holdings: The units held today: a number, or a table by instrument.
+        probabilities: One for each scenario; equal by default.
+        instruments: The columns to hedge with: by default all that are not in the book.
 
-    ``cost``, ``values`` (the price of a unit, one by default) and ``holdings`` are each a number or
-    a table by instrument. ``cost_share`` sets the cost to that share of the size of the cost-free
-    optimal CVaR. ``bounds`` is (lower, upper), or such pairs by instrument. ``budget`` fixes
-    ``values @ x``, and ``target`` the mean of ``pnl @ x``. The last four are as in ``solve``.
+    >>> hedge = ch.hedge(ch.read_pnl("sample:simulated-pnl"), "BOOK", cost=0.01)
+    >>> round(hedge.cvar, 2)
+    1.79
     """
     return solved(HedgeModel, locals())

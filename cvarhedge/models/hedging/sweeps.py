@@ -103,8 +103,15 @@ def frontier(
 ) -> Sweep:
     """The least CVaR for each target: a floor on the mean P&L of the positions, without the book.
 
-    Unless ``targets`` are given, ``points`` of them run evenly from the mean of the model's own
-    optimum to the highest mean that its constraints allow.
+    Args:
+        model: The hedge to solve.
+        points: So many targets run evenly from the mean of the model's own optimum to the highest
+            mean that its constraints allow.
+        targets: Means in the unit of the P&L, in place of ``points``.
+
+    >>> model = ch.HedgeModel(ch.read_pnl("sample:simulated-pnl"), "BOOK", bounds=(-2, 2))
+    >>> [round(hedge.cvar, 1) for hedge in ch.frontier(model, points=3).hedges]
+    [1.8, 1.9, 54.7]
     """
     how = Solving(solver, route, time_limit, options)
     _check_model(model)
@@ -139,7 +146,16 @@ def cost_path(
     time_limit: float | None = None,
     options: Options = None,
 ) -> Sweep:
-    """The hedge at each management cost per unit, which stands in place of the model's own."""
+    """The hedge at each management cost per unit, which stands in place of the model's own.
+
+    Args:
+        model: The hedge to solve.
+        costs: Each in the unit of the P&L, per unit held.
+
+    >>> model = ch.HedgeModel(ch.read_pnl("sample:simulated-pnl"), "BOOK")
+    >>> [round(hedge.cvar, 1) for hedge in ch.cost_path(model, [0, 1]).hedges]
+    [1.8, 1.9]
+    """
     how = Solving(solver, route, time_limit, options)
     _check_model(model)
     values = _checked(costs, "costs")

@@ -16,7 +16,16 @@ from cvarhedge.risk import Array
 
 @dataclass(frozen=True)
 class MaxNames(Term):
-    """At most ``count`` instruments are held. The bounds must be finite."""
+    """At most ``count`` instruments are held. The bounds must be finite.
+
+    Args:
+        count: The most positions other than zero.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl").head(200)
+    >>> hedge = ch.hedge(pnl, "BOOK", bounds=(-2, 2), terms=[ch.MaxNames(1)])
+    >>> list(hedge.positions[hedge.positions != 0].index)
+    ['INDEX_FUTURE']
+    """
 
     count: int
 
@@ -39,7 +48,16 @@ class MaxNames(Term):
 
 @dataclass(frozen=True, eq=False)
 class MinPosition(Term):
-    """A position is zero, or at least ``size`` long or short. The bounds must be finite."""
+    """A position is zero, or at least ``size`` long or short. The bounds must be finite.
+
+    Args:
+        size: In units, or for a tracker a weight: one number, or a table by label.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl")[["BOOK", "INDEX_FUTURE"]].head(200)
+    >>> hedge = ch.hedge(pnl, "BOOK", bounds=(-2, 2), terms=[ch.MinPosition(1.5)])
+    >>> hedge.positions.round(6).tolist()
+    [-1.5]
+    """
 
     size: PerLabel
 
@@ -67,6 +85,13 @@ class WholeLots(Term):
 
     In a tracker a lot is a weight: shares per lot times price, over the fund's value. What whole
     lots cannot invest is then left as cash.
+
+    Args:
+        size: The units in a lot: one number, or a table by label.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl")[["BOOK", "INDEX_FUTURE"]].head(200)
+    >>> ch.hedge(pnl, "BOOK", terms=[ch.WholeLots(0.5)]).positions.tolist()
+    [-1.0]
     """
 
     size: PerLabel = 1.0

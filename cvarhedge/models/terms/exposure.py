@@ -36,7 +36,15 @@ class WithinBounds(Term):
 
 @dataclass(frozen=True)
 class GrossExposure(Term):
-    """Long plus short money is at most ``limit``."""
+    """Long plus short money is at most ``limit``.
+
+    Args:
+        limit: In money; for a tracker, a share of the fund.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl")
+    >>> print(ch.hedge(pnl, "BOOK", terms=[ch.GrossExposure(0.5)]).positions.abs().sum().round(6))
+    0.5
+    """
 
     limit: float
 
@@ -47,7 +55,15 @@ class GrossExposure(Term):
 
 @dataclass(frozen=True)
 class NetExposure(Term):
-    """Long less short money lies between ``lower`` and ``upper``."""
+    """Long less short money lies between ``lower`` and ``upper``.
+
+    Args:
+        lower, upper: In money; for a tracker, a share of the fund. None is no bound.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl")
+    >>> print(ch.hedge(pnl, "BOOK", terms=[ch.NetExposure(1, 1)]).positions.sum().round(6))
+    1.0
+    """
 
     lower: float | None = None
     upper: float | None = None
@@ -60,8 +76,15 @@ class NetExposure(Term):
 class GroupBounds(Term):
     """The net money in each group, such as a sector, lies within its bounds.
 
-    ``groups`` maps every instrument to its group. ``bounds`` is a pair (lower, upper) for all
-    groups, or such pairs by group.
+    Args:
+        groups: Every instrument's group.
+        bounds: A pair (lower, upper) for all groups, or such pairs by group. In money; for a
+            tracker, a share of the fund.
+
+    >>> prices = ch.read_prices("sample:simulated-market").iloc[-100:, :4]
+    >>> cap = ch.GroupBounds({"S01": "oil", "S02": "oil", "S03": "banks"}, {"oil": (0, 0.2)})
+    >>> print(ch.track(prices, "INDEX", cvar_limit=None, terms=[cap]).weights["S03"].round(6))
+    0.8
     """
 
     groups: ByLabel[Hashable] | pd.Series

@@ -23,7 +23,14 @@ _WHOLE_TURNOVER = 2.0  # everything sold, and as much bought
 class TransactionCost(Term):
     """Rates paid on the money bought and sold, from the model's ``holdings``.
 
-    Each is one number or a table by label. ``sell`` is the same as ``buy`` unless given.
+    Args:
+        buy: A decimal, such as 0.001: one number, or a table by label.
+        sell: The same for sales; by default ``buy``.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl")[["BOOK", "INDEX_FUTURE"]]
+    >>> hedge = ch.hedge(pnl, "BOOK", holdings=-0.9, terms=[ch.TransactionCost(0.01)])
+    >>> hedge.positions.round(1).tolist()
+    [-1.1]
     """
 
     buy: PerLabel
@@ -66,7 +73,17 @@ class TransactionCost(Term):
 
 @dataclass(frozen=True)
 class TurnoverLimit(Term):
-    """Purchases plus sales, from the model's ``holdings``, are at most ``limit``."""
+    """Purchases plus sales, from the model's ``holdings``, are at most ``limit``.
+
+    Args:
+        limit: In money; for a tracker, a share of the fund.
+
+    >>> pnl = ch.read_pnl("sample:simulated-pnl")[["BOOK", "INDEX_FUTURE"]]
+    >>> ch.hedge(pnl, "BOOK", holdings=-0.2, terms=[ch.TurnoverLimit(0.1)]).positions.round(
+    ...     6
+    ... ).tolist()
+    [-0.3]
+    """
 
     limit: float
 

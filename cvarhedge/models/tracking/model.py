@@ -30,10 +30,18 @@ _ELBOW_ROOM = 1e-6  # at the very smallest limit one portfolio is left, which so
 
 
 class TrackerModel(Model[Tracker]):
-    """The problem that ``track`` solves, to extend before solving; the arguments are the same.
+    """The problem that ``track`` solves, to extend before solving.
 
     ``problem`` is the CVXPY problem. ``weights`` (in the order of the columns), ``shortfall`` (by
     day) and ``model["NAME"]``, one stock's weight, are CVXPY expressions.
+
+    Args:
+        *: As in ``track``.
+
+    >>> model = ch.TrackerModel(ch.read_prices("sample:simulated-market")[-100:], "INDEX")
+    >>> _ = model.add(model["S01"] == 0.05)
+    >>> print(model.solve().weights["S01"].round(6))
+    0.05
     """
 
     _portfolio: Fund
@@ -150,18 +158,26 @@ def track(
 ) -> Tracker:
     """Find the weights, on the last day, whose shares would have tracked the index best.
 
-    ``stocks`` holds prices, days by stocks, and every row is used: pass the window you want.
-    ``index`` is its prices on the same days, or a column's name. The shortfall is the portfolio's
-    relative gap below the index. The ``objective`` "level" minimises its mean size. "changes"
-    minimises the mean square of its daily changes, and tracks better out of sample; its second
-    moments are shrunk as the window suggests, or by the share ``shrinkage`` to their diagonal.
-    The shortfall's CVaR is at most ``cvar_limit``: None is no limit, and "auto" is 0.001 for
-    "level" and no limit for "changes".
+    The shortfall is the portfolio's relative gap below the index. Among portfolios that tie, the
+    nearest to ``holdings`` is taken.
 
-    ``bounds`` is (lower, upper), or such pairs by stock. ``holdings`` are today's weights. Among
-    portfolios that tie, the nearest to them is taken; ``tie_break`` is how much objective may be
-    given up for each unit of turnover saved. With ``scenarios`` of the stocks and the index, the
-    CVaR of the shortfall in them is limited too, by ``scenario_limit`` or else by ``cvar_limit``.
-    The last four are as in ``solve``.
+    Args:
+        stocks: Prices, days by stocks. Every row is used: pass the window you want.
+        index: Its prices on the same days, or a column's name.
+        objective: ``"level"`` minimises the shortfall's mean size. ``"changes"`` minimises the mean
+            square of its daily changes, and tracks better out of sample.
+        cvar_limit: The most CVaR of the shortfall, a decimal. None is no limit, and ``"auto"`` is
+            0.001 for "level" and no limit for "changes".
+        shrinkage: The share by which "changes" shrinks its second moments to their diagonal; by
+            default as the window suggests.
+        bounds: (lower, upper) weights, or such pairs by stock.
+        holdings: Today's weights.
+        tie_break: How much objective may be given up for each unit of turnover saved.
+        scenarios: Of the stocks and the index; the shortfall's CVaR in them is limited too.
+        scenario_limit: That limit, a decimal; by default ``cvar_limit``.
+
+    >>> tracker = ch.track(ch.read_prices("sample:simulated-market")[-300:], "INDEX")
+    >>> print(tracker.weights.sum().round(6))
+    1.0
     """
     return solved(TrackerModel, locals())

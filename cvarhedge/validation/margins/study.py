@@ -45,19 +45,32 @@ def margin(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> MarginResult:
-    """Compute margin rates from the underlying's prices, and test them from ``start`` to ``end``.
+    """Compute futures margin rates from the underlying's prices, and test them.
 
-    Each column is a product, unless ``column`` picks some or there is a ``spot`` or a ``close``.
-    ``models`` are among ``krx``, ``hs``, ``ewma`` and ``garch``; the last two use ``window`` days.
-    Violations are counted within one contract of ``futures`` (as from ``read_futures``, or a dict
-    of such tables by product), and otherwise on the prices. Futures with a column ``spot`` may
-    stand as the prices themselves. ``groups`` maps products to groups.
+    A rate is averaged, then reset, then raised by any add-on, and last rounded up.
 
-    The rate is averaged over ``average`` days and reset ``daily``, ``monthly`` or ``quarterly``.
-    For an ``exposure`` of 4 or 5 days it is raised by ``add_on``, by default 40% or 50%; with
-    ``holidays`` the same add-ons apply around market closures that long. Last it is rounded up to
-    a multiple of ``step``: a number, or ``"exchange"`` for 0.1% in the group ``bond``, 0.2% in
-    ``currency`` and 0.5% elsewhere.
+    Args:
+        prices: Daily closes. Each column is a product, unless there is a ``spot`` or a ``close``.
+            Futures with a column ``spot`` may stand here.
+        column: The products to take.
+        models: Among ``krx``, ``hs``, ``ewma`` and ``garch``.
+        start, end: The first and last dates of the test.
+        futures: As from ``read_futures``, or such tables by product. Violations are then counted
+            within one contract, and otherwise on the prices.
+        groups: Each product's group.
+        update: The rate is reset ``daily``, ``monthly`` or ``quarterly``.
+        step: Rates are multiples of this decimal. ``"exchange"`` is 0.1% in the group ``bond``,
+            0.2% in ``currency`` and 0.5% elsewhere.
+        average: The days that a rate is averaged over.
+        exposure: The days that a rate must cover.
+        add_on: The share by which an exposure of 4 or 5 days raises it; by default 0.4 or 0.5.
+        holidays: Apply the same add-ons around market closures that long.
+        window: The days that ``ewma`` and ``garch`` are fitted to.
+
+    >>> closes = ch.read_prices("sample:sp500")["close"]
+    >>> rates = ch.margin(closes, models=["hs"], start="2018-01-01").comparison["next_rate"]
+    >>> rates.round(3).tolist()
+    [0.051]
     """
     if futures is None and has_contracts(prices):
         futures, column = prices, column or "spot"

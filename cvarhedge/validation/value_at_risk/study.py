@@ -49,20 +49,27 @@ def backtest_var(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> VarBacktest:
-    """Forecast VaR and CVaR, long and short, and test them from ``start`` to ``end``.
+    """Forecast VaR and CVaR, long and short, and test them on periods that do not overlap.
 
-    ``returns`` are daily log returns. Each column of a frame is tested on its own, unless
-    ``weights`` (shares of capital, restored daily) make one portfolio of them. ``models`` are among
-    ``sma``, ``ewma``, ``garch``, ``egarch``, ``gjr`` (with kernel-smoothed residuals), ``hs``
-    (historical) and ``fhs`` (filtered historical). A ``ScenarioModel`` of your own draws ``n``
-    scenarios from the window before each forecast.
+    Args:
+        returns: Daily log returns. Each column of a frame is tested on its own.
+        weights: Shares of capital, restored daily, that make one portfolio of the columns.
+        horizon: Trading days. Over several, the GARCH models simulate paths, and SMA and EWMA scale
+            by the root of time.
+        models: Among ``sma``, ``ewma``, ``garch``, ``egarch``, ``gjr`` (with kernel-smoothed
+            residuals), ``hs`` (historical) and ``fhs`` (filtered historical); or a
+            ``ScenarioModel``.
+        start, end: The first and last dates of the test.
+        window: The days that each fit uses: by default 750, or as many as there are.
+        refit: The days between fits; or ``"once"``, by default on all that precedes ``start``.
+        dist, mean: For the GARCH fits, as in ``fit_volatility``.
+        decay: As in ``fit_volatility``.
+        sma_window: The days that SMA averages over.
+        n: The paths that are simulated for each forecast.
 
-    Models are refitted every ``refit`` days on the last ``window`` (750, or as many as there are),
-    or with ``refit="once"`` fitted once, by default on all that precedes ``start``. ``dist`` and
-    ``mean`` apply to the GARCH fits and ``decay`` to EWMA, as in ``fit_volatility``.
-
-    A ``horizon`` of several trading days is tested on periods that do not overlap. The GARCH
-    models then simulate ``n`` paths, and SMA and EWMA scale by the root of time.
+    >>> returns = np.log(ch.read_prices("sample:sp500")["close"]).diff().dropna()
+    >>> ch.backtest_var(returns, models=["hs"], start="2018-01-01").tests["hits"].tolist()
+    [7, 5]
     """
     names, own = _named(models)
     Spec.checked("garch", dist, mean, decay, None)

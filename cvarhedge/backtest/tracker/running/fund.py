@@ -58,19 +58,32 @@ def backtest_tracker(
     options: Options = None,
     checkpoint: str | Path | None = None,
 ) -> TrackerBacktest:
-    """Run a fund that starts with ``cash``, decides at one close and trades at the next.
+    """Run a fund that decides at one close and trades at the next.
 
-    It decides on the first trading day of each week or month, or on the ``schedule`` "drift" when
-    it has strayed from the index by ``drift`` since its last decision. Shares are fractional unless
-    ``lot`` is given. It pays in cash whatever its ``terms`` charge.
+    It pays in cash whatever its ``terms`` charge. A stock without a price is halted. ``events``
+    lists each halt, delisting and conflict.
 
-    ``membership`` has rows of date and ticker, each date listing all members from that day on. A
-    stock without a price is halted; after ``delist_after`` such days it is paid out at ``recovery``
-    times its last price. When the CVaR limit cannot be met, "relax" uses the smallest that can and
-    "hold" does not trade; any other conflict holds. ``events`` lists each case.
+    Args:
+        stocks: Prices, dates by stocks.
+        index, objective, cvar_limit, shrinkage, bounds, tie_break: As in ``track``.
+        schedule: It decides on the first trading day of each week or month, or on "drift".
+        drift: How far it may stray from the index after a decision, a decimal, on that schedule.
+        cash: The money that it starts with.
+        lot: The shares in a lot, for all or by ticker; without it shares are fractional.
+        min_trade: The least money in an order.
+        start, end: The first and last dates.
+        membership: Rows of date and ticker, each date listing all members from that day on.
+        delist_after: The days without a price after which a stock is paid out.
+        recovery: The share of its last price that it then pays.
+        window: The days of prices that each fit uses.
+        compare_ties: Run the fund a second time, for its turnover with no ``tie_break``.
+        on_infeasible: When the CVaR limit cannot be met, "relax" uses the smallest that can and
+            "hold" does not trade; any other conflict holds.
 
-    ``compare_ties`` runs the fund a second time, for its turnover with no ``tie_break``. The
-    model's settings are as in ``track``, and ``checkpoint`` as in ``study``.
+    >>> prices = ch.read_prices("sample:simulated-market").iloc[-140:, :20]
+    >>> fund = ch.backtest_tracker(prices, "INDEX", schedule="monthly", window=100, cvar_limit=None)
+    >>> round(fund.tracking_error, 2)
+    0.03
     """
     check_choice("schedule", schedule, get_args(Schedule))
     check_choice("on_infeasible", on_infeasible, ("relax", "hold"))

@@ -61,16 +61,23 @@ def study(
     scheduler: str | None = None,
     checkpoint: str | Path | None = None,
 ) -> Study:
-    """Fit a tracker every ``step`` days on ``window`` days, and hold its shares for ``horizon``.
+    """Fit a tracker again and again through history, and hold each one's shares.
 
-    Fits run from ``start``, and the last holding ends by ``end``. Each may buy the stocks that on
-    its day trade, have a full window and belong to the ``membership`` (rows of date and ticker).
-    A CVaR limit that cannot be met is relaxed to the smallest that can. The study is repeated at
-    each of ``compare_limits`` (None for no limit), to show what a limit buys and costs; "changes"
-    with a limit is compared with no limit unasked. The model's settings are as in ``track``.
+    Each may buy the stocks that on its day trade, have a full window and belong to the
+    ``membership``. A CVaR limit that cannot be met is relaxed to the smallest that can.
 
-    ``workers`` is a number of processes, and ``scheduler`` the address of a Dask cluster. With a
-    ``checkpoint`` (a file or a folder), an interrupted run resumes from its finished windows.
+    Args:
+        stocks, membership, window: As in ``backtest_tracker``.
+        index, objective, cvar_limit, shrinkage, bounds: As in ``track``.
+        step: The trading days between fits.
+        horizon: The trading days that each is held.
+        start, end: The date of the first fit, and the date by which the last holding ends.
+        compare_limits: The study is repeated at each (None for no limit), to show what a limit buys
+            and costs; "changes" with a limit is compared with no limit unasked.
+
+    >>> prices = ch.read_prices("sample:simulated-market").iloc[-200:, :20]
+    >>> len(ch.study(prices, "INDEX", window=100, step=30, horizon=20, cvar_limit=None).windows)
+    3
     """
     check_count("step", step, 1)
     check_count("horizon", horizon, 2)

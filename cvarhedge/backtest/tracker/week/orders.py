@@ -65,17 +65,29 @@ def rebalance(
     time_limit: float | None = None,
     options: Options = None,
 ) -> Rebalance:
-    """Turn ``holdings`` (shares by ticker) and ``cash`` into orders in whole lots.
+    """Turn holdings and cash into orders in whole lots.
 
-    ``cash`` includes any inflow, and is negative for a redemption that sales must pay. Orders are
-    multiples of ``lot`` (one size, or a table by ticker) worth at least ``min_trade``, priced at
-    the close of ``as_of`` (by default the last day). If ``stocks`` is adjusted for dividends, give
-    traded prices as ``quotes``, by ticker or by date and ticker. The orders never spend more than
-    there is after what the ``terms`` charge, and never sell what is not held. Limits are measured
-    on the whole fund, cash included; any that the final shares miss is in ``missed_limits``.
+    The orders never spend more than there is after what the ``terms`` charge, and never sell what
+    is not held. Limits are measured on the whole fund, cash included; any that the final shares
+    miss is in ``missed_limits``.
 
-    ``membership`` is as in ``backtest_tracker``, and the rest as in ``track``. If the CVaR limit
-    cannot be met, "relax" warns and uses the smallest that can; "fail" raises ``InfeasibleError``.
+    Args:
+        stocks, membership, window, min_trade: As in ``backtest_tracker``.
+        index, objective, cvar_limit, shrinkage, bounds, tie_break: As in ``track``.
+        holdings: Shares by ticker.
+        cash: Money, with any inflow; negative for a redemption that sales must pay.
+        lot: The shares in a lot: one size, or a table by ticker.
+        do_not_trade: Tickers that keep their shares.
+        quotes: Traded prices, by ticker or by date and ticker, if ``stocks`` is adjusted for
+            dividends.
+        as_of: The date whose close prices the orders; by default the last.
+        on_infeasible: If the CVaR limit cannot be met, "relax" warns and uses the smallest that
+            can; "fail" raises ``InfeasibleError``.
+
+    >>> prices = ch.read_prices("sample:simulated-market")
+    >>> week = ch.rebalance(prices, "INDEX", cash=1_000_000, lot=10)
+    >>> bool((week.orders % 10 == 0).all()), week.cash >= 0
+    (True, True)
     """
     check_choice("on_infeasible", on_infeasible, ("relax", "fail"))
     mandate, history = TrackerMandate.of(locals()), History(stocks, index, membership)
