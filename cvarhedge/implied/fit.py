@@ -65,14 +65,22 @@ def fit_density(
 ) -> Density:
     """Fit a risk-neutral density to European option prices, with its mean held to the forward.
 
-    ``chain`` has the columns strike, type (C or P), and price or bid and ask. Columns date, expiry
-    and underlying supply ``maturity`` (years) and ``spot``; ``as_of`` and ``expiry`` choose among
-    several. ``family`` is ``bs``, ``tlm``, ``gev`` or ``ggd``.
+    ``.dropped`` lists every quote that was left out, and why. Fewer usable quotes than parameters
+    raise ``DataError``.
 
-    With a ``rate`` the forward is the spot carried at that rate less the ``dividend`` yield.
-    Without one, put-call parity gives the forward and the discount. Quotes worth less than
-    ``min_price`` (by default 0.005% of the forward) are dropped; ``.dropped`` lists every quote
-    that was, and why. Fewer usable quotes than parameters raise ``DataError``.
+    Args:
+        chain: Quotes with the columns strike, type (C or P), and price or bid and ask.
+        family: ``bs``, ``tlm``, ``gev`` or ``ggd``.
+        spot: The underlying's price; by default from the column underlying.
+        rate: Continuous and annual; the spot is carried at it to the forward. Without it, put-call
+            parity gives the forward and the discount.
+        dividend: The continuous annual yield that goes with ``rate``.
+        maturity: Years to expiry; by default from the columns date and expiry.
+        as_of, expiry: Dates that choose among several in the chain.
+        min_price: Quotes worth less are dropped; by default 0.005% of the forward.
+
+    >>> round(ch.fit_density(ch.read_chain("sample:simulated-chain"), family="bs").forward)
+    1547
     """
     chosen = select_chain(check_chain(chain), as_of, expiry)
     quotes = filter_quotes(

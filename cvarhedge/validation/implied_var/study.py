@@ -42,11 +42,28 @@ def backtest_implied(
 ) -> ImpliedBacktest:
     """Test option-implied VaR and CVaR of a long position against two time-series models.
 
-    ``panel`` holds chains with the columns date and expiry. Each expiry gives one period, from the
-    quotes ``horizon`` trading days before it; a period that overlaps the one before is left out.
-    ``prices`` of the underlying default to the panel's column underlying. The rivals use up to
-    ``window`` returns: ``normal`` scales their deviation by the root of time, and ``gjr`` smooths
-    ``n`` simulated paths. All models are tested on the same periods.
+    Each expiry gives one period; one that overlaps the period before is left out. All models are
+    tested on the same periods. Of the rivals, ``normal`` scales the deviation of past returns by
+    the root of time, and ``gjr`` smooths simulated paths.
+
+    Args:
+        panel: Chains with the columns date and expiry.
+        prices: The underlying's daily closes; by default the panel's column underlying.
+        families: The densities to fit, as in ``fit_density``.
+        horizon: The trading days from the quotes to their expiry.
+        start, end: The first and last dates of the test.
+        window: The most days of returns that the rivals use.
+        n: The paths that ``gjr`` simulates.
+        rate, dividend, min_price: As in ``fit_density``.
+
+    >>> closes, chain = (
+    ...     ch.read_prices("sample:sp500")["close"],
+    ...     ch.read_chain("sample:simulated-chain"),
+    ... )
+    >>> panel = chain.assign(date=pd.Timestamp("2013-03-13"), expiry=pd.Timestamp("2013-04-12"))
+    >>> tested = ch.backtest_implied(panel, prices=closes, families=["bs"], horizon=21, n=500)
+    >>> list(tested.verdicts.index)
+    ['bs', 'normal', 'gjr']
     """
     panel = check_chain(panel)
     if missing := [name for name in ("date", "expiry") if name not in panel]:
