@@ -132,6 +132,10 @@ def _members(node: ast.expr, module: str) -> list[str]:
         return _members(ast.parse(node.value, mode="eval").body, module)
     if isinstance(node, ast.BinOp):
         return _members(node.left, module) + _members(node.right, module)
+    if isinstance(node, ast.Attribute) and isinstance(node.value, ast.Name):
+        owner = getattr(sys.modules[module], node.value.id, None)
+        if inspect.ismodule(owner) and (alias := _alias(node.attr, owner.__name__)):
+            return _members(*alias)
     if isinstance(node, ast.Name) and (alias := _alias(node.id, module)):
         return _members(*alias)
     return [ast.unparse(node)]

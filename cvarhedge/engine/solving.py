@@ -37,13 +37,20 @@ def solve(
     """Solve a CVXPY problem exactly, setting its variables' values and its duals.
 
     Terms made by ``cvar``, ``cvxpy.cvar`` or ``cvxpy.sum_largest`` are solved by scenario
-    reduction; ``route="direct"`` gives the problem to CVXPY whole instead. ``solver`` is any
-    installed CVXPY solver, and ``options`` are its own. ``time_limit`` is in seconds: by default
-    none, or 40 for an integer problem. ``start``, the solution of a problem that differs only in
-    its numbers, makes this solve quicker. An integer search stops once it has proved its answer
-    within ``gap`` of the optimum, as a share of the objective: 0.01 is 1%, and the default 1e-7.
+    reduction. Raises ``InfeasibleError`` or ``UnboundedError`` with the cause, or ``SolverError``.
 
-    Raises ``InfeasibleError`` or ``UnboundedError`` with the cause, or ``SolverError``.
+    Args:
+        problem: Any problem that CVXPY solves.
+        time_limit: Seconds: by default none, or 40 for an integer problem.
+        start: The solution of a problem that differs only in its numbers, to make this solve
+            quicker.
+        gap: An integer search stops once it has proved its answer within this share of the
+            objective: 0.01 is 1%, and the default 1e-7.
+
+    >>> x = cp.Variable()
+    >>> losses = np.array([4.0, -2.0]) - x * np.array([2.0, -1.0])
+    >>> ch.solve(cp.Problem(cp.Minimize(ch.cvar(losses, 0.5)))).status, round(float(x.value), 6)
+    ('optimal', 2.0)
     """
     began = time.monotonic()
     check_problem(problem)

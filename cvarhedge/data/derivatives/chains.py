@@ -63,7 +63,7 @@ def read_chain(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
         ``contract`` (its month) and any other numbers.
 
     >>> quotes = pd.DataFrame({"symbol": ["SPX240315P04800000"], "bid": [61.2], "ask": [61.9]})
-    >>> read_chain(quotes).loc[0, ["root", "type"]].tolist()
+    >>> ch.read_chain(quotes).loc[0, ["root", "type"]].tolist()
     ['SPX', 'P']
     """
     parts = parse_all(source, parse_chain, options, sheets=names_a_part)

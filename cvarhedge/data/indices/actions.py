@@ -40,7 +40,7 @@ def read_actions(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
         "merger" or a "rename" is shares of ``into`` per share; a merger also pays ``cash`` a share.
 
     >>> row = {"date": "2020-08-31", "ticker": "AAPL", "action": "split", "ratio": "4:1"}
-    >>> read_actions(pd.DataFrame([row]))["value"].tolist()
+    >>> ch.read_actions(pd.DataFrame([row]))["value"].tolist()
     [4.0]
     """
     parts = parse_all(source, parse_actions, options)

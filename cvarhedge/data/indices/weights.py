@@ -43,7 +43,7 @@ def read_index_weights(source: Source, **options: Unpack[Options]) -> pd.DataFra
         that gives none in a column, a title or its name.
 
     >>> percents = pd.DataFrame({"ticker": ["A", "B"], "weight": [75, 25]})
-    >>> read_index_weights(percents)["weight"].tolist()
+    >>> ch.read_index_weights(percents)["weight"].tolist()
     [0.75, 0.25]
     """
     parts = parse_all(source, parse_weights, options, sheets=lambda name: bool(dates_in(name)))

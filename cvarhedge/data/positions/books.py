@@ -55,7 +55,7 @@ def read_book(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
         does not tell it). ``attrs`` is as in ``read_holdings``.
 
     >>> positions = pd.DataFrame({"symbol": ["SPY", "SPY240315P00480000"], "qty": [300, 3]})
-    >>> read_book(positions)["type"].tolist()
+    >>> ch.read_book(positions)["type"].tolist()
     ['S', 'P']
     """
     return read_one(source, parse_book, options)

@@ -35,7 +35,7 @@ def read_fills(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
         where bought), ``price`` (money a share) and ``fees`` (money paid, of every kind).
 
     >>> done = pd.DataFrame({"symbol": ["A"], "side": ["SELL"], "qty": [5], "price": [9.5]})
-    >>> read_fills(done)["shares"].tolist()
+    >>> ch.read_fills(done)["shares"].tolist()
     [-5.0]
     """
     parts = parse_all(source, parse_fills, options)

@@ -43,7 +43,7 @@ def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
         Shares by ticker. Where the file gives them, ``attrs["cash"]`` is its cash, in its
         currency, and ``attrs["date"]`` its day.
 
-    >>> len(read_holdings("sample:simulated-holdings"))
+    >>> len(ch.read_holdings("sample:simulated-holdings"))
     25
     """
     return read_one(source, parse_holdings, options)
