@@ -54,6 +54,7 @@ from .instruments import option_grid as option_grid
 from .instruments import price as price
 from .instruments import revalue as revalue
 from .instruments.notes.result import NotePrice as NotePrice
+from .instruments.notes.table import read_notes as read_notes
 from .instruments.pricing import Price as Price
 from .instruments.revaluation import Revaluation as Revaluation
 from .models import GrossExposure as GrossExposure

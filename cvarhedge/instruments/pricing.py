@@ -14,10 +14,12 @@ from cvarhedge.errors import DataError
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.instrument import Instrument
 from cvarhedge.instruments.market import Market
+from cvarhedge.instruments.notes import standing
 from cvarhedge.instruments.notes.autocallable import Autocallable
 from cvarhedge.instruments.notes.result import NotePrice
 from cvarhedge.instruments.notes.sensitivities import Sensitivities, by_grid, by_monte_carlo
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.instruments.notes.terms import by_date
 
 Method = Literal["auto", "grid", "monte-carlo"]
 
@@ -78,19 +80,26 @@ def price(
     check_choice("method", method, ("auto", "grid", "monte-carlo"))
     if isinstance(instrument, Autocallable):
         draws = checks.whole(n, "n"), checks.whole(seed, "seed", 0)
-        return _price_note(instrument._state(market), method, draws, volatility_band)
+        return _price_note(instrument, market, method, draws, volatility_band)
     if method != "auto" or volatility_band is not None:
         raise DataError(f"method and volatility_band are for notes, not for {instrument.name}.")
     greeks = map(float, instrument._greeks(market))
     return Price(instrument.name, float(instrument.value(market)), *greeks)
 
 
-def _price_note(state: NoteState, method: str, draws: tuple[int, int], band: Any) -> NotePrice:
-    from cvarhedge.instruments.notes import surface, uncertain
+def _price_note(
+    note: Autocallable,
+    market: Market,
+    method: str,
+    draws: tuple[int, int],
+    band: tuple[float, float] | None,
+) -> NotePrice:
+    from cvarhedge.instruments.notes import grid, uncertain
 
+    state = note._state(market)
     bounds = None if band is None else uncertain.bounds(state, band)
     if method == "auto":
-        method = "grid" if surface.suits_grid(state) else "monte-carlo"
+        method = "grid" if grid.suits_grid(state) else "monte-carlo"
     errors = None
     if method == "grid":
         found, outcomes = by_grid(state)
@@ -103,6 +112,9 @@ def _price_note(state: NoteState, method: str, draws: tuple[int, int], band: Any
         bounds=bounds,
         _state=state,
         _outcomes=outcomes,
+        _richer=standing.richer(note, market),
+        _coupon=next(rate for rate in by_date(note, "coupon") if rate is not None),
+        _draws=draws,
     )
 
 

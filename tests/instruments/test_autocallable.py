@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import cvarhedge as ch
 from cvarhedge.instruments.notes import convolution, lattice, legs, monte_carlo
-from cvarhedge.instruments.notes.surface import Surface
+from cvarhedge.instruments.notes.grid import Grid
 
 HALF_YEARS, DAY = [0.5, 1.0, 1.5, 2.0, 2.5, 3.0], 1 / 252
 ONE = ch.Autocallable(
@@ -102,13 +102,13 @@ def test_deltas_are_smooth_and_converged(age, start, monkeypatch):
     levels, note = start + 0.001 * np.arange(1, 30, 2), replace(ONE, age=age)
 
     def slopes():  # each level gets its own grid, so any jitter with the nodes would show
-        surfaces = [Surface(note._state(replace(INDEX, spot=level))) for level in levels]
+        surfaces = [Grid(note._state(replace(INDEX, spot=level))) for level in levels]
         return np.array([surface.delta_and_gamma() for surface in surfaces])[:, :, 0].T
 
     delta, gamma = slopes()
     steps = np.diff(levels) * (gamma[1:] + gamma[:-1]) / 2
     assert np.diff(delta) == pytest.approx(steps, abs=0.01 * np.abs(steps).max())
-    monkeypatch.setitem(legs._PER_DAY, 1, 6.0)
+    monkeypatch.setitem(legs.FINENESS, "today", legs.FINENESS["today"]._replace(per_step=(6.0,)))
     assert delta == pytest.approx(slopes()[0], abs=5e-4 * np.abs(delta).max())
 
 

@@ -147,11 +147,11 @@ class TwoStage:
         paths = history.scale[today] * runs.cumsum(axis=2)  # by scenario, asset and day
         paths -= np.log(np.exp(paths).mean(axis=0))
         logs = life.logs[day] + paths[:, 0] + history.carry(today) * np.arange(1, days + 1)
-        knocked_in = life.knocked_in[day] | life.touches(logs).any(axis=1)
+        lowest = np.minimum(life.lowest[day], logs.min(axis=1))
         volatility = history.volatility[today]
         if self._rules.volatility_response:
             volatility = self._forecast(runs[:, 0], today, life.maturity - day - days)
-        values = life.value(day + days, logs[:, -1], knocked_in, volatility)
+        values = life.value(day + days, logs[:, -1], lowest, volatility)
         return values, np.expm1(paths[:, 1:, -1])
 
     def _forecast(self, shocks: Array, today: int, days_left: int) -> Array:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from numba import njit, uint64
+from numpy.typing import NDArray
 
+from cvarhedge.instruments.notes.interpolation import Box, integral_weights
 from cvarhedge.risk import Array
+
+Whole = NDArray[np.int64]
 
 _HERMITE_NODES, _HERMITE_WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 _NARROW = 0.64  # under this variance, in nodes, a sampled Gaussian has the wrong moments
@@ -36,7 +38,7 @@ def gaussian_taps(mean: float, variance: float) -> tuple[int, Array]:
 
 
 @njit(cache=True, fastmath=True, error_model="numpy")
-def _convolve(source: Array, out: Array, wide: Array, shape: Any, move: Any, taps: Array) -> None:
+def _convolve(source: Array, out: Array, wide: Array, shape: Box, move: Whole, taps: Array) -> None:
     """One convolution along the direction ``move[:3]``. Beyond an edge, the edge's value holds."""
     planes, rows, size = shape
     first, at, count = move[3], move[4], move[5] - move[4]
@@ -76,27 +78,38 @@ def _convolve(source: Array, out: Array, wide: Array, shape: Any, move: Any, tap
 
 
 @njit(cache=True)
-def _margin(move: Any) -> int:
+def _margin(move: Whole) -> int:
     """How far a move's taps reach along the last axis."""
     return abs(move[2]) * max(abs(move[3]), abs(move[3] + move[5] - move[4] - 1))
 
 
 @njit(cache=True, fastmath=True)
-def march(
-    values: Array, shape: Any, moves: Any, taps: Array, steps: int, alive: Array, keep_all: bool
-) -> Array:
-    """Take ``steps`` expectations, multiplying by ``alive`` between them; return the last, or all.
+def _kill(values: Array, shape: Box, places: Array) -> None:
+    planes, rows = integral_weights(places[0], shape[0]), integral_weights(places[1], shape[1])
+    nodes = integral_weights(places[2], shape[2])
+    for plane in range(shape[0]):
+        for row in range(shape[1]):
+            here, weight = uint64((plane * shape[1] + row) * shape[2]), planes[plane] * rows[row]
+            for node in range(uint64(shape[2])):
+                values[here + node] *= weight * nodes[node]
 
-    A row of ``moves`` is a direction, its first tap's node, and its slice of ``taps``.
+
+@njit(cache=True, fastmath=True)
+def march(
+    values: Array, shape: Box, moves: Whole, taps: Array, steps: int, barrier: Array, keep_all: bool
+) -> Array:
+    """Take ``steps`` expectations, and return the last, or all.
+
+    A row of ``moves`` is a direction, its first tap's node, and its slice of ``taps``. A row of
+    ``barrier``, if it has any, is the place on each axis under which values die between two steps.
     """
     kept = np.empty((steps if keep_all else 1, len(values)))
     current, spare = values.copy(), np.empty_like(values)
     margin = max([_margin(move) for move in moves])
     wide = np.empty(shape[0] * shape[1] * (shape[2] + 2 * margin))
     for step in range(steps):
-        if step:
-            for node in range(len(current)):
-                current[node] *= alive[node]
+        if step and len(barrier):
+            _kill(current, shape, barrier[step - 1])
         for move in moves:
             _convolve(current, spare, wide, shape, move, taps)
             current, spare = spare, current

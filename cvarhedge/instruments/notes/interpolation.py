@@ -1,15 +1,16 @@
-"""Six-point Lagrange interpolation, compiled. Places are counted in nodes."""
+"""Interpolation, compiled: by six points on even nodes, where places are counted in nodes."""
 
 from __future__ import annotations
 
 from functools import cache
-from typing import Any
 
 import numpy as np
 from numba import njit, uint64
 from numpy.polynomial import polynomial
 
 from cvarhedge.risk import Array
+
+Box = tuple[int, ...]
 
 POINTS, _BEHIND = 6, 2  # two of the nodes lie before the cell
 # Column j holds node j's weight, as a polynomial in the place within the cell.
@@ -57,7 +58,7 @@ def on_line(values: Array, logs: Array, start: float, spacing: float, weights: A
 
 
 @njit(cache=True, fastmath=True)
-def in_box(values: Array, shape: Any, places: Array, weights: Array) -> Array:
+def in_box(values: Array, shape: Box, places: Array, weights: Array) -> Array:
     """Values at ``places``, which are two or three axes by points."""
     axes, count = places.shape
     unused = 3 - axes
@@ -84,13 +85,23 @@ def along_axis(block: Array, places: Array, size: int, transposed: bool) -> Arra
     """Interpolate the middle axis, of ``size`` nodes, at ``places``; or spread mass from them."""
     before, _, after = block.shape
     out = np.zeros((before, size if transposed else len(places), after))
+    firsts, weights = np.empty(len(places), np.uint64), np.empty((len(places), POINTS))
     for point in range(len(places)):
-        first, within = _locate(places[point], size)
+        firsts[point], within = _locate(places[point], size)
         for node in range(POINTS):
-            weight = _horner(_LAGRANGE, node, within)
-            to, since = (first + node, point) if transposed else (point, first + node)
-            for outer in range(before):
-                for inner in range(after):
+            weights[point, node] = _horner(_LAGRANGE, node, within)
+    for outer in range(uint64(before)):
+        for point in range(uint64(len(places))):
+            if after == 1 and not transposed:  # too short a row to be vectorised
+                total = 0.0
+                for node in range(uint64(POINTS)):
+                    total += weights[point, node] * block[outer, firsts[point] + node, 0]
+                out[outer, point, 0] = total
+                continue
+            for node in range(uint64(POINTS)):
+                near, weight = firsts[point] + node, weights[point, node]
+                to, since = (near, point) if transposed else (point, near)
+                for inner in range(uint64(after)):
                     out[outer, to, inner] += weight * block[outer, since, inner]
     return out
 
@@ -108,3 +119,32 @@ def integral_weights(place: float, size: int) -> Array:
             passed = within * _horner(_ANTIDERIVATIVE[1:], column, within)
             weights[node] = _FROM_CELL_START[column] - passed
     return weights
+
+
+@njit(cache=True, error_model="numpy")
+def monotone(points: Array, nodes: Array, values: Array) -> Array:
+    """A cubic through rising ``nodes`` that never overshoots, and goes straight beyond the ends."""
+    last = len(nodes) - 1
+    slopes, out = np.empty(last + 1), np.empty(len(points))
+    width = nodes[1] - nodes[0]
+    slopes[0] = chord = (values[1] - values[0]) / width
+    for node in range(1, last):
+        before, behind, width = chord, width, nodes[node + 1] - nodes[node]
+        chord = (values[node + 1] - values[node]) / width
+        slope = (width * before + behind * chord) / (width + behind)
+        most = 3 * min(abs(before), abs(chord)) if before * chord > 0 else 0.0
+        slopes[node] = min(max(slope, -most), most)
+    slopes[last], cell = chord, 0
+    for at, point in enumerate(points):
+        if not nodes[0] < point < nodes[last]:
+            end = 0 if point <= nodes[0] else last
+            out[at] = values[end] + slopes[end] * (point - nodes[end])
+            continue
+        if not nodes[cell] <= point < nodes[cell + 1]:
+            cell = np.searchsorted(nodes, point, side="right") - 1
+        width = nodes[cell + 1] - nodes[cell]
+        share, rise = (point - nodes[cell]) / width, values[cell + 1] - values[cell]
+        first, second = slopes[cell] * width - rise, slopes[cell + 1] * width - rise
+        bend = (1 - share) * ((1 - share) * first - share * second)
+        out[at] = values[cell] + share * (rise + bend)
+    return out

@@ -1,21 +1,22 @@
-"""An even grid of log levels, with the operations that pricing needs on it."""
+"""An even grid of coordinates, with the operations that pricing needs on it."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import combinations
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cvarhedge.instruments.notes import interpolation
 from cvarhedge.instruments.notes.convolution import gaussian_taps
 from cvarhedge.risk import Array
 
 Splitting = dict[tuple[int, ...], float]
+Step = tuple[NDArray[np.int64], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,34 +33,30 @@ class Lattice:
         return (1,) * (3 - len(self.shape)) + self.shape
 
     def nodes(self, axis: int) -> Array:
-        """The log levels along one axis."""
+        """The coordinates along one axis."""
         return self.start[axis] + self.spacing[axis] * np.arange(self.shape[axis])
 
-    def worst(self) -> Array:
-        """The lowest level at each node."""
-        return reduce(np.minimum.outer, [np.exp(self.nodes(a)) for a in range(len(self.shape))])
-
-    def above(self, level: float) -> Array:
-        """Quadrature weights for "every level is at or above this one".
+    def above(self, edges: Array) -> Array:
+        """Quadrature weights for "every coordinate is at or above its edge".
 
         A plain 0 or 1 would move the threshold to the nearest node, and prices and Greeks would
         jitter with it. These integrate a smooth function from the threshold itself, to sixth order.
         """
-        return reduce(np.multiply.outer, [self._step(a, level) for a in range(len(self.shape))])
+        return outer(np.multiply, [self._step(*pair) for pair in enumerate(edges.tolist())])
 
-    def mass_above(self, mass: Array, levels: Array) -> Array:
-        """``(mass * above(level)).sum()`` for each of many levels."""
+    def mass_above(self, mass: Array, edges: Array) -> Array:
+        """``(mass * above(row)).sum()`` for each row of ``edges``."""
         first, *others = (
-            np.array([self._step(axis, level) for level in levels.tolist()])
-            for axis in range(len(self.shape))
+            np.array([self._step(axis, edge) for edge in column])
+            for axis, column in enumerate(edges.T.tolist())
         )
         total = np.tensordot(first, mass, 1)
         for steps in others:
             total = np.einsum("ln...,ln->l...", total, steps)
         return total
 
-    def _step(self, axis: int, level: float) -> Array:
-        place = (math.log(max(level, 1e-300)) - self.start[axis]) / self.spacing[axis]
+    def _step(self, axis: int, edge: float) -> Array:
+        place = (edge - self.start[axis]) / self.spacing[axis]
         return interpolation.integral_weights(place, self.shape[axis])
 
     def look_up(self, values: Array, logs: Array, orders: Sequence[int] = ()) -> Array:
@@ -75,30 +72,35 @@ class Lattice:
             found = interpolation.in_box(values.ravel(), self.box, places, weights)
         return found / np.prod(self.spacing ** np.array(orders)) if any(orders) else found
 
-    def resample(self, values: Array, other: Lattice, *, transposed: bool = False) -> Array:
-        """Interpolate values onto another lattice; ``transposed``, bring its probability here."""
+    def resample(self, fields: Array, nodes: Sequence[Array], *, transposed: bool = False) -> Array:
+        """Interpolate fields at other ``nodes`` by axis; ``transposed``, bring their mass here."""
         for axis, size in enumerate(self.shape):
-            places = (other.nodes(axis) - self.start[axis]) / self.spacing[axis]
-            before, after = values.shape[:axis], values.shape[axis + 1 :]
-            block = np.ascontiguousarray(values).reshape(math.prod(before), -1, math.prod(after))
+            places = (nodes[axis] - self.start[axis]) / self.spacing[axis]
+            before, after = fields.shape[: axis + 1], fields.shape[axis + 2 :]
+            block = np.ascontiguousarray(fields).reshape(math.prod(before), -1, math.prod(after))
             block = interpolation.along_axis(block, places, size, transposed)
-            values = block.reshape(*before, -1, *after)
-        return values
+            fields = block.reshape(*before, -1, *after)
+        return fields
 
-    def normal_step(self, mean: Array, variance: float, splitting: Splitting) -> tuple[Any, Array]:
+    def normal_step(self, mean: Array, variance: float, splitting: Splitting) -> Step:
         """A correlated normal step as the moves and taps of ``convolution.march``.
 
-        ``mean`` is in log levels, and ``variance`` in nodes, the same along every axis.
+        ``mean`` is in coordinates, and ``variance`` in nodes, the same along every axis.
         """
-        moves, taps, used = [], [], 0
+        moves, taps, used, drifts = [], [], 0, (mean / self.spacing).tolist()
         for direction, share in splitting.items():
             along_axis = sum(map(abs, direction)) == 1
-            drift = float(np.dot(direction, mean / self.spacing)) if along_axis else 0.0
+            drift = drifts[direction.index(1)] if along_axis else 0.0
             first, weights = gaussian_taps(drift, share * variance)
             padded = (0,) * (3 - len(direction)) + direction
             moves.append((*padded, first, used, used := used + len(weights)))
             taps.append(weights)
         return np.array(moves), np.concatenate(taps)
+
+
+def outer(combine: np.ufunc, axes: Sequence[Array]) -> Array:
+    """At each node, the axes' entries combined."""
+    return reduce(combine.outer, axes)
 
 
 def split(correlation: Array) -> Splitting:
@@ -107,7 +109,12 @@ def split(correlation: Array) -> Splitting:
     A correlated normal step is then a few one-dimensional convolutions, at any correlation. This
     is Selling's reduction: turn a superbase until it is obtuse; its pairs give the directions.
     """
-    count = len(correlation)
+    return _split(tuple(map(tuple, correlation.tolist())))
+
+
+@lru_cache(maxsize=16)
+def _split(rows: tuple[tuple[float, ...], ...]) -> Splitting:
+    correlation, count = np.array(rows), len(rows)
     found: Splitting = {tuple(axis): 0.0 for axis in np.eye(count, dtype=int).tolist()}
     if count == 1:
         return {(1,): 1.0}

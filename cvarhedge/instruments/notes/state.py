@@ -1,101 +1,97 @@
-"""What is left of a note, and the market it is in, as the plain numbers that pricers read."""
+"""A note's schedule and the market it is in, as the plain numbers that pricers read."""
 
 from __future__ import annotations
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from cvarhedge.instruments.notes.schedule import Schedule
+from cvarhedge.instruments.notes.smile import Adjust, Smile, knots
+from cvarhedge.market.surface import Surface
 from cvarhedge.risk import Array
 
-
-class Period(NamedTuple):
-    """The time up to one observation, and that observation's terms."""
-
-    years: float
-    closes: int
-    strike: float
-    accrual: float  # years of coupon that a redemption pays
-    label: Any
+if TYPE_CHECKING:
+    from cvarhedge.instruments.notes.scales import Scale
 
 
 @dataclass(frozen=True, eq=False)
 class NoteState:
-    """A note just after today's close. ``levels`` are prices over their initial fixings.
+    """A note just after a close. Arrays and ``smiles`` are by underlying.
 
-    ``barrier`` is None once nothing protects the holder: after a knock-in, or without a barrier.
+    Pricers move one coordinate for each underlying, as a Brownian motion with this ``volatility``
+    and ``drift``. Without a smile it is the log level; with one, ``scales`` give the log level.
     """
 
-    periods: tuple[Period, ...]
-    coupon: float
-    barrier: float | None
-    daily: bool
+    schedule: Schedule
     underlyings: tuple[Hashable, ...]
     levels: Array
-    volatility: Array
-    dividend: Array
-    rate: float
+    volatility: Array  # with a smile, at the money
+    carry: Array  # the growth of the forward, in the underlying's own currency
+    quanto: Array  # the exchange rate's volatility, times its correlation with the underlying
     correlation: Array
+    rate: float
+    smiles: tuple[Smile | None, ...]
+    curve: Surface | None = None  # whose discounts stand in for the rate
+    elapsed: float = 0.0  # years since the market's date
 
     @property
-    def watched(self) -> bool:
-        """Whether any close can still knock the note in."""
-        return self.daily and self.barrier is not None
+    def has_smile(self) -> bool:
+        return any(self.smiles)
 
-    @property
-    def times(self) -> Array:
-        """Years from now to each observation."""
-        return np.cumsum([period.years for period in self.periods])
-
-    @property
-    def days(self) -> Any:
-        """Closes from now to each observation."""
-        return np.cumsum([period.closes for period in self.periods])
-
-    @property
-    def accruals(self) -> Array:
-        """Years of coupon paid at each observation."""
-        return np.array([period.accrual for period in self.periods])
-
-    @property
-    def payouts(self) -> Array:
-        """What a redemption pays at each observation."""
-        return 1 + self.coupon * self.accruals
-
-    @property
+    @cached_property
     def drift(self) -> Array:
-        """The risk-neutral annual drift of each log level."""
-        return self.rate - self.dividend - self.volatility**2 / 2
+        """The risk-neutral annual drift of each coordinate."""
+        flat = np.array([smile is None for smile in self.smiles])
+        return flat * (self.carry - self.volatility**2 / 2) - self.quanto * self.volatility
+
+    @cached_property
+    def discounts(self) -> Array:
+        """The value of 1 paid at the end of each period."""
+        if self.curve is None:
+            return np.exp(-self.rate * self.schedule.times)
+        later = [self.curve.discount(self.elapsed + time) for time in self.schedule.times]
+        return np.array(later) / self.curve.discount(self.elapsed)
+
+    @cached_property
+    def scales(self) -> list[Scale]:
+        """How each underlying's coordinate turns into its log level."""
+        from cvarhedge.instruments.notes.scales import Scale, local_scale
+
+        times = self.schedule.times
+        return [
+            Scale(volatility * np.sqrt(times), abs(drift) * times)
+            if smile is None
+            else local_scale(smile, level, volatility, self.elapsed, tuple(times))
+            for smile, level, volatility, drift in zip(
+                self.smiles, self.levels, self.volatility, self.drift, strict=True
+            )
+        ]
+
+    def cut(self, days: Iterable[int] = ()) -> NoteState:
+        """The same note, with periods that end at these closes and wherever a smile needs."""
+        days = [*days, *(knots(self.schedule) if self.has_smile else ())]
+        return replace(self, schedule=self.schedule.cut(days)) if days else self
 
     def after(self, days: int) -> NoteState:
-        """The same note ``days`` closes later, if it is still there."""
-        place = int(np.searchsorted(self.days, days, side="right"))
-        period, left = self.periods[place], int(self.days[place]) - days
-        shorter = period._replace(years=period.years * left / period.closes, closes=left)
-        return replace(self, periods=(shorter, *self.periods[place + 1 :]))
+        """The note ``days`` closes later, if it is still there, under today's local volatility."""
+        later = self.schedule.after(days)
+        passed = float(self.schedule.times[-1] - later.times[-1])
+        return replace(self, schedule=later, elapsed=self.elapsed + passed)
 
-    def with_volatility(self, place: int, value: float) -> NoteState:
-        """The same note with one underlying's volatility changed."""
+    def restarted(self, levels: Array) -> NoteState:
+        """The note at other levels, where each strike and expiry keeps its implied volatility."""
+        smiles = (smile and replace(smile, origin=self.elapsed) for smile in self.smiles)
+        return replace(self, levels=levels, smiles=tuple(smiles))
+
+    def adjusted(self, place: int, adjust: Adjust) -> NoteState:
+        """The same note with one underlying's implied volatilities changed."""
+        if smile := self.smiles[place]:
+            smiles = (*self.smiles[:place], smile.adjusted(adjust), *self.smiles[place + 1 :])
+            return replace(self, smiles=smiles)
         volatility = self.volatility.copy()
-        volatility[place] = value
+        volatility[place : place + 1] = adjust(volatility[place : place + 1], np.zeros(1), 0.0)
         return replace(self, volatility=volatility)
-
-
-class Outcomes(NamedTuple):
-    """Risk-neutral probabilities of how a note ends.
-
-    ``redeemed`` is by observation. ``protected`` is the full coupon paid below the last strike.
-    ``lost`` is by the bin of ``loss_edges`` in which the worst level, which is then paid, ends.
-    """
-
-    redeemed: Array
-    protected: float
-    lost: Array
-
-
-def loss_edges(state: NoteState) -> Array:
-    """Levels a percent apart, from zero to the last strike."""
-    strike = state.periods[-1].strike
-    return np.append(np.arange(0.0, strike - 1e-9, 0.01), strike)

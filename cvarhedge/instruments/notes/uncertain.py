@@ -8,13 +8,15 @@ difference and not the grid pricer's high-order steps.
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numba import njit
 
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import checks
+from cvarhedge.instruments.notes.schedule import NEVER, threshold
 from cvarhedge.instruments.notes.state import NoteState
 from cvarhedge.risk import Array
 
@@ -33,7 +35,7 @@ class Bounds(NamedTuple):
     worst_delta: float
 
 
-def bounds(state: NoteState, band: Any) -> Bounds:
+def bounds(state: NoteState, band: Sequence[float]) -> Bounds:
     """The extremes of the value over every path of volatility inside ``band``."""
     if len(state.levels) != 1:
         raise DataError(f"volatility_band is for one underlying; the note has {len(state.levels)}.")
@@ -42,6 +44,8 @@ def bounds(state: NoteState, band: Any) -> Bounds:
     ]
     if len(ends) != 2 or ends[0] > ends[1] or not ends[1]:
         raise DataError(f"volatility_band must be a low and a high volatility; got {band!r}.")
+    if state.has_smile or state.quanto.any():
+        raise DataError("volatility_band takes a flat volatility, and no quanto underlying.")
     low, high = ends
     best, best_delta = _extreme(state, convex=low, concave=high)
     worst, worst_delta = _extreme(state, convex=high, concave=low)
@@ -50,35 +54,52 @@ def bounds(state: NoteState, band: Any) -> Bounds:
 
 def _extreme(state: NoteState, *, convex: float, concave: float) -> tuple[float, float]:
     """The value and delta with one volatility where the value is convex, another where concave."""
-    high, life, carry = max(convex, concave), state.times[-1], state.rate - state.dividend[0]
+    schedule, high, carry = state.schedule, max(convex, concave), state.carry[0]
+    periods, barriers, life = schedule.periods, schedule.barriers, schedule.times[-1]
     # A short life can afford the finer nodes that its sharper payoff needs.
-    fineness = _NODES_PER_DAY * max((756 / state.days[-1]) ** (1 / 3), 1.0)
-    spacing = high * math.sqrt(min(p.years / p.closes for p in state.periods)) / fineness
+    fineness = _NODES_PER_DAY * max((756 / schedule.days[-1]) ** (1 / 3), 1.0)
+    spacing = high * math.sqrt(min(p.years / p.closes for p in periods)) / fineness
     middle = math.ceil((_REACH * high * math.sqrt(life) + high**2 * life / 2) / spacing)
     # Nodes drift with the forward, which leaves the equation without a term that needs upwinding.
     nodes = math.log(state.levels[0]) + spacing * np.arange(-middle, middle + 1)
 
     def above(level: float, time: float) -> Array:
-        return np.clip((nodes + carry * time - math.log(level)) / spacing + 0.5, 0.0, 1.0)
+        return np.clip((nodes + carry * time - threshold(level)) / spacing + 0.5, 0.0, 1.0)
 
-    values = np.tile(np.exp(nodes + carry * life), (1 if state.barrier is None else 2, 1))
-    if state.barrier is not None:  # row 0 is knocked in, and the last row is the note itself
-        values[1] += (state.payouts[-1] - values[1]) * above(state.barrier, life)
-    for period, end, payout in list(zip(state.periods, state.times, state.payouts, strict=True))[
-        ::-1
-    ]:
+    # The equation is not linear, so each state has a row: by barriers held, then by coupons missed.
+    arrears = [np.array([schedule.owed])]
+    for period in periods:
+        missed = arrears[-1] + period.coupon
+        arrears.append(np.append(0.0, missed) if schedule.memory else np.zeros(1))
+    loss = schedule.loss(np.exp(nodes + carry * life))
+    values = np.tile(loss, (len(barriers) + 1, len(arrears[-1]), 1))
+    if schedule.knock_in is not None:
+        values[1:] += (schedule.protected - loss) * above(schedule.knock_in, life)
+    for place, (period, end) in reversed(
+        list(enumerate(zip(periods, schedule.times, strict=True)))
+    ):
+        for rank, barrier in enumerate(barriers, start=1):
+            if barrier.last == place and period.lizard_barrier < NEVER:
+                values[rank:] = period.lizard_payout
         day = period.years / period.closes
         substeps = math.ceil(high**2 * day / spacing**2 / _COURANT)
         scale = day / substeps / spacing**2 / 2
         for close in range(period.closes):
             time = end - close * day
-            if state.watched and time < life:
-                values[1] += (values[0] - values[1]) * (1 - above(state.barrier or 0.0, time))
+            for rank, barrier in enumerate(barriers, start=1):
+                if barrier.daily and place <= barrier.last and time < life:
+                    values[rank:] += (values[rank - 1] - values[rank:]) * (
+                        1 - above(barrier.level, time)
+                    )
             if not close:
-                values += (payout - values) * above(period.strike, time)
-            _diffuse(values, spacing, scale * convex**2, scale * concave**2, substeps)
+                values += (period.payout - values) * above(period.strike, time)
+                later = values[:, 1:] if schedule.memory else values
+                earned = values[:, :1] + (period.coupon + arrears[place])[:, None]
+                values = later + (earned - later) * above(period.coupon_barrier, time)
+            rows = values.reshape(-1, len(nodes))
+            _diffuse(rows, spacing, scale * convex**2, scale * concave**2, substeps)
             values *= math.exp(-state.rate * day)
-    down, value, up = values[-1, middle - 1 : middle + 2]
+    down, value, up = values[-1, 0, middle - 1 : middle + 2]
     return float(value), float((up - down) / (2 * math.sinh(spacing) * state.levels[0]))
 
 

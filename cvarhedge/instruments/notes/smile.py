@@ -1,0 +1,109 @@
+"""A surface as a note sees it: the law of one underlying's log level at any time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from cvarhedge.instruments.notes.schedule import Schedule
+from cvarhedge.market.black import bell
+from cvarhedge.market.surface import Surface
+from cvarhedge.risk import Array
+
+Adjust: TypeAlias = Callable[[Array, Array, float], Array]
+"""From implied volatilities, their log strikes over the fixing, and their years, to new ones."""
+
+SCORES = np.linspace(-6.0, 6.0, 161)  # the normal scores at which a law's quantiles are kept
+_CHANCES = bell(SCORES) / bell(SCORES).sum()
+_TRUSTED = np.flatnonzero(np.abs(SCORES) < 4.25)  # no quote says anything about rarer moves
+_FORWARD = 64  # the place of the forward among the strikes
+_STRIKES = 2.2 * np.sinh(0.05 * (np.arange(121) - _FORWARD))  # in deviations at the money
+# A quantile's rise per unit of score, in those deviations: where trusted, and beyond.
+_SLOPES, _WING_SLOPES = (0.1, 15.0), (0.5, 3.0)
+_FIRST_KNOT, _KNOT_GROWTH, _LONGEST_GAP = 8, 1.0, 42  # closes, a share of the time, closes
+
+
+@dataclass(frozen=True, eq=False)
+class Smile:
+    """``fixing`` is the price at a level of 1, and ``origin`` the time when the level is known.
+
+    Times are years from the surface's date. Each strike and expiry keeps its implied volatility
+    whatever the level and the origin, until it is adjusted.
+    """
+
+    surface: Surface
+    fixing: float
+    origin: float = 0.0
+    adjustments: tuple[Adjust, ...] = ()
+
+    def adjusted(self, adjust: Adjust) -> Smile:
+        return replace(self, adjustments=(*self.adjustments, adjust))
+
+    def quantiles(self, level: float, years: float) -> Array:
+        """The log level at each of ``SCORES``, from the slope of the price by the strike."""
+        from cvarhedge.instruments.notes.interpolation import monotone
+
+        growth = self.surface.forward(years) / self.surface.forward(self.origin)
+        forward, root = math.log(level * growth), math.sqrt(years - self.origin)
+        listed, volatilities = _sampled(self.surface, round(years, 12))
+        listed = listed - math.log(self.fixing)
+        for adjust in self.adjustments:
+            volatilities = adjust(volatilities, listed, years)
+
+        def deviations(moneyness: Array) -> Array:
+            inside = np.clip(forward + moneyness, listed[0], listed[-1])
+            return root * np.maximum(monotone(inside, listed, volatilities), 1e-4)
+
+        unit = deviations(np.zeros(1))[0]
+        deviation = deviations(moneyness := unit * _STRIKES)
+        plain = moneyness / deviation + deviation / 2
+        chances = ndtr(plain) + bell(plain) * _slope(deviation) / _slope(moneyness)
+        scores = ndtri(np.clip(chances, 1e-12, 1 - 1e-12))
+        # A shocked or shifted smile may hold a butterfly of negative value, which is flattened.
+        scores = _rising(scores, _STRIKES / _SLOPES[1], _FORWARD)
+        core = monotone(SCORES[_TRUSTED], scores, _STRIKES)
+        core = _rising(core, SCORES[_TRUSTED] * _SLOPES[0], len(core) // 2)
+        step = SCORES[1] - SCORES[0]
+        low, high = np.clip(np.diff(core)[[0, -1]] / step, *_WING_SLOPES)
+        wing = step * np.arange(1, _TRUSTED[0] + 1)
+        logs = unit * np.concatenate([core[0] - low * wing[::-1], core, core[-1] + high * wing])
+        return forward + logs - math.log(_CHANCES @ np.exp(logs))
+
+
+def knots(schedule: Schedule) -> list[int]:
+    """The closes at which the model is matched to the surface, beside the observations."""
+    found, start = [], 0
+    for end in schedule.days.tolist():
+        while end - start > 1.5 * (gap := min(_KNOT_GROWTH * start, _LONGEST_GAP) or _FIRST_KNOT):
+            found.append(start := start + max(round(gap), _FIRST_KNOT // 2))
+        start = end
+    return found
+
+
+@lru_cache(maxsize=512)
+def _sampled(surface: Surface, years: float) -> tuple[Array, Array]:
+    """Log strikes about the forward, and their implied volatilities."""
+    forward = surface.forward(years)
+    logs = math.log(forward) + surface.volatility(forward, years) * math.sqrt(years) * _STRIKES
+    return logs, np.asarray(surface.volatility(np.exp(logs), years))
+
+
+def _slope(values: Array) -> Array:
+    """The derivative by the place in the array, to fourth order."""
+    slope = np.gradient(values)
+    slope[2:-2] = (4 * slope[2:-2] - (values[4:] - values[:-4]) / 4) / 3
+    return slope
+
+
+def _rising(values: Array, least: Array, middle: int) -> Array:
+    """The values, moved outward from the middle one until they rise as fast as ``least`` does."""
+    spare = values - least
+    spare[middle:] = np.maximum.accumulate(spare[middle:])
+    spare[middle::-1] = np.minimum.accumulate(spare[middle::-1])
+    return spare + least
