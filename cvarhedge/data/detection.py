@@ -5,8 +5,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from cvarhedge.data.cells import Grid
-from cvarhedge.data.derivatives.chains import Quotes, parse_chain
+from cvarhedge.data.derivatives.chains import parse_chain
 from cvarhedge.data.derivatives.futures import parse_futures
+from cvarhedge.data.derivatives.joining import Quotes
 from cvarhedge.data.derivatives.sides import without_side
 from cvarhedge.data.derivatives.symbols import option_in
 from cvarhedge.data.formats.sources import Parser
@@ -53,13 +54,13 @@ def _parser_for(row: list[str], grid: Grid) -> Parser[Parsed] | None:
     is_traded = has & {"fees", "executed", "filled"} or ("date" in has and "side" in has)
     if names_rows and is_held and is_traded and has & {"price", "fill_price"}:
         return parse_fills
-    if is_held and has_options:
+    if is_held and has_options and "open_interest" not in has:
         return parse_book
     if has_options and (is_quoted or "strike" in has):
         return parse_chain
     if {"date", "contract"} <= has:
         return parse_futures
-    if names_rows and "weight" in has and ("date" in has or not is_held):
+    if names_rows and "weight" in has and not is_priced and ("date" in has or not is_held):
         return parse_weights
     if names_rows and is_held and not is_priced:
         return _parse_holdings

@@ -6,7 +6,8 @@ from typing import Any, Unpack
 import pandas as pd
 
 from cvarhedge.data.checks import Finding, find_suspects, looks_like_returns, price_columns
-from cvarhedge.data.derivatives.chains import Quotes, join_chains, names_a_part
+from cvarhedge.data.derivatives.chains import names_a_part
+from cvarhedge.data.derivatives.joining import Quotes, join_chains
 from cvarhedge.data.detection import Parsed, parse_any
 from cvarhedge.data.formats.sources import parse_all
 from cvarhedge.data.history.prices import join_dated

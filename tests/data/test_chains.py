@@ -172,6 +172,13 @@ def test_the_date_and_the_spot_in_a_preamble(saved, above):
     assert (set(chain["date"]), set(chain["underlying"])) == ({DAY}, {2000.5})
 
 
+def test_a_time_of_the_last_trade_is_no_date_and_a_name_may_hold_two(saved):
+    text = listed("Strike,Bid,Ask,Type,Time", "{k},{b},{a},{word},01/12/24")
+    text = text.replace("01/12/24", "15:59 ET", 3) + '"Downloaded as of 01-16-2024 04:00pm CST"'
+    chain = read_chain(saved(text, "zz-options-exp-2024-02-16-monthly-01-16-2024.csv"))
+    assert (set(chain["date"]), set(chain["expiry"]), len(chain)) == ({DAY}, {EXPIRY}, 10)
+
+
 def test_an_exchange_report_in_big5(saved):
     header = "交易日期,契約,到期月份(週別),履約價,買賣權,結算價,最後最佳買價,最後最佳賣價,交易時段,"
     rows = [

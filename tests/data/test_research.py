@@ -38,6 +38,18 @@ def test_a_negative_price_of_crsp_is_a_midpoint(saved, firm):
     np.testing.assert_array_equal(read_prices(saved(text)).iloc[:, 0], [98.5, 99, np.nan])
 
 
+def test_a_minus_under_another_header_is_pointed_out(saved):
+    path = saved(dated("date,X", "20.5", "-20.75", "21"))
+    with pytest.warns(DataWarning, match="marks a midpoint.*--price-field unsigned"):
+        assert read_prices(path)["X"].iloc[1] == -20.75
+    assert read_prices(path, price_field="unsigned")["X"].iloc[1] == 20.75
+
+
+def test_a_split_factor_that_lasts_is_cumulative(saved):
+    path = saved(dated("date,tic,close,split_factor", "A,40,2", "A,42,2", "A,22,1"))
+    assert read_prices(path).iloc[:, 0].tolist() == [20, 21, 22]
+
+
 def test_a_permanent_identifier_serves_where_tickers_do_not(saved):
     path = saved(
         dated("date,TICKER,PERMNO,PRC", "A,1,10", "N,1,11", ",1,12", "B,2,20", "A,2,21", "A,2,22")
@@ -50,7 +62,9 @@ def test_a_permanent_identifier_serves_where_tickers_do_not(saved):
     assert list(read_prices(saved(classes))) == ["A", "B"]
 
 
-@pytest.mark.parametrize(("name", "before"), [("ajexdi", 2), ("CFACPR", 2), ("adj_factor", 0.5)])
+@pytest.mark.parametrize(
+    ("name", "before"), [("ajexdi", 2), ("CFACPR", 2), ("adj_factor", 0.5), ("adj_factor", 2)]
+)
 def test_a_cumulative_factor_adjusts_prices(saved, name, before):
     path = saved(dated(f"date,tic,close,{name}", f"A,40,{before}", "A,21,1", "A,22,1", "B,9,1"))
     assert read_prices(path)["A"].tolist() == [20, 21, 22]

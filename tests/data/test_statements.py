@@ -199,6 +199,18 @@ def test_stocks_that_sound_like_cash_or_totals_are_kept(saved):
     assert (list(holdings.index), holdings.attrs) == ([row.split(",")[0] for row in rows], {})
 
 
+def test_instruments_of_a_hedge_can_be_kept(saved):
+    assert len(read_holdings(saved("ticker,shares\nFut Mar24,2\nAAA240216P00045000,1\n"))) == 2
+    path = saved("ticker,type,shares\nES,Future,2\nCASH,,5\nAAA,Stock,1\nEquities,,\n")
+    assert list(read_holdings(path).index) == ["AAA"]
+    assert list(read_holdings(path, keep=["ES", "CASH"]).index) == ["ES", "CASH", "AAA"]
+
+
+def test_closed_positions_are_not_held(saved):
+    block = "{} positions\nticker,name,shares\nAAA,Alpha,{}\n\n"
+    assert read_holdings(saved(block.format("Closed", 5) + block.format("Open", 7))).tolist() == [7]
+
+
 def test_a_dash_is_no_ticker_or_sector(saved):
     text = 'Name,Ticker,Sector,Shares Held\nAlpha,AAA,{},"1,200"\nUS DOLLAR,-,-,80\nRights,-,-,7\nBeta,BBB,-,3\n'
     holdings = read_holdings(path := saved(text.format("Energy")))

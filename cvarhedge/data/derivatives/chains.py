@@ -1,6 +1,6 @@
 """Option chains, from one file or from many."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
@@ -8,11 +8,13 @@ import pandas as pd
 
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.derivatives.context import types_from_context, with_dates, with_spot
+from cvarhedge.data.derivatives.joining import ROLES, Quotes, join_chains
 from cvarhedge.data.derivatives.series import KEYS, unknown_columns, with_expiry, with_series
 from cvarhedge.data.derivatives.sides import QUOTES, split_sides, type_in
 from cvarhedge.data.derivatives.symbols import month_in, option_in, options_in
 from cvarhedge.data.derivatives.units import in_one_unit
 from cvarhedge.data.formats.sources import parse_all, warn_of
+from cvarhedge.data.history.research import without_codes
 from cvarhedge.data.options import Options, Source, advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.body import leave_out
@@ -24,28 +26,10 @@ from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.tables.typed import typed_frame
 from cvarhedge.data.vocabulary import OPTION_TYPES, is_missing, named, says, simplify
-from cvarhedge.errors import DataError, listing
+from cvarhedge.errors import listing
 
-_ROLES = (
-    "date",
-    "expiry",
-    "type",
-    "strike",
-    *QUOTES,
-    "volume",
-    "open_interest",
-    "underlying",
-    "root",
-)
+_NO_VALUE = -99.99
 _COPIES = {"settle": "settle", "contract_size": "multiplier"}
-
-
-@dataclass(frozen=True)
-class Quotes:
-    """A chain, and the columns that together tell each quote from every other."""
-
-    frame: pd.DataFrame
-    keys: list[str]
 
 
 def read_chain(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
@@ -74,7 +58,7 @@ def read_chain(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
 
 def parse_chain(grid: Grid, reading: Reading) -> Quotes:
     """Read one row for each option quote."""
-    tables = fitting_tables(grid, reading, (*_ROLES, "ticker", "contract_id"), _of_quotes)
+    tables = fitting_tables(grid, reading, (*ROLES, "ticker", "contract_id"), _of_quotes)
     reading.facts["layout"] = "option chain"
     parts = []
     for table in tables:
@@ -84,42 +68,6 @@ def parse_chain(grid: Grid, reading: Reading) -> Quotes:
         frame = with_spot(in_one_unit(frame, read[0][1]), table)
         parts.append((Quotes(frame, read[0][0].keys), replace(reading, source=table.place(0))))
     return Quotes(join_chains(parts, "table"), parts[0][0].keys)
-
-
-def join_chains(parts: list[tuple[Quotes, Reading]], what: str = "file") -> pd.DataFrame:
-    """One chain of several. Those that may be of different expiries are not run together."""
-    frames = [quotes.frame for quotes, _ in parts]
-    if len(parts) > 1:
-        names = [" ".join([r.source, r.facts.get("sheet", "")]).strip() for _, r in parts]
-        for role in ("date", "expiry"):
-            if len({role in frame for frame in frames}) > 1:
-                lacking = [name for name, f in zip(names, frames, strict=True) if role not in f]
-                raise DataError(f"{listing(lacking, 3)}: no {role} is given, as it is elsewhere.")
-        sources = np.repeat(names, [len(frame) for frame in frames])
-        frame = pd.concat(frames, ignore_index=True)
-        keys = [key for key in frame if key in KEYS or any(key in q.keys for q, _ in parts)]
-        series = frame[[key for key in keys if key != "strike"]]
-        is_mixed = series.duplicated().sum() > series.assign(source=sources).duplicated().sum()
-        if "expiry" not in frame and is_mixed:
-            frame, keys = frame.assign(**{what: sources}), [*keys, what]
-            parts[0][1].warnings.append(
-                f"No expiry is given, so column {what!r} tells the rows apart."
-            )
-        try:
-            frames = [
-                merge_repeats(frame.set_index(keys), sources.item)[0].reset_index()[frame.columns]
-            ]
-        except DataError as error:
-            hint = (
-                ""
-                if "date" in frame
-                else f" If they are of two days, name each {what} by its date."
-            )
-            raise DataError(f"{error}{hint}") from None
-        if "date" in frame:
-            frames = [frames[0].sort_values("date", kind="stable", ignore_index=True)]
-    chain = frames[0]
-    return chain[[*(n for n in _ROLES if n in chain), *(n for n in chain if n not in _ROLES)]]
 
 
 def names_a_part(sheet: str) -> bool:
@@ -168,7 +116,7 @@ def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
                 table.refuse(told[role].isna().to_numpy(), found["id"], "is no option's symbol")
     if "type" not in frame:
         frame["type"] = kind or types_from_context(frame, table)
-    _check(frame, table, found)
+    frame = _checked(frame, table, found)
     unknown = unknown_columns(table, found)
     frame = with_expiry(
         with_dates(_with_copies(frame, table, found), table, stacked=stacked), table, unknown
@@ -184,7 +132,7 @@ def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
 def _without_asides(table: Table) -> Table:
     """Leave out totals, the futures of an exchange's report, and its session after hours."""
     marks = np.zeros(len(table), dtype=bool)
-    if (at := table.find("session")) is not None:
+    if (at := table.find("session", "name")) is not None:
         late = table.columns[at].map(lambda cell: says(cell, "after_hours"))
         marks |= late & ~late.all()
     if (at := table.find("strike")) is not None:
@@ -203,7 +151,7 @@ def _without_asides(table: Table) -> Table:
 
 
 def _columns(table: Table) -> dict[str, int]:
-    found = table.roles((*_ROLES, "contract"))
+    found = table.roles((*ROLES, "contract"))
     for role, other in (
         ("strike", "strike_x1000"),
         ("underlying", "coin_price"),
@@ -211,6 +159,8 @@ def _columns(table: Table) -> dict[str, int]:
     ):
         if (at := table.find(other)) is not None:
             found[role] = at
+    if "date" in found and _is_of_last_trades(table, found):
+        del found["date"]
     if "underlying" in found and is_text(table.columns[found["underlying"]]):
         found.setdefault("root", found.pop("underlying"))
     if "root" not in found and (at := table.find("underlying_ticker", "ticker")) is not None:
@@ -226,6 +176,16 @@ def _columns(table: Table) -> dict[str, int]:
             )
         found["price"] = at
     return found
+
+
+def _is_of_last_trades(table: Table, found: dict[str, int]) -> bool:
+    """A column 'Time' may say when each option last traded, and then no option comes twice."""
+    if simplify(table.names[found["date"]]) != "time":
+        return False
+    days = table.columns[found["date"]].map(lambda cell: day_in(cell, "mdy"), object)
+    keys = [table.columns[found[role]].labels() for role in found if role in KEYS[1:]]
+    once = keys and not pd.MultiIndex.from_arrays(keys).has_duplicates
+    return None in days or bool(once and len(set(days)) > 1)
 
 
 def _symbol_column(table: Table) -> int | None:
@@ -265,11 +225,16 @@ def _types(table: Table, position: int) -> np.ndarray:
     )
 
 
-def _check(frame: pd.DataFrame, table: Table, found: dict[str, int]) -> None:
+def _checked(frame: pd.DataFrame, table: Table, found: dict[str, int]) -> pd.DataFrame:
+    coded = [
+        n for n, values in frame.items() if values.dtype == float and values.min() == _NO_VALUE
+    ]
+    frame = frame.assign(**without_codes(frame[coded], [], table.reading)) if coded else frame
     at = found["strike"] if "strike" in found else found["id"]
     table.refuse(~(frame["strike"] > 0).to_numpy(), at, "is not a positive strike")
     for role in frame.columns.intersection(QUOTES):
         table.refuse((frame[role] < 0).to_numpy(), found[role], "is a negative option price")
+    return frame
 
 
 def _with_copies(frame: pd.DataFrame, table: Table, found: dict[str, int]) -> pd.DataFrame:

@@ -60,17 +60,26 @@ def with_dates(frame: pd.DataFrame, table: Table, *, stacked: bool) -> pd.DataFr
         frame = _from_headings(frame, table, "date", headed)
     if "date" not in frame and (stated := stated_date(table)) and stated not in used:
         frame = _dated(frame, table, stated, "the lines above the table")
-    named = dates_in_name(table.reading)
-    if "expiry" not in frame and named:
-        label, day = named[-1][0], pd.Timestamp(day_of(named[-1][1], table))
-        is_later = "date" in frame and day > frame["date"].max()
-        if is_later or len(named) > 1 or EXPIRY_LABEL.search(label):
+    return frame if {"date", "expiry"} <= set(frame) else _from_name(frame, table)
+
+
+def _from_name(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
+    """Of two dates in a name the later is the expiry. One is, if labelled or after the quotes."""
+    named = sorted(
+        (pd.Timestamp(day_of(text, table)), text, bool(EXPIRY_LABEL.search(label)))
+        for label, text in dates_in_name(table.reading)
+    )
+    if named and (
+        len(named) > 1 or named[0][2] or named[0][0] > frame.get("date", pd.Series([pd.NaT])).max()
+    ):
+        expiry = named.pop()[0].as_unit("ns")
+        if "expiry" not in frame:
             table.reading.warnings.append("Took the expiry from the name of the file or sheet.")
-            frame, named = frame.assign(expiry=day.as_unit("ns")), named[:-1]
-    if "date" not in frame and named and not EXPIRY_LABEL.search(named[0][0]):
-        day = pd.Timestamp(day_of(named[0][1], table))
+            frame = frame.assign(expiry=expiry)
+    if named and "date" not in frame:
+        day, text, _ = named[0]
         if "expiry" not in frame or frame["expiry"].min() >= day < frame["expiry"].max():
-            frame = _dated(frame, table, named[0][1], "the name of the file or sheet")
+            return _dated(frame, table, text, "the name of the file or sheet")
     return frame
 
 

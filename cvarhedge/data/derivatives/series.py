@@ -60,6 +60,11 @@ def with_series(
     """Keep each unknown column that tells rows apart. Return the names that identify a quote."""
     keys = [name for name in KEYS if name in frame]
     repeats = frame.duplicated(keys).sum()
+    if "expiry" not in frame and "contract" in frame and frame["contract"].nunique() > 1:
+        table.reading.warnings.append(
+            "No day of expiry is given, so only column 'contract' tells the months apart. Take "
+            "one of them, or add a column 'expiry'."
+        )
     if not repeats and ("expiry" in frame or "contract" in frame):
         return frame, keys
     if repeats and "id" in frame and (fewer := frame.duplicated([*keys, "id"]).sum()) < repeats:

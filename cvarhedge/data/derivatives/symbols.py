@@ -38,7 +38,7 @@ _WHEN = [
     for pattern in (
         rf"\d\d?[- ]?{_NAME}[- ]?'?(?:\d{{4}}|\d\d)",
         rf"{_NAME} ?\d\d?(?:,? '?|')(?:\d{{4}}|\d\d)",
-        r"(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.](?:\d{4}|\d\d)|\d{8}|\d{6}(?:W\d)?)",
+        r"(?:\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.](?:\d{4}|\d\d)|\d{8}|\d{6}(?:W\d)?|\d{4}W\d)",
         rf"{_NAME} ?'?(?:20)?\d\d",
     )
 ]
@@ -99,6 +99,7 @@ def contract_frame(contracts: list[Contract]) -> pd.DataFrame:
 def month_in(cell: str) -> str | None:
     """A contract's month as 202403, or 202403W2, from a cell that names no day."""
     text = re.sub(r"^([A-Z]{3})[- ]?'?(\d\d)$", r"\1 20\2", cell.upper())
+    text = re.sub(r"^(?=\d{4}W\d$)", "20", text)
     if re.fullmatch(r"20\d\d(0[1-9]|1[012])([WF]\d)?", text):
         return text
     end = candidates(text).dates.get(ORDERS["ym"])

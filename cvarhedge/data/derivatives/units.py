@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.data.derivatives.sides import QUOTES
+from cvarhedge.data.derivatives.symbols import option_in
 from cvarhedge.data.options import advice
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import CELLS, named, simplify
@@ -63,6 +64,9 @@ def _is_thousandths(quotes: pd.DataFrame, slope: float, table: Table) -> bool:
     strikes = quotes["strike"]
     if quotes.empty or (strikes % 10).any() or strikes.min() < 500:
         return False
+    symbol = option_in(str(quotes["id"].iloc[0])) if "id" in quotes else None
+    if symbol and np.isclose(1000 * symbol.strike, strikes.iloc[0]):
+        return True
     if "underlying" in quotes and quotes["underlying"].notna().any():
         return bool((strikes / quotes["underlying"]).median() > 100)
     if len({simplify(name) for name in table.names} & set(CELLS["thousandths"])) > 1:
@@ -76,8 +80,13 @@ def _is_in_coin(quotes: pd.DataFrame, slope: float, table: Table) -> bool:
     if quotes.empty or prices.max() > _DEAREST_IN_COIN or table.reading.is_given("underlying"):
         return False
     symbol = str(quotes["id"].iloc[0]) if "id" in quotes else ""
-    if (at := table.find("quote_currency")) is not None and "root" in quotes:
-        return table.columns[at][:1].strings()[0] == quotes["root"].iloc[0]
+    at = table.find("quote_currency")
+    if (
+        at is not None
+        and "root" in quotes
+        and quotes["root"].iloc[0] in table.columns[at][:9].strings()
+    ):
+        return True
     if "underlying" in quotes:
         spot = quotes["underlying"]
         worth = (spot - strikes) * np.where(quotes["type"] == "C", 1, -1) / spot

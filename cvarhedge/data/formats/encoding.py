@@ -63,7 +63,7 @@ def _detect(content: bytes, reading: Reading) -> str:
         return _korean_or_chinese(korean, chinese, reading)
     if is_western and chinese:
         reading.warnings.append(
-            f"Read the text as Western European. If it is Chinese, give {advice('encoding', *chinese)}."
+            f"Read the text as Western. If it is Chinese, give {advice('encoding', *chinese)}."
         )
     if is_korean or is_western:
         return "cp949" if is_korean else "cp1252"

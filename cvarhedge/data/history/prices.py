@@ -8,7 +8,7 @@ import pandas as pd
 
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.formats.sources import Parser, is_folder, parse_all, stem, warn_of
-from cvarhedge.data.history.research import SPLIT_ADJUSTED, without_codes
+from cvarhedge.data.history.research import SPLIT_ADJUSTED, UNSIGNED, without_codes
 from cvarhedge.data.history.series import Dated, choose_field, parse_series
 from cvarhedge.data.limits import require_memory
 from cvarhedge.data.options import Options, Source
@@ -31,9 +31,10 @@ def read_prices(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
         source: A CSV, TSV, Excel or Parquet file, a DataFrame, a ``sample:`` name, or a folder or
             list of these to join by date.
         **options: Everything is detected. Where a file is ambiguous, ``DataError`` names the option
-            to give, such as ``date_order`` ("dmy", "mdy" or "ymd"), ``decimal`` ("." or ","),
-            ``encoding``, ``delimiter``, ``sheet``, ``header_line`` (from 1; 0 for none) or
-            ``price_field`` (such as "close").
+            to give: ``date_order`` ("dmy", "mdy", "ymd" or "ym"), ``decimal`` ("." or ","),
+            ``encoding``, ``delimiter``, ``sheet``, ``table`` (from 1), ``header_line`` (from 1; 0
+            for none), ``price_field`` (such as "close") or ``read_as`` (what headers mean, such as
+            ``{"Verfall": "expiry"}``).
 
     >>> list(ch.read_prices("sample:us-markets"))
     ['SP500', 'NASDAQ', 'WTI']
@@ -68,7 +69,11 @@ def join_dated(parts: list[tuple[Dated, Reading]], source: Source) -> pd.DataFra
     readings = [reading for _, reading in parts]
     if len(parts) == 1 and not is_folder(source):
         field = readings[0].options.get("price_field") or "close"
-        if parts[0][0].bars and role_of(field) != "close" and field != SPLIT_ADJUSTED:
+        if (
+            parts[0][0].bars
+            and role_of(field) != "close"
+            and field not in (SPLIT_ADJUSTED, UNSIGNED)
+        ):
             readings[0].warnings.append(
                 "price_field has no effect on one security's bars, which keep every field. "
                 "Choose one with column= (--column)."

@@ -13,7 +13,8 @@ from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import CELLS, CLOSES, role_of, simplify
 from cvarhedge.errors import listing
 
-SPLIT_ADJUSTED = "split_adjusted"
+SPLIT_ADJUSTED, UNSIGNED = "split_adjusted", "unsigned"  # values of price_field that no file has
+SPLIT_ROLES = ("split_divisor", "split_multiplier", "split")
 _CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
 _DECLARATION = re.compile(r"(?i)missing|not available|no data|결측")
 _RATIO = r"^\s*(\d+(?:\.\d+)?)\s*(?::|/|[- ]?(?:for|to)[- ]?)\s*(\d+(?:\.\d+)?)\s*$"
@@ -42,16 +43,37 @@ def without_codes(frame: pd.DataFrame, above: list[list[str]], reading: Reading)
 
 
 def without_signs(prices: pd.DataFrame, field: str, table: Table) -> pd.DataFrame:
-    """On a day without trades, CRSP gives the midpoint of bid and ask a minus, or else writes 0."""
-    words = {simplify(name) for name in table.names}
-    is_price = role_of(field) in CLOSES and "permno" in words
-    if not (is_price or simplify(field) in CELLS["midpoint_price"]):
+    """On a day without trades, CRSP gives the midpoint of bid and ask a minus, or else writes 0.
+
+    Under other headers a minus may as well be a slip, so it stays unless the user says otherwise.
+    """
+    values, reading = prices.to_numpy(), table.reading
+    signed = values < 0
+    is_price = role_of(field) in CLOSES and "permno" in map(simplify, table.names)
+    if is_price or simplify(field) in CELLS["midpoint_price"]:
+        prices = prices.mask(values == 0)
+    elif signed.any() and reading.options.get("price_field") != UNSIGNED:
+        suspects = prices.loc[:, signed.any(axis=0)]
+        if len(names := suspects.columns[_only_flips(suspects)]):
+            reading.warnings.append(
+                f"Negative prices of {listing(names)} lie among positive ones of their size. If a "
+                f"minus marks a midpoint, give {advice('price_field', UNSIGNED)}."
+            )
         return prices
-    if count := (prices < 0).sum(axis=None).sum():
-        table.reading.warnings.append(
-            f"Read {count:,} negative values of {field!r} as midpoints of the bid and the ask."
-        )
-    return prices.abs().mask(prices == 0)
+    if not signed.any():
+        return prices
+    reading.warnings.append(
+        f"Read {signed.sum():,} negative prices as midpoints of the bid and the ask, without their "
+        f"minus: {listing(prices.columns[signed.any(axis=0)])}."
+    )
+    return prices.abs()
+
+
+def _only_flips(prices: pd.DataFrame) -> np.ndarray:
+    filled = prices.ffill()
+    steps = (filled / filled.shift())[filled * filled.shift() < 0].abs()
+    is_smooth = (steps.min() > 0.8) & (steps.max() < 1.25)
+    return (is_smooth & (prices.abs().min() > 1) & (prices.abs().nunique() > 2)).to_numpy()
 
 
 def split_ratios(table: Table, position: int) -> np.ndarray:
@@ -67,48 +89,57 @@ def split_ratios(table: Table, position: int) -> np.ndarray:
     return read_numbers(table, [position])[position].copy()
 
 
-def factor_splits(table: Table, dates: pd.Index | pd.Series, tickers: object) -> np.ndarray:
-    """New shares per old one on each row, from the change in a cumulative factor."""
-    rows = pd.DataFrame({"date": dates, "ticker": tickers, "factor": np.nan})
-    for role, power in (("split_divisor", -1), ("split_multiplier", 1)):
-        if (at := table.find(role)) is not None:
-            factors = read_numbers(table, [at])[at]
-            rows["factor"] = np.where(factors > 0, factors, np.nan) ** power
-    known = rows.dropna(subset="factor").sort_values("date", kind="stable")
-    ratios = known["factor"] / known.groupby("ticker")["factor"].shift()
-    return ratios.reindex(rows.index).round(9).to_numpy()
+def splits_by_row(
+    table: Table, position: int, dates: pd.Index | pd.Series, tickers: object
+) -> tuple[np.ndarray, bool]:
+    """New shares per old one on each row, and whether the column is a cumulative factor.
+
+    A dated split stands alone among ones or blanks; a cumulative factor lasts.
+    """
+    values = split_ratios(table, position)
+    rows = pd.DataFrame({"date": dates, "ticker": tickers, "factor": values})
+    if not ((values > 0) & (values != 1)).any():
+        return values, False
+    rows = rows[rows["factor"] > 0].sort_values("date", kind="stable")
+    factors, stocks = rows["factor"], rows.groupby("ticker")["factor"]
+    before, after = stocks.shift()[factors != 1], stocks.shift(-1)[factors != 1]
+    if position == table.first("split"):
+        is_factor = (values > 0).all() and (factors == stocks.shift())[factors != 1].any()
+        is_factor = (
+            is_factor
+            and len(factors) > 2 * rows["ticker"].nunique()
+            and table.first(*CLOSES) is not None
+        )
+    else:
+        is_factor = not ((before == 1) & (after == 1)).all()
+    if not is_factor:
+        return values, False
+    ratios = (stocks.shift() / factors).reindex(range(len(table))).round(9).to_numpy()
+    return (1 / ratios if position == table.first("split_multiplier") else ratios), True
 
 
 def split_adjusted(
     prices: pd.DataFrame, table: Table, dates: pd.DatetimeIndex, tickers: object
 ) -> pd.DataFrame:
     """Adjust traded closes by the file's cumulative factor. Of dated splits, only warn."""
-    reading, at = table.reading, table.first("split_divisor", "split_multiplier", "split")
+    reading, at = table.reading, table.first(*SPLIT_ROLES)
     wanted = reading.options.get("price_field")
-    if at is None or wanted not in (None, SPLIT_ADJUSTED):
+    if at is None or wanted not in (None, SPLIT_ADJUSTED, UNSIGNED):
         return prices
-    is_factor, name = at != table.first("split"), table.names[at]
-    ratios = factor_splits(table, dates, tickers) if is_factor else split_ratios(table, at)
+    ratios, is_factor = splits_by_row(table, at, dates, tickers)
     events = pd.DataFrame({"date": dates, "ticker": tickers, "ratio": ratios})
-    events = events[(events["ratio"] > 0) & (events["ratio"] != 1)].drop_duplicates(
-        ["date", "ticker"]
-    )
+    events = events[(ratios > 0) & (ratios != 1)].drop_duplicates(["date", "ticker"])
     if events.empty:
         return prices
-    steps = events.pivot(index="date", columns="ticker", values="ratio")
-    steps = steps.reindex(index=prices.index, columns=prices.columns).fillna(1.0)
-    adjusted = prices / steps.iloc[::-1].cumprod().iloc[::-1].shift(-1, fill_value=1.0)
-    large = np.abs(np.log(steps)) > 0.15
-    before, after = (
-        np.abs(np.log(p.where(p > 0).ffill()).diff())[large].sum().sum() for p in (prices, adjusted)
-    )
-    shown = listing(events["ticker"].unique(), 5)
-    if after > before:
+    steps = events.pivot(index="date", columns="ticker", values="ratio").reindex(prices.index)
+    steps, name, shown = steps.fillna(1.0), table.names[at], listing(steps.columns, 5)
+    power = _direction(prices[steps.columns], steps)
+    if not power:
         reading.notes.append(
-            f"The prices do not jump where {name!r} shows splits: they are adjusted."
+            f"The prices do not jump at the splits in {name!r}: they are adjusted."
         )
         return prices
-    if not (is_factor or wanted):
+    if not (is_factor or wanted == SPLIT_ADJUSTED):
         reading.warnings.append(
             f"The prices are as traded, and {name!r} shows splits of {shown}. Give the file as the "
             f"corporate actions too, or adjust them with {advice('price_field', SPLIT_ADJUSTED)}."
@@ -118,4 +149,11 @@ def split_adjusted(
     (reading.notes if wanted else reading.warnings).append(
         f"Adjusted {shown} for the splits in {name!r}; for traded prices give {traded}."
     )
-    return adjusted
+    later = steps.iloc[::-1].cumprod().iloc[::-1].shift(-1, fill_value=1.0)
+    return prices / later.reindex(columns=prices.columns, fill_value=1.0) ** power
+
+
+def _direction(prices: pd.DataFrame, steps: pd.DataFrame) -> int:
+    """1 if prices fall by the large steps, -1 if the steps are upside down, 0 if they are gone."""
+    moves, sizes = np.log(prices.where(prices > 0).ffill()).diff(), np.log(steps)
+    return min((1, -1, 0), key=lambda n: (moves + n * sizes).abs()[sizes.abs() > 0.15].sum().sum())

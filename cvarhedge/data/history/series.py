@@ -11,6 +11,7 @@ from cvarhedge.data.history.bars import bar_fields, fields_by_shape
 from cvarhedge.data.history.long import field_column, ticker_column
 from cvarhedge.data.history.research import (
     SPLIT_ADJUSTED,
+    UNSIGNED,
     split_adjusted,
     without_codes,
     without_signs,
@@ -74,6 +75,8 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
         frame = frame[
             [*(n for n in BAR_FIELDS if n in frame), *(n for n in frame if n not in BAR_FIELDS)]
         ]
+    elif not (bars or returns):
+        frame = without_signs(frame, "", table)
     elif bars:
         frame = _with_adjusted(frame, table, dates, next(n for n in fields if fields[n] == "close"))
     return Dated(frame, bars, security)
@@ -91,12 +94,10 @@ def by_date(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def choose_field(fields: list[str], reading: Reading, *, returns: bool = False) -> str:
     """The one field to take where each ticker has several."""
-    if (
-        wanted := reading.options.get("price_field")
-    ) == SPLIT_ADJUSTED and "adj_close" not in fields:
+    wanted = reading.options.get("price_field")
+    if wanted in (SPLIT_ADJUSTED, UNSIGNED):
         fields = [field for field in fields if role_of(field) != "adj_close"] or fields
     elif wanted:
-        wanted = "adj_close" if wanted == SPLIT_ADJUSTED else wanted
         same = [f for f in fields if simplify(f) == simplify(wanted)]
         same += [f for f in fields if role_of(f) and role_of(f) == role_of(wanted)]
         if not same:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.formats.sources import parse_all, stem, warn_of
-from cvarhedge.data.history.research import factor_splits, split_ratios
+from cvarhedge.data.history.research import SPLIT_ROLES, split_ratios, splits_by_row
 from cvarhedge.data.options import Options, Source, advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.dates import read_dates
@@ -146,8 +146,8 @@ def _from_columns(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
             f"Say which does, as with {advice('read_as', {table.names[-1]: 'dividend'})}."
         )
     splits, dividends = _splits(table), _values(table, "dividend")
-    if not found.keys() & {"split", "new_shares"}:
-        splits = factor_splits(table, rows["date"], rows["ticker"])
+    if "new_shares" not in found and (at := table.first("split", *SPLIT_ROLES)) is not None:
+        splits = splits_by_row(table, at, rows["date"], rows["ticker"])[0]
     for role, values in (("split", splits), ("dividend", dividends)):
         if role in found:
             table.refuse(values < 0, found[role], f"is a negative {role}")

@@ -16,7 +16,7 @@ from cvarhedge.data.tables.listed import listed_table
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.tickers import ticker_and, tickers_in
-from cvarhedge.data.vocabulary import is_dash
+from cvarhedge.data.vocabulary import TOTALS, is_dash, says, simplify
 from cvarhedge.errors import DataError
 
 
@@ -51,7 +51,9 @@ def parse_groups(grid: Grid, reading: Reading) -> pd.Series:
     """Read a group by ticker."""
     table = fitting_tables(grid, reading, ("ticker", "name", "group"), _of_groups)[0]
     ticker, at = ticker_and(table, "group")
-    if len(table.columns) > 2:
+    unnamed = table.columns[ticker].map(lambda cell: is_dash(cell) or simplify(cell) in TOTALS)
+    rest = table.columns[at].map(lambda cell: says(cell, "cash") and says(cell, "other"))
+    if (unnamed | rest).any():  # a fund's file; in a plain list, cash may be a group like any other
         table = table.take(np.flatnonzero(keep_rows(table, ticker, "stock")[0]))
     if (dashes := table.columns[at].map(is_dash)).any():
         if dashes.all():

@@ -23,6 +23,7 @@ from cvarhedge.data.positions.statement import (
     numbers_in,
     position_tables,
     signed,
+    statement_date,
     statement_facts,
 )
 from cvarhedge.data.reading import Reading
@@ -64,15 +65,14 @@ def read_book(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
 def parse_book(grid: Grid, reading: Reading) -> pd.DataFrame:
     """Read a row for each contract."""
     tables, parts, cash = position_tables(grid, reading, _ROLES), [], []
-    today = statement_facts(grid, tables[0], [0.0]).get("date") or date.today()
-    reading.facts.pop("cash")
+    today = statement_date(tables[0]) or date.today()
     for table in tables:
         ticker = table.first("ticker", "contract_id", "root", "underlying_ticker", "description")
         kept, kinds = keep_rows(table, ticker, "stock", "option", "future")
         at = table.require("shares")
         amounts, rows = numbers_in(table, at, kept)[kept], table.take(np.flatnonzero(kept))
         rows.refuse(np.isnan(amounts), at, "is not a number of contracts. Write 0 for none")
-        frame = _contracts(rows, ticker, kinds[kept], pd.Timestamp(today))
+        frame = _contracts(rows, ticker, kinds[kept], today)
         frame["contracts"] = signed(rows, amounts, (ticker, at))
         parts.append(frame.assign(multiplier=_multipliers(rows, frame)))
         cash += cash_of(table, kinds)

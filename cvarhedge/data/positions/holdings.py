@@ -1,6 +1,8 @@
 """The shares held of each stock."""
 
 import re
+from collections.abc import Collection
+from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -28,7 +30,9 @@ _NOT_SHARES = ("weight", "value", "price", "cost", "비중", "금액")
 _MONEY = re.compile(r"[$€£¥₩]|\b(USD|EUR|GBP|JPY|KRW|원)\b|\d원")
 
 
-def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
+def read_holdings(
+    source: Source, *, keep: Collection[str] = (), **options: Unpack[Options]
+) -> pd.Series:
     """Read the shares held of each stock, from a list, a broker's statement or a fund's file.
 
     Totals, cash, futures and options are set aside with a warning. A column of sides (long, short,
@@ -37,6 +41,7 @@ def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
 
     Args:
         source: A file or a DataFrame with tickers and numbers of shares.
+        keep: Tickers that are held though they look like cash, futures or options.
         **options: As in ``read_prices``.
 
     Returns:
@@ -46,15 +51,15 @@ def read_holdings(source: Source, **options: Unpack[Options]) -> pd.Series:
     >>> len(ch.read_holdings("sample:simulated-holdings"))
     25
     """
-    return read_one(source, parse_holdings, options)
+    return read_one(source, partial(parse_holdings, keep=keep), options)
 
 
-def parse_holdings(grid: Grid, reading: Reading) -> pd.Series:
+def parse_holdings(grid: Grid, reading: Reading, keep: Collection[str] = ()) -> pd.Series:
     """Read shares by ticker."""
     tables, parts, cash = position_tables(grid, reading, ("ticker", "name", "shares")), [], []
     for table in tables:
         ticker, at = ticker_and(table, "shares")
-        kept, kinds = keep_rows(table, ticker, "stock")
+        kept, kinds = keep_rows(table, ticker, "stock", tickers=keep)
         stocks = table.take(np.flatnonzero(kept))
         tickers, shares = tickers_in(stocks, ticker), numbers_in(table, at, kept)[kept]
         _check_unit(stocks, at, shares)

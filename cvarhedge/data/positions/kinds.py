@@ -10,13 +10,21 @@ from cvarhedge.data.derivatives.symbols import option_in
 from cvarhedge.data.tables.numbers import read_numbers
 from cvarhedge.data.tables.preamble import MONTH_NAME
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import CELLS, OPTION_TYPES, TOTALS, is_dash, says, simplify
+from cvarhedge.data.vocabulary import (
+    CELLS,
+    OPTION_TYPES,
+    TOTALS,
+    is_dash,
+    is_missing,
+    says,
+    simplify,
+)
 
 Test: TypeAlias = Callable[[str], object]
 _CLASSES = ("option", "future", "other", "bond", "stock", "cash")  # "Equity options" are options
 _PLAIN_TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z]{1,2})?( [A-Z]{2})?|\d{4,6}(\.[A-Z]+)?")
 _FUTURE = re.compile(rf"(?i)\b(fut|futures?|e-?mini|선물)\b.*({MONTH_NAME} ?'?\d\d|\d{{4}})")
-_FUTURE_SYMBOL = re.compile(r"/[A-Z0-9]{1,4}[FGHJKMNQUVXZ]\d\d?(:\w+)?")
+_FUTURE_SYMBOL = re.compile(r"(/|(?=.* (Index|Comdty)$))\w{1,4} ?[FGHJKMNQUVXZ]\d\d?([: ]\w+)?")
 _TOTAL = re.compile(r"(?i)((grand|sub|overall|account|net)[ -]?)?totals?\b.*|.*[ -](sub)?totals?:?")
 _LETTERS = {"f": "future", "s": "stock"}
 
@@ -38,9 +46,8 @@ def row_kinds(table: Table, ticker: int | None) -> np.ndarray:
     is_future = rows.tickers(_FUTURE_SYMBOL.fullmatch) | (rows.either(_FUTURE.search) & ~is_plain)
     kinds[(stated == "future") | (headed == "future") | is_future] = "future"
     kinds[stated == "option"] = "option"
-    if len(table.columns) > 2:  # a bare list may hold any instrument, under any name
-        kinds[rows.either(lambda cell: len(cell) > 7 and option_in(cell))] = "option"
-    kinds[_totals(rows, unnamed) & (kinds != "cash")] = "total"
+    kinds[rows.either(lambda cell: len(cell) > 7 and option_in(cell))] = "option"
+    kinds[_totals(rows, unnamed) & np.isin(kinds, ("stock", "other"))] = "total"
     return kinds
 
 
@@ -55,7 +62,7 @@ class _Rows:
     """Tests of each row's ticker and name, made once for each distinct one."""
 
     def __init__(self, table: Table, ticker: int | None) -> None:
-        self.table = table
+        self.table, self.has_tickers = table, ticker is not None
         self._tickers, self._names = (
             (np.zeros(len(table), int), [""]) if at is None else table.columns[at].distinct()
             for at in (ticker, table.first("name", "description"))
@@ -99,7 +106,9 @@ def _headed(heading: str) -> str:
 def _cash(rows: _Rows, stated: np.ndarray, headed: np.ndarray, is_plain: np.ndarray) -> np.ndarray:
     """CASH and USD are also the tickers of stocks, which have other names and prices."""
     table, is_currency = rows.table, rows.tickers(lambda cell: cell.lower() in CELLS["currency"])
-    surely = rows.names(_is_cash_name) | ((stated == "cash") & (is_currency | ~is_plain))
+    no_ticker = rows.tickers(lambda cell: not cell or is_dash(cell))
+    surely = no_ticker & rows.names(lambda cell: re.search(r"(?i)\bcash\b", cell))
+    surely |= rows.names(_is_cash_name) | ((stated == "cash") & (is_currency | ~is_plain))
     by_ticker = rows.tickers(lambda cell: _is_cash_name(cell) or cell.endswith("**"))
     by_ticker &= rows.names(lambda cell: not cell or says(cell, "cash")) | ~is_plain
     by_ticker &= ~is_currency | (len(table.columns) > 2)
@@ -127,6 +136,12 @@ def _totals(rows: _Rows, unnamed: np.ndarray) -> np.ndarray:
     if (bare := np.flatnonzero(unnamed | rows.tickers(lambda cell: not cell))).size:
         for column in table.columns[:4]:
             marks[bare] |= column[bare].map(lambda c: simplify(c) in TOTALS or _is_total(c))
+    # A row with no quantity, and with no ticker or a class of assets for one, sums others.
+    vague = rows.tickers(
+        lambda cell: not cell or (not cell.isupper() and class_of(cell.split()[0]))
+    )
+    if vague.any() and rows.has_tickers and (at := table.first("shares")) is not None:
+        marks |= vague & ~rows.names(bool) & table.columns[at].map(is_missing)
     return marks
 
 

@@ -33,7 +33,13 @@ _MOST_SEARCHED = 5000  # rows in which a statement's balance of cash is looked f
 
 def position_tables(grid: Grid, reading: Reading, roles: Collection[str]) -> list[Table]:
     """The tables of positions: one for each account or class of asset, and none of trades."""
-    return fitting_tables(grid, reading, roles, _of_positions)
+    tables = fitting_tables(grid, reading, roles, _of_positions)
+    if len(tables) > 1:
+        reading.warnings.append(
+            f"Read the {len(tables)} tables at {reading.facts['header']} as one; for one alone "
+            "give its number with table= (--table)."
+        )
+    return tables
 
 
 def is_of_trades(part: Part) -> bool:
@@ -42,9 +48,15 @@ def is_of_trades(part: Part) -> bool:
     return part.has("fees", "executed") or (is_titled and not says(part.title, "positions"))
 
 
-def keep_rows(table: Table, ticker: int | None, *wanted: str) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the rows of these kinds, and report the others. Also return each row's kind."""
+def keep_rows(
+    table: Table, ticker: int | None, *wanted: str, tickers: Collection[str] = ()
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the rows of these kinds or ``tickers``, and report the others. Also return the kinds."""
     kinds = row_kinds(table, ticker)
+    if len(tickers) and ticker is not None:
+        kinds[table.columns[ticker].map(set(tickers).__contains__)] = "stock"
+    if len(table.columns) <= 2:  # a bare list may hold any instrument, under any name
+        wanted = (*wanted, "option", "future")
     kept = np.logical_or.reduce([kinds == kind for kind in wanted])
     described = [at for at in (ticker, table.first("name", "description")) if at is not None]
     report = []
@@ -122,32 +134,37 @@ def statement_facts(grid: Grid, table: Table, cash: list[float]) -> dict[str, ob
     """The cash and the date of a statement, where it gives them."""
     facts: dict[str, object] = {}
     if cash := cash or _balance(grid, table):
-        facts["cash"] = sum(cash)
+        facts["cash"] = float(sum(cash))
         table.reading.facts["cash"] = f"{sum(cash):,.2f}"
-    with suppress(DataError):  # nothing that is read depends on the date
+    return facts | ({"date": day} if (day := statement_date(table)) else {})
+
+
+def statement_date(table: Table) -> pd.Timestamp | None:
+    """The day that a statement is of, unless it is ambiguous: no position depends on it."""
+    with suppress(DataError):
         if stated := stated_date(table):
-            facts["date"] = pd.Timestamp(day_of(stated, table))
-    return facts
+            return pd.Timestamp(day_of(stated, table))
+    return None
 
 
 def _of_positions(parts: list[Part]) -> list[Part]:
-    fitting = [
-        p for p in parts if p.has("shares") and p.has("ticker", "name", "contract_id", "strike")
-    ]
-    held = [part for part in fitting if not is_of_trades(part)] or fitting[:1]
-    titled = [
+    identifiers = ("ticker", "name", "contract_id", "strike")
+    fitting = [part for part in parts if part.has("shares") and part.has(*identifiers)]
+    held = [p for p in fitting if not (is_of_trades(p) or says(p.title, "not_current"))]
+    titled = [part for part in held if _is_titled(part)] or (held or fitting)[:1]
+    headers = [set(map(simplify, part.names)) for part in titled]
+    chosen = [
         part
-        for part in held
-        if says(part.title, "positions")
-        or (
-            len(part.title.split()) < 3
-            and any(says(part.title, k) for k in ("stock", "option", "future"))
-        )
+        for part in held or titled
+        if part.has("strike") or set(map(simplify, part.names)) in headers
     ]
-    headers = [part.names for part in titled or held[:1]]
-    chosen = [part for part in held if part.names in headers]
-    days = [{day for _, day in dates_in(part.title)} for part in chosen]
-    return chosen[:1] if len(set().union(*days)) > 1 else chosen  # two days are never added up
+    days = {day for part in chosen for _, day in dates_in(part.title)}
+    return chosen[:1] if len(days) > 1 else chosen  # two days are never added up
+
+
+def _is_titled(part: Part) -> bool:
+    is_class = any(says(part.title, kind) for kind in ("stock", "option", "future"))
+    return says(part.title, "positions") or (is_class and len(part.title.split()) < 3)
 
 
 def _balance(grid: Grid, table: Table) -> list[float]:

@@ -59,6 +59,7 @@ def day_of(text: str, table: Table, *, latest: date | None = None) -> date:
     if order := next((order for order in known if order in days), None):
         return days[order]
     named = {d for _, day in dates_in_name(reading) for d in candidates(day).dates.values()}
+    days = {order: day for order, day in days.items() if order != "ymd" or len(days) == 1}
     possible = {day for day in days.values() if day <= (latest or day)} or set(days.values())
     if len(found := possible & named or possible) > 1:
         raise DataError(

@@ -59,7 +59,9 @@ def lasting_names(table: Table, ticker: int, dates: pd.DatetimeIndex) -> pd.Inde
         f"({listing(dict.fromkeys(tickers[n] or 'none' for n in changed), 4)}). To go by ticker "
         f"give {advice('read_as', {table.names[ticker]: 'ticker'})}."
     )
-    return pd.Index(list(names), name="ticker", dtype=str).take(codes)
+    return pd.Index([name.removesuffix(".0") for name in names], name="ticker", dtype=str).take(
+        codes
+    )
 
 
 def _repeats(dates: pd.DatetimeIndex, *codes: np.ndarray) -> bool:

@@ -1,0 +1,53 @@
+"""One chain from several files or tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvarhedge.data.derivatives.series import KEYS
+from cvarhedge.data.derivatives.sides import QUOTES
+from cvarhedge.data.reading import Reading
+from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.errors import DataError, listing
+
+#: A chain's standard columns, in order.
+ROLES = (*KEYS[:4], *QUOTES, "volume", "open_interest", "underlying", "root")
+
+
+@dataclass(frozen=True)
+class Quotes:
+    """A chain, and the columns that together tell each quote from every other."""
+
+    frame: pd.DataFrame
+    keys: list[str]
+
+
+def join_chains(parts: list[tuple[Quotes, Reading]], what: str = "file") -> pd.DataFrame:
+    """Join chains, oldest first. Those that may be of different expiries are not run together."""
+    chain = parts[0][0].frame if len(parts) == 1 else _merged(parts, what)
+    return chain[[*(n for n in ROLES if n in chain), *(n for n in chain if n not in ROLES)]]
+
+
+def _merged(parts: list[tuple[Quotes, Reading]], what: str) -> pd.DataFrame:
+    frames = [quotes.frame for quotes, _ in parts]
+    names = [f"{reading.source} {reading.facts.get('sheet', '')}".strip() for _, reading in parts]
+    for role in ("date", "expiry"):
+        lacking = [name for name, frame in zip(names, frames, strict=True) if role not in frame]
+        if 0 < len(lacking) < len(parts):
+            raise DataError(f"{listing(lacking, 3)}: no {role} is given, as it is elsewhere.")
+    sources = np.repeat(np.array(names, dtype=object), [len(frame) for frame in frames])
+    chain = pd.concat(frames, ignore_index=True)
+    keys = [key for key in chain if any(key in quotes.keys for quotes, _ in parts)]
+    if "expiry" not in chain:
+        series = chain[[key for key in keys if key != "strike"]]
+        if series.duplicated().sum() > series.assign(source=sources).duplicated().sum():
+            chain, keys = chain.assign(**{what: sources}), [*keys, what]
+            message = f"No expiry is given, so column {what!r} tells the rows apart."
+            parts[0][1].warnings.append(message)
+    try:
+        chain = merge_repeats(chain.set_index(keys), sources.item)[0].reset_index()[chain.columns]
+    except DataError as error:
+        hint = "" if "date" in chain else f" If they are of two days, name each {what} by its date."
+        raise DataError(f"{error}{hint}") from None
+    return chain.sort_values("date", kind="stable", ignore_index=True) if "date" in chain else chain
