@@ -21,7 +21,7 @@ from cvarhedge.data.missing import (
     require_columns,
     trading_days,
 )
-from cvarhedge.data.ordering import in_order
+from cvarhedge.data.ordering import in_order, in_order_as_labelled
 from cvarhedge.data.positions.books import read_book
 from cvarhedge.data.positions.fills import read_fills
 from cvarhedge.data.positions.holdings import read_holdings
@@ -33,6 +33,7 @@ __all__ = [
     "Inspection",
     "checked_prices",
     "in_order",
+    "in_order_as_labelled",
     "inspect",
     "price_column",
     "price_window",

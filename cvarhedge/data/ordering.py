@@ -1,6 +1,7 @@
 """A user's Series or DataFrame, put in order of date by the rules that hold for files."""
 
 import re
+import warnings
 from typing import TypeVar
 
 import numpy as np
@@ -42,6 +43,17 @@ def in_order(values: T, name: str = "The data") -> T:
         remedy = "Convert the index with pandas.to_datetime and its format."
         raise DataError(f"{name}: {re.sub('[Gg]ive date_order=.*', remedy, str(error))}") from None
     return dated if dated.index.is_monotonic_increasing else dated.sort_index()
+
+
+def in_order_as_labelled(values: T, name: str = "The data") -> T:
+    """The rows of ``in_order`` under their own labels, for results that line up with the input."""
+    dated = in_order(values, name)
+    if dated is values or not isinstance(values, pd.Series | pd.DataFrame):
+        return values
+    with warnings.catch_warnings(action="ignore"):  # they were given once already
+        dates = pd.Series(values.index, _dates(values.index, name))
+    labels = pd.Index(dates[~dates.index.duplicated()].sort_index(), name=values.index.name)
+    return dated.set_axis(labels)  # type: ignore[attr-defined]
 
 
 def _dates(index: pd.Index, name: str) -> pd.DatetimeIndex | None:

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_date
 from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.market.calendar import Day
+from cvarhedge.market.chains import dates, signs
 
-DAYS_A_YEAR = 365
 USUAL_DAYS = (7, 34)  # calendar days left: nearer expiry prices are ticks, later they are stale
-_TYPES = {"C": "C", "CALL": "C", "P": "P", "PUT": "P"}
 
 
 def check_chain(chain: pd.DataFrame) -> pd.DataFrame:
@@ -30,13 +28,10 @@ def check_chain(chain: pd.DataFrame) -> pd.DataFrame:
     for name in chain.columns.intersection(["strike", "price", "bid", "ask", "underlying"]):
         chain[name] = _converted(chain[name], pd.to_numeric(chain[name], errors="coerce"), "number")
     for name in chain.columns.intersection(["date", "expiry"]):
-        if not pd.api.types.is_datetime64_any_dtype(chain[name]):
-            dates = pd.to_datetime(chain[name].astype(str), errors="coerce", format="ISO8601")
-            chain[name] = _converted(chain[name], dates, "date")
+        chain[name] = _converted(chain[name], dates(chain[name]), "date")
         if chain[name].isna().any():
             raise DataError(f"Row {chain[name].isna().idxmax() + 1} of the chain has no {name}.")
-        chain[name] = chain[name].dt.tz_localize(None).dt.normalize()
-    types = chain["type"].astype(str).str.strip().str.upper().map(_TYPES)
+    types = pd.Series(signs(chain["type"])).map({1: "C", -1: "P"})
     if types.isna().any():
         raise DataError(f"An option's type is C or P; got {chain['type'][types.isna()].iloc[0]!r}.")
     strikes = chain["strike"].to_numpy(dtype=float, na_value=np.nan)
@@ -45,7 +40,9 @@ def check_chain(chain: pd.DataFrame) -> pd.DataFrame:
     return chain.assign(type=types, strike=strikes)
 
 
-def select_chain(chain: pd.DataFrame, as_of: Any = None, expiry: Any = None) -> pd.DataFrame:
+def select_chain(
+    chain: pd.DataFrame, as_of: Day | None = None, expiry: Day | None = None
+) -> pd.DataFrame:
     """The last quotes up to ``as_of`` for ``expiry``, by default the first a week or more away."""
     for column, wanted in (("date", as_of), ("expiry", expiry)):
         if wanted is not None and column not in chain:
@@ -79,5 +76,5 @@ def _converted(raw: pd.Series, converted: pd.Series, kind: str) -> pd.Series:
     return converted
 
 
-def _days(dates: pd.Series) -> str:
-    return listing(dates.drop_duplicates().sort_values().dt.date)
+def _days(days: pd.Series) -> str:
+    return listing(days.drop_duplicates().sort_values().dt.date)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 from cvarhedge.display import Result, View
 from cvarhedge.implied.fitted_law import FittedLaw
@@ -19,7 +18,7 @@ class Density(FittedLaw, Result):
     ``at_limit`` names the parameters that ended on the edge of their range.
     """
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return market_record(self._quotes) | {"family": self.family} | record(self, (0.95, 0.99))
 
     def _view(self) -> View:

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.special import boxcox, gamma, gammainc, inv_boxcox
 
 from cvarhedge.implied.law import Law
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
 # The closed form divides by the shape. Inside this distance of zero it is interpolated, which
@@ -24,8 +26,8 @@ class ExtremeValue(Law):
     A GEV loss can pass 100%. That mass is put at a price of zero, and the mean counts it there.
     """
 
-    spread: Any
-    shape: Any
+    spread: Numbers
+    shape: Numbers
 
     title = "generalised extreme value"
     size = 3
@@ -34,15 +36,15 @@ class ExtremeValue(Law):
     searches = 5
 
     @classmethod
-    def at(cls, point: Any, width: float) -> Self:
+    def at(cls, point: Array, width: float) -> Self:
         return cls(width * np.exp(point[0]), point[1])
 
     @cached_property
-    def _lost_below_zero(self) -> Any:
+    def _lost_below_zero(self) -> Array:
         return _stop_loss(1 / self.spread, self.shape)
 
     @cached_property
-    def _level(self) -> Any:
+    def _level(self) -> Array:
         """The mean of ``max(1 - spread * Z, 0)``."""
         return 1 - self.spread * (_mean(self.shape) - self._lost_below_zero)
 
@@ -79,17 +81,17 @@ class ExtremeValue(Law):
         }
 
 
-def _intensity(z: Any, shape: Any) -> Any:
+def _intensity(z: Numbers, shape: Numbers) -> Array:
     """Minus the log of the GEV distribution function: (1 + shape z) ** (-1 / shape)."""
     beyond_the_end = np.where(shape > 0, np.inf, 0.0)
     return np.where(shape * z > -1, inv_boxcox(-z, -shape), beyond_the_end)
 
 
-def _mean(shape: Any) -> Any:
+def _mean(shape: Numbers) -> Array:
     return _across_zero(lambda xi: (gamma(1 - xi) - 1) / xi, shape)
 
 
-def _stop_loss(z: Any, shape: Any) -> Any:
+def _stop_loss(z: Numbers, shape: Numbers) -> Array:
     """E[(Z - z)+], as the mean over the tail less z times its probability."""
     intensity = _intensity(z, shape)
     tail = -np.expm1(-intensity)
@@ -99,7 +101,7 @@ def _stop_loss(z: Any, shape: Any) -> Any:
     return total - z * tail
 
 
-def _across_zero(formula: Any, shape: Any) -> Any:
+def _across_zero(formula: Callable[[Numbers], Array], shape: Numbers) -> Array:
     near = np.abs(shape) < _NEAR_ZERO
     above = formula(np.where(near, _NEAR_ZERO, shape))
     if not near.any():

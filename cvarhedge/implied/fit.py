@@ -5,13 +5,12 @@ from __future__ import annotations
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import check_choice, check_choices
 from cvarhedge.display import Result, View
-from cvarhedge.errors import DataError, FitWarning, listing, suggest
+from cvarhedge.errors import DataError, FitWarning, listing
 from cvarhedge.implied.chain import check_chain, select_chain
 from cvarhedge.implied.density import Density
 from cvarhedge.implied.extreme_value import ExtremeValue
@@ -21,7 +20,8 @@ from cvarhedge.implied.lognormal import Lognormal, Mixture
 from cvarhedge.implied.presentation import describe, market_record, record
 from cvarhedge.implied.quotes import Quotes, filter_quotes
 from cvarhedge.implied.search import fit_law
-from cvarhedge.risk import check_beta
+from cvarhedge.market.calendar import Day
+from cvarhedge.risk import confidence_levels
 
 FAMILIES: dict[str, type[Law]] = {
     "bs": Lognormal,
@@ -39,7 +39,7 @@ class Densities(Result):
     refused: dict[str, str]
     beta: tuple[float, ...]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         best = min(self.families.values(), key=lambda density: density.rmse)
         return market_record(best._quotes) | {
             "closest": best.family,
@@ -59,8 +59,8 @@ def fit_density(
     rate: float | None = None,
     dividend: float | None = None,
     maturity: float | None = None,
-    as_of: Any = None,
-    expiry: Any = None,
+    as_of: Day | None = None,
+    expiry: Day | None = None,
     min_price: float | None = None,
 ) -> Density:
     """Fit a risk-neutral density to European option prices, with its mean held to the forward.
@@ -86,7 +86,7 @@ def fit_density(
     quotes = filter_quotes(
         chosen, spot=spot, rate=rate, dividend=dividend, maturity=maturity, min_price=min_price
     )
-    fits, refused = fit_families(quotes, [family])
+    fits, refused = fit_families(quotes, [check_choice("family", family, FAMILIES)])
     if refused:
         raise DataError(refused[family])
     return fits[family]
@@ -97,16 +97,14 @@ def fit_densities(
     *,
     families: Sequence[str] = tuple(FAMILIES),
     beta: float | Sequence[float] = (0.95, 0.99),
-    as_of: Any = None,
-    expiry: Any = None,
+    as_of: Day | None = None,
+    expiry: Day | None = None,
     **market: float | None,
 ) -> Densities:
     """Fit several families to one chain and compare them; the options are ``fit_density``'s."""
-    betas = tuple(dict.fromkeys(check_beta(level) for level in np.atleast_1d(beta).tolist()))
-    if not (betas and families):
-        raise DataError("Give at least one family and one beta.")
+    betas, names = confidence_levels(beta), check_choices("family", families, FAMILIES)
     quotes = filter_quotes(select_chain(check_chain(chain), as_of, expiry), **market)
-    fits, refused = fit_families(quotes, [families] if isinstance(families, str) else families)
+    fits, refused = fit_families(quotes, names)
     if not fits:
         raise DataError(next(iter(refused.values())))
     for reason in refused.values():
@@ -120,16 +118,13 @@ def fit_families(
     """The families that these quotes can determine, fitted, and the reason for each other."""
     refused = {}
     for name in families:
-        if name not in FAMILIES:
-            hint = suggest(name, FAMILIES)
-            raise DataError(f"There is no family {name!r}.{hint} Choose from {listing(FAMILIES)}.")
         if (count := len(quotes.kept)) < (size := FAMILIES[name].size):
             why = listing(f"{reason}: {n}" for reason, n in quotes.reasons().items())
             refused[name] = (
                 f"{name} has {size} parameter{'s' * (size > 1)}, so it needs as many usable "
                 f"quotes; there are {count}." + (f" Dropped were {why}." if why else "")
             )
-    if not (names := [name for name in dict.fromkeys(families) if name not in refused]):
+    if not (names := [name for name in families if name not in refused]):
         return {}, refused
     strikes, puts = quotes.as_puts()
     lognormal = fit_law(Lognormal, strikes, puts, 1.0)
@@ -137,7 +132,9 @@ def fit_families(
     fits = {}
     for name in names:
         best = (
-            lognormal if name == "bs" else fit_law(FAMILIES[name], strikes, puts, lognormal.law.sd)
+            lognormal
+            if name == "bs"
+            else fit_law(FAMILIES[name], strikes, puts, float(lognormal.law.sd))
         )
         if not best.converged:
             day = "" if quotes.date is None else f" on {quotes.date:%Y-%m-%d}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from cvarhedge.errors import DataError
 from cvarhedge.implied.law import Law
 from cvarhedge.implied.quotes import Quotes
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array, check_beta
 
 
@@ -69,15 +70,15 @@ class FittedLaw:
         """The root mean square pricing error, in the units of the quotes."""
         return float(np.sqrt(np.mean(self._errors() ** 2)))
 
-    def pdf(self, price: ArrayLike) -> Any:
+    def pdf(self, price: ArrayLike) -> Numbers:
         """The density at a price at expiry."""
         return self._at_prices(self._law.pdf, price, 0.0, 0.0) / self.forward
 
-    def cdf(self, price: ArrayLike) -> Any:
+    def cdf(self, price: ArrayLike) -> Numbers:
         """The probability that the price at expiry is at or below ``price``."""
         return self._at_prices(self._law.cdf, price, self._law.ruin(), 1.0)
 
-    def ppf(self, probability: ArrayLike) -> Any:
+    def ppf(self, probability: ArrayLike) -> Numbers:
         """The price at expiry that has this probability at or below it."""
         level = np.asarray(probability, dtype=float)
         if not (valid := (level >= 0) & (level <= 1)).all():
@@ -106,8 +107,12 @@ class FittedLaw:
         return (self._law.put(strikes) - puts) * self.forward * self.discount
 
     def _at_prices(
-        self, function: Callable[[Array], Array], price: Any, at_zero: float, at_infinity: float
-    ) -> Any:
+        self,
+        function: Callable[[Array], Array],
+        price: ArrayLike,
+        at_zero: float,
+        at_infinity: float,
+    ) -> Numbers:
         """Apply a function of the law, which knows only positive multiples of the forward."""
         x = np.asarray(price, dtype=float) / self.forward
         with np.errstate(over="ignore"):

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import special
 
 from cvarhedge.implied.law import Law
-from cvarhedge.implied.lognormal import normal_pdf
+from cvarhedge.market.black import Numbers, bell
 from cvarhedge.risk import Array
 
 # Under this skew the index passes 250,000 and the gamma functions lose digits. Expansions about
@@ -30,8 +31,8 @@ class GeneralisedGamma(Law):
     losses. A negative q, a negative power, leans toward gains.
     """
 
-    sigma: Any
-    q: Any
+    sigma: Numbers
+    q: Numbers
 
     title = "generalised gamma"
     size = 3
@@ -40,11 +41,11 @@ class GeneralisedGamma(Law):
     searches = 5
 
     @classmethod
-    def at(cls, point: Any, width: float) -> Self:
+    def at(cls, point: Array, width: float) -> Self:
         return cls(width * np.exp(point[0]), point[1])
 
     @cached_property
-    def _log_mean(self) -> Any:
+    def _log_mean(self) -> Array:
         """Minus the constant; not a number where the right tail is too heavy to have a mean."""
         near, q = _split(self.q)
         index, shift, tilt = q**-2, self.sigma / q, self.sigma * self.q
@@ -60,9 +61,9 @@ class GeneralisedGamma(Law):
 
     def pdf(self, x: Array) -> Array:
         w, q = self._score(x), self.q
-        if abs(q) < _NEAR_LOGNORMAL:
+        if np.abs(q) < _NEAR_LOGNORMAL:
             slope = 1 + q * w / 3 + q * q * (3 * w * w - 1) / 36
-            return normal_pdf(_normal_score(w, q)) * slope / (self.sigma * x)
+            return bell(_normal_score(w, q)) * slope / (self.sigma * x)
         index = q**-2
         constant = index * (np.log(index) - 1) - special.gammaln(index)
         return abs(q) * np.exp(constant - index * (special.expm1(q * w) - q * w)) / (self.sigma * x)
@@ -72,7 +73,7 @@ class GeneralisedGamma(Law):
 
     def ppf(self, probability: Array) -> Array:
         q = self.q
-        if abs(q) < _NEAR_LOGNORMAL:
+        if np.abs(q) < _NEAR_LOGNORMAL:
             z = special.ndtri(probability)
             w = z - q * (z * z + 2) / 6 + q * q * (z**3 + 5 * z) / 36
         else:
@@ -101,17 +102,17 @@ class GeneralisedGamma(Law):
         return named
 
 
-def _split(q: Any) -> tuple[Any, Any]:
+def _split(q: Numbers) -> tuple[NDArray[np.bool_], Array]:
     """Where the expansions apply, and a skew that is safe to divide by."""
     near = np.abs(q) < _NEAR_LOGNORMAL
     return near, np.where(near, 1.0, q)
 
 
-def _normal_score(w: Any, q: Any) -> Any:
+def _normal_score(w: Array, q: Numbers) -> Array:
     return w + q * (w * w + 2) / 6 + q * q * (w**3 - w) / 36
 
 
-def _cdf(w: Any, q: Any) -> Any:
+def _cdf(w: Array, q: Numbers) -> Array:
     near, safe = _split(q)
     index = safe**-2
     log_y = np.log(index) + safe * w

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from itertools import product
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,7 +29,7 @@ class Law(ABC):
 
     @classmethod
     @abstractmethod
-    def at(cls, point: Any, width: float) -> Self:
+    def at(cls, point: Array, width: float) -> Self:
         """The member of the family at a point of the search; zero is the nearest to lognormal."""
 
     @classmethod

@@ -3,27 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from scipy.optimize.elementwise import find_root
 from scipy.special import expit, ndtr, ndtri
 
 from cvarhedge.implied.law import Law
+from cvarhedge.market.black import Numbers, bell
 from cvarhedge.risk import Array
-
-
-def normal_pdf(z: Array) -> Array:
-    """The standard normal density."""
-    return np.exp(-z * z / 2) / np.sqrt(2 * np.pi)
 
 
 @dataclass(frozen=True)
 class Lognormal(Law):
     """Black and Scholes's law. ``sd`` is the standard deviation of the log price."""
 
-    sd: Any
-    mean: Any = 1.0
+    sd: Numbers
+    mean: Numbers = 1.0
 
     title = "lognormal"
     size = 1
@@ -32,14 +28,14 @@ class Lognormal(Law):
     searches = 2
 
     @classmethod
-    def at(cls, point: Any, width: float) -> Self:
+    def at(cls, point: Array, width: float) -> Self:
         return cls(width * np.exp(point[0]))
 
     def _score(self, x: Array) -> Array:
         return np.log(x / self.mean) / self.sd + self.sd / 2
 
     def pdf(self, x: Array) -> Array:
-        return normal_pdf(self._score(x)) / (x * self.sd)
+        return bell(self._score(x)) / (x * self.sd)
 
     def cdf(self, x: Array) -> Array:
         return ndtr(self._score(x))
@@ -59,7 +55,7 @@ class Lognormal(Law):
 class Mixture(Law):
     """``first`` with probability ``weight``, and otherwise ``second``."""
 
-    weight: Any
+    weight: Numbers
     first: Lognormal
     second: Lognormal
 
@@ -81,7 +77,7 @@ class Mixture(Law):
     searches = 32  # one for each weight and gap
 
     @classmethod
-    def at(cls, point: Any, width: float) -> Self:
+    def at(cls, point: Array, width: float) -> Self:
         weight, ratio = expit(point[0]), np.exp(width * point[1])
         mean = 1 / (weight * ratio + 1 - weight)
         first = Lognormal(width * np.exp(point[2]), ratio * mean)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,7 +18,7 @@ RISK_NEUTRAL = (
 )
 
 
-def market_record(quotes: Quotes) -> dict[str, Any]:
+def market_record(quotes: Quotes) -> dict[str, object]:
     """The JSON keys that all the fits to one chain share."""
     names = ("date", "expiry", "maturity", "spot", "forward", "discount")
     return {name: getattr(quotes, name) for name in names} | {
@@ -29,7 +28,7 @@ def market_record(quotes: Quotes) -> dict[str, Any]:
     }
 
 
-def record(density: FittedLaw, betas: Sequence[float]) -> dict[str, Any]:
+def record(density: FittedLaw, betas: Sequence[float]) -> dict[str, object]:
     """The JSON keys of one fit."""
     risk = _risk(density, betas)
     return (

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cvarhedge.errors import DataError, DataWarning
-from cvarhedge.implied.chain import DAYS_A_YEAR, USUAL_DAYS
+from cvarhedge.checks import excess
+from cvarhedge.errors import DataError, warn
+from cvarhedge.implied.chain import USUAL_DAYS
 from cvarhedge.implied.parity import Parity, fit_parity
+from cvarhedge.market.calendar import DAYS_A_YEAR, years_between
 from cvarhedge.risk import Array
 
 _FLOOR = 5e-5  # of the forward: about one tick, where a price says only "almost nothing"
@@ -56,14 +57,14 @@ def filter_quotes(
 ) -> Quotes:
     """Filter a checked chain of one day and one expiry."""
     date, expiry = (chain[name].iloc[0] if name in chain else None for name in ("date", "expiry"))
-    dated = None if date is None or expiry is None else (expiry - date).days / DAYS_A_YEAR
+    dated = None if date is None or expiry is None else years_between(date, expiry)
     if (maturity := dated if maturity is None else maturity) is None:
         raise DataError("Give the maturity in years, or a chain with a date and an expiry.")
     if spot is None and "underlying" in chain and chain["underlying"].notna().any():
         spot = float(chain["underlying"].median())
     _check_market(spot, rate, dividend, maturity, min_price)
     if dated is not None and abs(maturity - dated) > 0.1 * dated + 3 / DAYS_A_YEAR:
-        _warn(f"The maturity is {maturity:.4g} years, but the chain's dates give {dated:.4g}.")
+        warn(f"The maturity is {maturity:.4g} years, but the chain's dates give {dated:.4g}.")
 
     sieve = _Sieve(chain)
     sieve.drop_unsound()
@@ -76,7 +77,7 @@ def filter_quotes(
         spot = parity.forward * parity.discount
         notes.append("No spot was given, so losses are measured from the discounted forward.")
     elif abs(math.log(parity.forward / spot)) > _SPOT_GAP + _MOST_CARRY * maturity:
-        _warn(
+        warn(
             f"The spot, {spot:.6g}, is far from the forward, {parity.forward:.6g}. Losses are "
             "measured from the spot, so check that it is of the same day and in the same units."
         )
@@ -133,10 +134,10 @@ class _Sieve:
         if len(self._by_type()) == 2:  # calls alone must speak for both tails
             self.drop(self.call != (self.strike >= forward), "in the money")
         self.drop((self.price < intrinsic) | (self.price >= ceiling), "outside no-arbitrage bounds")
-        self.drop(self.price - intrinsic < floor, "under the price floor")
+        self.drop(excess(self.price, intrinsic + floor) < 0, "under the price floor")
         for rows in self._by_type():
             rows = rows[::-1] if self.call[rows[0]] else rows  # prices must rise in this order
-            clash = np.triu(self.bid[rows, None] > self.ask[rows] + floor, 1)
+            clash = np.triu(excess(self.bid[rows, None], self.ask[rows] + floor) > 0, 1)
             clash |= clash.T
             while clash.any():  # blame the quote that contradicts the most others
                 worst = np.argmax(clash.sum(axis=1))
@@ -186,15 +187,11 @@ def _carry(
         return quoted
     forward = spot * math.exp(-(dividend or 0.0) * maturity) / discount
     if quoted is not None and abs(quoted.forward / forward - 1) > _FORWARD_GAP:
-        _warn(
+        warn(
             f"The spot, rate and dividend give a forward of {forward:.6g}, but put-call parity "
             f"gives {quoted.forward:.6g}. Check the dividend, or leave the rate out to use parity."
         )
     return Parity(forward, discount)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=4)
 
 
 def _check_market(

@@ -6,7 +6,7 @@ import datetime
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 import pandas as pd
@@ -129,6 +129,9 @@ class Market:
     @property
     def _is_flat(self) -> bool:
         return not self._surfaces
+
+    def _date(self, years: float) -> datetime.date:
+        return cast(datetime.date, self.as_of) + datetime.timedelta(round(years * DAYS_A_YEAR))
 
     def _surface(self, name: Hashable) -> Surface | None:
         return self._surfaces.get(name, self._surfaces.get(None))

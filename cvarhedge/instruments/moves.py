@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Protocol, cast
+from typing import Protocol
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError, listing, suggest
+from cvarhedge.errors import DataError, listing, suggest, warn
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.market import Market, square_root
-from cvarhedge.market.calendar import DAYS_A_YEAR
+from cvarhedge.market.calendar import DAYS_A_YEAR, Frequency, frequency_in
 from cvarhedge.risk import Array, check_probabilities
 
 # Scenarios take turns with these, so paths cost no memory per scenario. The count is prime because
@@ -57,6 +56,7 @@ class Moves:
     ) -> None:
         self.market = market
         self.returns, self.days, self.probabilities = _unpack(scenarios, horizon)
+        self.days = _closes(self.days, frequency_in(getattr(scenarios, "recipe", {})), market)
         self.years = self.days / market.trading_days
         if market.as_of is not None:  # one close more, to tell what lies beyond the horizon
             beyond = market._calendar.after(market.as_of, self.days + 1)
@@ -166,11 +166,6 @@ class Moves:
             return max(round(min(years * self.market.trading_days, self.days + 1)), 1)
         return max(int(self._closes.searchsorted(years, side="right")), 1)
 
-    def _date(self, years: float) -> datetime.date:
-        return cast(datetime.date, self.market.as_of) + datetime.timedelta(
-            round(years * DAYS_A_YEAR)
-        )
-
     def _share(self, underlying: Hashable, since: float = 0.0) -> Array:
         """At the horizon: one share held from ``since`` years, with its dividends."""
         asset = self.market.underlying(underlying)
@@ -232,6 +227,22 @@ def _unpack(
     returns = scenarios.returns
     probabilities = check_probabilities(getattr(scenarios, "probabilities", None), len(returns))
     return returns, int(scenarios.horizon), probabilities
+
+
+def _closes(horizon: int, rows: Frequency, market: Market) -> int:
+    """The market's closes in a horizon that counts the rows of a history."""
+    if rows.name == "seven-day" and market.trading_days != DAYS_A_YEAR:
+        warn(
+            "The scenarios come from a market that trades seven days a week, but their horizon is "
+            "counted in weekdays. Give the market calendar='24/7'."
+        )
+    if rows.daily:
+        return horizon
+    if (closes := horizon * market.trading_days / rows.per_year) < 0.5:
+        raise DataError(f"The scenarios span {horizon} {rows.name} rows, less than one close.")
+    if market.as_of is None or rows.name == "intraday":
+        return round(closes)
+    return max(market._calendar.closes(market.as_of, market._date(horizon / rows.per_year)), 1)
 
 
 def _column(table: pd.DataFrame, name: Hashable, what: str) -> Array:

@@ -205,7 +205,9 @@ class Option(_Struck):
             later = np.where(gain > 0, delivered(now.years), 0.0)
         eves = asset._dividends(0.0, min(moves.years, now.years))[0]
         for eve in eves[eves > 0][::-1] if now.sign > 0 else ():  # the earliest exercise prevails
-            exercised = standing(eve, moves.spot(self.underlying, moves._date(eve))).exercised()
+            exercised = standing(
+                eve, moves.spot(self.underlying, moves.market._date(eve))
+            ).exercised()
             later = np.where(exercised, delivered(eve), later)
         return self.multiplier * later
 

@@ -40,7 +40,7 @@ class Price(Result):
     theta: float
     rho: float
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return asdict(self)
 
     def _view(self) -> View:

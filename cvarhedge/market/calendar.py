@@ -7,6 +7,7 @@ turns either into the other.
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple, TypeAlias
@@ -116,6 +117,12 @@ def frequency(dates: pd.Index) -> Frequency:
         if abs(gap * per_year / DAYS_A_YEAR - 1) < 0.15 and not (per_year == 52 and gap != 7):
             return Frequency(name, per_year)
     return Frequency(f"about {gap:g} days apart", max(round(DAYS_A_YEAR / gaps.mean()), 1))
+
+
+def frequency_in(recipe: Mapping[str, object]) -> Frequency:
+    """That of the history behind a scenario set, whose recipe names any but the usual one."""
+    found = recipe.get("frequency")
+    return Frequency(**found) if isinstance(found, dict) else Frequency("daily", TRADING_DAYS)
 
 
 def require_daily(dates: pd.Index, job: str) -> Frequency:

@@ -5,13 +5,20 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from cvarhedge.risk.inputs import check_beta, check_losses, check_probabilities, probabilities_of
+from cvarhedge.risk.inputs import (
+    check_beta,
+    check_losses,
+    check_probabilities,
+    confidence_levels,
+    probabilities_of,
+)
 from cvarhedge.risk.measures import Array, quantile, tail_mean, tail_weights
 
 __all__ = [
     "Array",
     "check_beta",
     "check_probabilities",
+    "confidence_levels",
     "cvar",
     "quantile",
     "tail_mean",

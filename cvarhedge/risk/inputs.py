@@ -1,6 +1,7 @@
 """Checking losses, probabilities and confidence levels."""
 
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,14 @@ def check_beta(beta: float) -> float:
             stacklevel=3,
         )
     return float(beta)
+
+
+def confidence_levels(beta: float | Sequence[float]) -> tuple[float, ...]:
+    """One or several confidence levels, checked and without repeats."""
+    levels = tuple(dict.fromkeys(check_beta(level) for level in np.atleast_1d(beta).tolist()))
+    if not levels:
+        raise DataError("Give at least one beta.")
+    return levels
 
 
 def check_probabilities(probabilities: ArrayLike | None, count: int) -> Array | None:

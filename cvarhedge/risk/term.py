@@ -1,7 +1,5 @@
 """CVaR as a CVXPY atom. Unlike ``cvxpy.cvar`` it takes unequal probabilities."""
 
-from typing import Any
-
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms import NONPOS_ATOMS
@@ -25,7 +23,7 @@ class CVaR(Atom):
     def name(self) -> str:
         return f"cvar({self.args[0].name()}, {self.beta})"
 
-    def get_data(self) -> list[Any]:
+    def get_data(self) -> list[object]:
         return [self.beta, self.probabilities]
 
     def numeric(self, values: list[Array]) -> float:
@@ -58,7 +56,7 @@ class CVaR(Atom):
 
 
 def _textbook_form(
-    term: CVaR, args: list[cp.Expression], solver_context: Any = None
+    term: CVaR, args: list[cp.Expression], solver_context: object = None
 ) -> tuple[cp.Expression, list[cp.Constraint]]:
     """Rockafellar and Uryasev's linear program, with one variable and one row per scenario."""
     losses = cp.vec(args[0], order="F")

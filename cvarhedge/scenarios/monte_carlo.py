@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvarhedge.checks import TRADING_DAYS, check_count
+from cvarhedge.checks import check_count
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.covariance import estimate_covariance, factor_loadings, given_covariance
@@ -66,13 +66,14 @@ class Brownian(ScenarioModel):
     decay: float | None = None
     covariance: Covariance | None = None
     drift: Drift | None = None
-    trading_days: int = TRADING_DAYS
+    trading_days: int | None = None
     sobol: bool = True
     antithetic: bool = False
 
     def draw(self, request: Request) -> Draws:
         drift, covariance = self.drift, self.covariance
-        year = check_count("trading_days", self.trading_days)
+        given = request.frequency.per_year if self.trading_days is None else self.trading_days
+        year = check_count("trading_days", given)
         estimated = covariance is None or isinstance(covariance, str)
         if request.returns is None and (drift is None or estimated):
             raise DataError(

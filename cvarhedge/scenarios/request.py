@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvarhedge.checks import check_choice, check_count, day_text, oldest_first
-from cvarhedge.data import require_memory
+from cvarhedge.checks import check_choice, check_count, day_text
+from cvarhedge.data import in_order, in_order_as_labelled, require_memory
 from cvarhedge.errors import DataError, listing, warn
+from cvarhedge.market.calendar import Frequency, frequency
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.dependence import Lineage
 from cvarhedge.volatility.series import refuse_prices
@@ -47,6 +48,11 @@ class Request:
     @property
     def count(self) -> int:
         return self.n or _DEFAULT_COUNT
+
+    @property
+    def frequency(self) -> Frequency:
+        """How often the history has a row."""
+        return frequency(pd.Index([]) if self.returns is None else self.returns.index)
 
     def history(self, *, least: int = 2, mean: str = "constant") -> pd.DataFrame:
         """The window of daily log returns; with a ``zero`` mean, less each asset's mean."""
@@ -86,7 +92,8 @@ def as_history(returns: History) -> pd.DataFrame:
         raise DataError(f"returns must be a table of daily log returns: {error}.") from error
     if frame.columns.has_duplicates:
         raise DataError(f"Assets repeat: {listing(frame.columns[frame.columns.duplicated()])}.")
-    frame = oldest_first(frame)
+    is_dated = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    frame = (in_order_as_labelled if is_dated else in_order)(frame, "returns")
     frame = frame[frame.notna().any(axis=1).cummax()]  # diff() leaves a blank first row
     if frame.empty:
         raise DataError("There are no returns.")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_choice, check_count
-from cvarhedge.errors import DataError, listing
+from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.scenarios.filtered import Filtered
 from cvarhedge.scenarios.historical import Bootstrap, Historical
 from cvarhedge.scenarios.implied import Implied, days_to_expiry, is_density
@@ -177,4 +177,7 @@ def _origin(request: Request, density: FittedLaw | None) -> dict[str, object]:
         return {}
     days = request.returns.index[-(request.window or len(request.returns)) :]
     first, last = (str(day).removesuffix(" 00:00:00") for day in days[[0, -1]])
-    return {"history": {"start": first, "end": last, "days": len(days)}}
+    origin: dict[str, object] = {"history": {"start": first, "end": last, "days": len(days)}}
+    if not (rows := request.frequency).daily:
+        warn(rows.note)
+    return origin | ({"frequency": rows._asdict()} if rows.note else {})

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.errors import DataError, listing
+from cvarhedge.market.calendar import frequency_in
 from cvarhedge.risk import Array, check_beta, check_probabilities, quantile, tail_mean
 
 _FIGURES = ["mean", "volatility", "skewness", "kurtosis", "var", "cvar", "worst"]
@@ -76,9 +77,11 @@ class Comparison(Result):
         tables = {shown.get(name, name): table for name, table in self._figures.items()}
         whole = next(iter(tables.values())).index[0]
         worth = f", worth {scenarios.independent:,} independent ones"
+        rows = frequency_in(recipe)
+        row = "trading day" if rows.daily else f"{rows.name} row"
         facts = {
             "Scenarios": f"{len(scenarios):,}" + worth * (scenarios.independent < len(scenarios)),
-            "Horizon": f"{scenarios.horizon} trading day{'s' * (scenarios.horizon > 1)}",
+            "Horizon": f"{scenarios.horizon} {row}{'s' * (scenarios.horizon > 1)}",
             "Assets": listing(scenarios.returns.columns, _MOST_COLUMNS),
             **{key.capitalize(): str(recipe[key]) for key in ("model", "seed") if key in recipe},
             f"CVaR {100 * self.beta:g}%, {whole}": ", ".join(
@@ -87,7 +90,7 @@ class Comparison(Result):
         }
         beside = pd.concat(tables, names=["source", "asset"]).swaplevel()
         beside = beside.iloc[np.arange(len(beside)).reshape(len(tables), -1).T.ravel()]
-        notes = [_RISK_NEUTRAL] * scenarios.risk_neutral
+        notes = [_RISK_NEUTRAL] * scenarios.risk_neutral + [rows.note] * bool(rows.note)
         if self.history is not None:
             notes.append(
                 f"The history is its {len(self.history):,} runs of {scenarios.horizon} days, calm "

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from cvarhedge.checks import excess
 from cvarhedge.errors import DataError
 from cvarhedge.validation.inputs import aligned
 from cvarhedge.validation.outcome import Figures
@@ -60,10 +61,10 @@ def forecast_errors(
             figures["mape"] = np.mean(miss[moved] / size[moved])
     if var is not None:
         threshold = frame["var"].to_numpy()
-        excess = (loss - threshold)[loss > threshold]
+        beyond = (loss - threshold)[excess(loss, threshold) > 0]
         figures["rse"] = np.sqrt(np.mean((size - threshold) ** 2))
-        figures["mean_excess"] = excess.sum() / max(len(excess), 1)
-        figures["largest_excess"] = excess.max(initial=0.0)
+        figures["mean_excess"] = beyond.sum() / max(len(beyond), 1)
+        figures["largest_excess"] = beyond.max(initial=0.0)
     return ForecastErrors(len(loss), **{name: float(value) for name, value in figures.items()})
 
 

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import chdtrc, chdtri, gammaln, xlogy
 
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array, check_beta
 from cvarhedge.validation.inputs import as_hits
 from cvarhedge.validation.outcome import RatioTest
+
+Counts: TypeAlias = int | NDArray[np.int_]
 
 _TIE = 1e-9  # statistics this close are one value reached by different rounding
 _NEGLIGIBLE = 1e-16
@@ -115,22 +117,22 @@ def christoffersen(hits: ArrayLike, beta: float) -> Christoffersen:
     return Christoffersen(rate + order, pvalue, exact, rate, order)
 
 
-def _best_loglikelihood(misses: Any, hits: Any) -> Any:
+def _best_loglikelihood(misses: Counts, hits: Counts) -> Array:
     days = np.maximum(misses + hits, 1)
     return xlogy(misses, misses / days) + xlogy(hits, hits / days)
 
 
-def _rate_statistic(days: int, hits: Any, share: float) -> Any:
+def _rate_statistic(days: int, hits: Counts, share: float) -> Array:
     claimed = hits * np.log(share) + (days - hits) * np.log1p(-share)
     return np.maximum(2 * (_best_loglikelihood(days - hits, hits) - claimed), 0.0)
 
 
-def _markov_statistic(n00: Any, n01: Any, n10: Any, n11: Any) -> Any:
+def _markov_statistic(n00: Counts, n01: Counts, n10: Counts, n11: Counts) -> Array:
     chain = _best_loglikelihood(n00, n01) + _best_loglikelihood(n10, n11)
     return np.maximum(2 * (chain - _best_loglikelihood(n00 + n10, n01 + n11)), 0.0)
 
 
-def _patterns(days: int, counts: Any) -> tuple[Array, Array, Array]:
+def _patterns(days: int, counts: NDArray[np.int_]) -> tuple[NDArray[np.int_], Array, Array]:
     """Every kind of sequence with these numbers of hits: its hits, statistic and log multiplicity.
 
     The transition counts depend only on the number of hits, the number of runs that they form,
@@ -156,19 +158,19 @@ def _joint_law(days: int, share: float) -> tuple[Array, Array]:
     return (_rate_statistic(days, hits, share) + order)[likely], chances[likely]
 
 
-def _can_split(items: Any, runs: Any) -> Any:
+def _can_split(items: Counts, runs: Counts) -> NDArray[np.bool_]:
     return (runs <= items) & (runs >= np.minimum(items, 1))
 
 
-def _log_splits(items: Any, runs: Any) -> Any:
+def _log_splits(items: Counts, runs: Counts) -> Array:
     return _log_choose(np.maximum(items - 1, 0), np.maximum(runs - 1, 0))
 
 
-def _log_choose(total: Any, chosen: Any) -> Any:
+def _log_choose(total: Counts, chosen: Counts) -> Array:
     return gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
 
 
-def _binomial(days: int, hits: Any, share: float) -> Array:
+def _binomial(days: int, hits: Counts, share: float) -> Array:
     return np.exp(_log_choose(days, hits) + hits * np.log(share) + (days - hits) * np.log1p(-share))
 
 

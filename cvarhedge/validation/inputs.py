@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from cvarhedge.checks import check_choice, check_date, day_text, oldest_first
+from cvarhedge.checks import check_date, day_text
+from cvarhedge.data import in_order
 from cvarhedge.errors import DataError
-from cvarhedge.risk import check_beta
+from cvarhedge.market.calendar import Day
+from cvarhedge.risk import Array
 
 
-def aligned(named: Mapping[str, Any]) -> pd.DataFrame:
+def aligned(named: Mapping[str, ArrayLike]) -> pd.DataFrame:
     """The named series side by side, oldest first, over the stretch that they all cover.
 
     Series are matched by label and arrays by position. One number stands for every day.
     """
     given = {name: _numbers(name, values) for name, values in named.items()}
     labelled = {name: one for name, one in given.items() if isinstance(one, pd.Series)}
-    if len(labelled) > 1 and not all(one.index.is_unique for one in labelled.values()):
-        raise DataError(f"Labels repeat, so {' and '.join(labelled)} cannot be matched.")
     sizes = {name: len(one) for name, one in given.items() if one.ndim}
     if not sizes:
         raise DataError(f"{next(iter(named))} must be a series, with a value for each day.")
@@ -29,8 +29,11 @@ def aligned(named: Mapping[str, Any]) -> pd.DataFrame:
         if len(set(sizes.values())) > 1:
             raise DataError(f"Series without labels must be equally long; got {sizes}.")
         index = next((one.index for one in labelled.values()), None)
-        given = {name: pd.Series(one, index) if one.ndim else one for name, one in given.items()}
-    frame = oldest_first(pd.DataFrame(given))
+        given |= {name: pd.Series(given[name], index) for name in sizes if name not in labelled}
+    given = {name: in_order(one, name) for name, one in given.items()}
+    if len(labelled) > 1 and not all(pd.Series(given[name]).index.is_unique for name in labelled):
+        raise DataError(f"Labels repeat, so {' and '.join(labelled)} cannot be matched.")
+    frame = in_order(pd.DataFrame(given))
     known = np.flatnonzero(frame.notna().to_numpy().all(axis=1))
     if not known.size:
         raise DataError(f"There is no day with a value for {' and '.join(map(str, named))}.")
@@ -41,7 +44,7 @@ def aligned(named: Mapping[str, Any]) -> pd.DataFrame:
     return frame
 
 
-def as_hits(hits: Any) -> np.ndarray:
+def as_hits(hits: ArrayLike) -> np.ndarray:
     """Booleans, oldest first, from a series of truth values or of zeros and ones."""
     if isinstance(hits, np.ndarray) and hits.dtype == bool and hits.ndim == 1 and hits.size:
         return hits
@@ -54,23 +57,7 @@ def as_hits(hits: Any) -> np.ndarray:
     return series.to_numpy() == 1
 
 
-def confidence_levels(beta: float | Sequence[float]) -> tuple[float, ...]:
-    """One or several confidence levels, checked and without repeats."""
-    levels = tuple(dict.fromkeys(check_beta(level) for level in np.atleast_1d(beta).tolist()))
-    if not levels:
-        raise DataError("Give at least one beta.")
-    return levels
-
-
-def choices(what: str, names: str | Sequence[str], known: Collection[str]) -> tuple[str, ...]:
-    """One or several of the ``known`` names, without repeats."""
-    names = [names] if isinstance(names, str) else names
-    if not len(names):
-        raise DataError(f"Give at least one {what}: {', '.join(known)}.")
-    return tuple(dict.fromkeys(check_choice(what, name, known) for name in names))
-
-
-def as_day(name: str, value: Any, index: pd.Index) -> Any:
+def as_day(name: str, value: Day | int | None, index: pd.Index) -> pd.Timestamp | None:
     """``value`` as a label that can be compared with those of ``index``."""
     if value is None:
         return None
@@ -78,10 +65,10 @@ def as_day(name: str, value: Any, index: pd.Index) -> Any:
         if not isinstance(value, int | np.integer):
             raise DataError(f"{name} is {value}, but the data has no dates.")
         return value
-    return check_date(name, value).tz_localize(None).tz_localize(index.tz)
+    return check_date(name, value).tz_localize(index.tz)
 
 
-def _numbers(name: str, values: Any) -> Any:
+def _numbers(name: str, values: ArrayLike) -> pd.Series | Array:
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     try:

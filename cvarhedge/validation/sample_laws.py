@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from cvarhedge.implied.lognormal import normal_pdf
+from cvarhedge.market.black import bell
 from cvarhedge.risk import Array, quantile, tail_mean
 
 
@@ -41,7 +41,7 @@ class SmoothedSample(Sample):
         low, high = self.losses[[0, -1]] + self.width * ndtri(beta)
         var = brentq(lambda x: self.cdf(x) - beta, low, high, xtol=1e-10 * self.width)
         beyond = (self.losses - var) / self.width
-        excess = self.width * np.mean(beyond * ndtr(beyond) + normal_pdf(beyond))
+        excess = self.width * np.mean(beyond * ndtr(beyond) + bell(beyond))
         return var, float(var + excess / (1 - beta))
 
     def cdf(self, loss: float) -> float:

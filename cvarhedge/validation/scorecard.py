@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import excess
 from cvarhedge.risk import Array
 from cvarhedge.validation.accuracy import forecast_errors
 from cvarhedge.validation.coverage import christoffersen, independence, kupiec
@@ -22,9 +21,9 @@ VERDICT_NOTE = (
 )
 
 
-def score(losses: Array, var: Array, cvar: Array, beta: float, seed: int) -> dict[str, Any]:
+def score(losses: Array, var: Array, cvar: Array, beta: float, seed: int) -> dict[str, object]:
     """One row of a backtest; p-values are the exact ones."""
-    hits, errors = losses > var, forecast_errors(losses, var=var)
+    hits, errors = excess(losses, var) > 0, forecast_errors(losses, var=var)
     row = {
         "mean_var": var.mean(),
         "mean_cvar": cvar.mean(),

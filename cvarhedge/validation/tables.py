@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import pandas as pd
 
 FORMATS = {
@@ -29,6 +27,6 @@ def flat_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.set_axis([" ".join(map(str, key)) for key in table], axis=1)
 
 
-def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+def records(table: pd.DataFrame) -> list[dict[str, object]]:
     """A table's rows, with their labels, for JSON."""
     return table.reset_index().to_dict("records")

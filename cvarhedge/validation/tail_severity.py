@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
-from cvarhedge.checks import check_count, day_text
+from cvarhedge.checks import check_count, day_text, excess
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array, check_beta
 from cvarhedge.validation.inputs import aligned
@@ -62,11 +62,11 @@ def cvar_test(
             f"cvar must be a positive loss, at least as large as var; on "
             f"{day_text(frame.index[row])} it is {forecast[row]:g} and var is {threshold[row]:g}."
         )
-    expected, excess = 1 - threshold / forecast, np.maximum(loss - threshold, 0) / forecast
-    hit, rng = loss > threshold, np.random.default_rng(check_count("seed", seed, 0))
+    expected, beyond = 1 - threshold / forecast, np.maximum(excess(loss, threshold), 0) / forecast
+    hit, rng = beyond > 0, np.random.default_rng(check_count("seed", seed, 0))
     return CvarTest(
-        float(np.mean(expected - excess / share)),
-        _chance_of_excess(excess.sum(), expected, share, rng),
+        float(np.mean(expected - beyond / share)),
+        _chance_of_excess(beyond.sum(), expected, share, rng),
         float(1 - np.mean(hit * loss / forecast) / share),
         len(loss),
         int(hit.sum()),

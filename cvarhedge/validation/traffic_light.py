@@ -10,6 +10,7 @@ from scipy.special import bdtr
 
 from cvarhedge.checks import check_count
 from cvarhedge.errors import DataError
+from cvarhedge.market.calendar import require_daily
 from cvarhedge.risk import check_beta
 from cvarhedge.validation.inputs import aligned, as_hits
 from cvarhedge.validation.outcome import Figures
@@ -62,7 +63,9 @@ def basel(
         zone, multiplier = "red", 4.0
     capital = None
     if var is not None:
-        recent = aligned({"var": var})["var"].to_numpy()[-CAPITAL_DAYS:]
+        history = aligned({"var": var})["var"]
+        require_daily(history.index, "Basel capital")
+        recent = history.to_numpy()[-CAPITAL_DAYS:]
         if len(recent) < CAPITAL_DAYS:
             raise DataError(f"Capital needs {CAPITAL_DAYS} days of var; got {len(recent)}.")
         if recent.max() < 0:

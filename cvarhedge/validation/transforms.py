@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, ndtri
 
 from cvarhedge.checks import day_text
-from cvarhedge.errors import DataError, DataWarning
+from cvarhedge.errors import DataError, warn
 from cvarhedge.risk import Array
 from cvarhedge.validation.inputs import aligned
 from cvarhedge.validation.outcome import RatioTest
@@ -54,11 +53,9 @@ def berkowitz(pit: ArrayLike) -> Berkowitz:
     if len(series) < FEWEST or series.nunique() < 2:
         raise DataError(f"Berkowitz's test needs at least {FEWEST} values of pit, not all equal.")
     if count := series.isin([0, 1]).sum():
-        warnings.warn(
+        warn(
             f"{count} of the values of pit are 0 or 1: outcomes that the forecast called "
-            "impossible. They count as 8.2 standard deviations.",
-            DataWarning,
-            stacklevel=2,
+            "impossible. They count as 8.2 standard deviations."
         )
     scores = ndtri(series.replace({0.0: EDGE, 1.0: 1 - EDGE}).to_numpy())
     statistic, serial, mean, variance, rho = (float(x[0]) for x in _fit_ar1(scores[None]))

@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_count
+from cvarhedge.data import in_order
 from cvarhedge.display import Chart, Layer, Result, Table, View
 from cvarhedge.errors import DataError
+from cvarhedge.market.calendar import frequency
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
 from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
@@ -175,16 +177,17 @@ class VolatilityFit(Result):
             "constant": "The returns are constant, so the volatility is zero.",
             "failed": f"The fit failed: these figures are from EWMA with decay {DAILY_DECAY}.",
         }
+        rows = frequency(in_order(self.returns).index)
         return View(
             f"{self._spec.title} volatility of {name_of(self.returns)}",
             {
-                "Next day's volatility": f"{self.next_sigma:.5g}",
+                f"Next {'day' if rows.daily else 'row'}'s volatility": f"{self.next_sigma:.5g}",
                 "Persistence": f"{self.persistence:.4f}",
                 "Log-likelihood": f"{self.loglikelihood:,.3f}",
                 "Errors and mean": f"{self._spec.dist}, {self._spec.mean}",
-                "Days": f"{len(days):,}",
+                "Days" if rows.daily else "Rows": f"{len(days):,}",
             },
             [Table("Parameters", self.parameters.to_frame()), Table("Days", daily, most=0)],
             [Chart("Returns and fitted volatility", layers)],
-            [notes[self.fallback]] if self.fallback else [],
+            [*filter(None, [notes.get(self.fallback or ""), rows.note])],
         )

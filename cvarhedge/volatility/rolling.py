@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_count, day_text
+from cvarhedge.data import in_order, in_order_as_labelled
 from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
@@ -59,7 +60,8 @@ def rolling_volatility(
         ).sigma
 
     if isinstance(returns, pd.DataFrame) and returns.shape[1]:
-        return pd.concat([sigma(column) for _, column in returns.items()], axis=1, sort=True)
+        sigmas = pd.concat([sigma(column) for _, column in returns.items()], axis=1, sort=True)
+        return in_order_as_labelled(sigmas)
     return sigma(returns)
 
 
@@ -187,8 +189,13 @@ def _first_day(series: pd.Series, window: int, start: Any) -> int:
     if start is None:
         return window
     try:
-        dated = isinstance(series.index, pd.DatetimeIndex)
-        first = int(series.index.searchsorted(str(start) if dated else start))
+        if isinstance(days := in_order(series).index, pd.DatetimeIndex):
+            own = series.index.inferred_type == "string" and start in series.index
+            day = days[series.index.get_loc(start)] if own else pd.Timestamp(str(start))
+            day = day.tz_localize(None).floor("D" if days.is_normalized else "us")
+            first = int(days.searchsorted(day))
+        else:
+            first = int(days.searchsorted(start))
     except (TypeError, ValueError) as error:
         raise DataError(f"start must be a day of {name_of(series)}; got {start!r}.") from error
     if not window <= first < len(series):

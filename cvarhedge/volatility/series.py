@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from cvarhedge.checks import day_text, oldest_first
+from cvarhedge.checks import day_text
+from cvarhedge.data import in_order_as_labelled
 from cvarhedge.errors import DataError, listing
 
 
-def as_returns(returns: Any) -> pd.Series:
+def as_returns(returns: ArrayLike) -> pd.Series:
     """One series of floats, oldest first, without the blanks before and after its life."""
     if isinstance(returns, pd.DataFrame):
         if returns.shape[1] != 1:
@@ -21,7 +21,7 @@ def as_returns(returns: Any) -> pd.Series:
         series = pd.Series(returns).astype(float)
     except (TypeError, ValueError) as error:
         raise DataError(f"Returns must be one series of numbers: {error}.") from error
-    series = oldest_first(series)
+    series = in_order_as_labelled(series, "returns")
     known = np.flatnonzero(series.notna())
     if not known.size:
         raise DataError(f"There are no returns in {name_of(series)}.")

@@ -136,7 +136,7 @@ def test_bad_options(sp500, options, message):
 def test_bad_returns(sp500):
     for returns, message in [
         (sp500.mask(sp500.index == "2008-10-10"), "SP500 on 2008-10-10 is nan"),
-        (pd.concat([sp500, sp500.iloc[:1]]), "Dates repeat: 1999-01-05"),
+        (pd.concat([sp500, 2 * sp500.iloc[:1]]), "1999-01-05"),
         (pd.DataFrame({"A": sp500, "B": sp500}), "one series"),
         (["a", "b"], "numbers"),
         ([], "no returns"),

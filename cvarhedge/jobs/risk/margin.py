@@ -2,7 +2,7 @@
 
 import warnings
 from datetime import date
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
 
@@ -71,7 +71,7 @@ class MarginJob(ReadsFiles, RunsInParallel):
                 warnings.warn(remark.message, stacklevel=1)
             prices = data.trading_days(prices)
             data.warn_of_suspects(prices.filter(self.column or prices.columns))
-        options: dict[str, Any] = self.pick(
+        options = self.pick(
             *("column", "beta", "models", "start", "end", "update", "step", "average"),
             *("exposure", "add_on", "holidays", "window", "workers", "scheduler"),
         )

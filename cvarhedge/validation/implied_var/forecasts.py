@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,10 +26,10 @@ class Plan:
     window: int
     n: int
     seed: int
-    market: dict[str, Any]
+    market: dict[str, float | None]
 
 
-def forecast_period(plan: Plan, chain: pd.DataFrame) -> list[dict[str, Any]] | str:
+def forecast_period(plan: Plan, chain: pd.DataFrame) -> list[dict[str, object]] | str:
     """A row for each model and beta, or the reason why some model has no forecast."""
     date, expiry = chain["date"].iloc[0], chain["expiry"].iloc[0]
     spot, final = plan.prices[date], plan.prices[expiry]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -29,7 +28,7 @@ class ImpliedBacktest(Result):
     skipped: pd.Series = field(repr=False)
     horizon: int
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {
             "verdicts": self.verdicts,
             "risk_neutral": {model: model in FAMILIES for model in self.verdicts.index},

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import pandas as pd
 
-from cvarhedge.checks import check_count, day_text, oldest_first
-from cvarhedge.data import price_column
+from cvarhedge.checks import check_choices, check_count, day_text
+from cvarhedge.data import in_order, price_column
 from cvarhedge.errors import DataError, listing
 from cvarhedge.implied import FAMILIES
 from cvarhedge.implied.chain import check_chain
+from cvarhedge.market.calendar import Day, require_daily
 from cvarhedge.parallel import map_tasks
+from cvarhedge.risk import confidence_levels
 from cvarhedge.validation.implied_var.forecasts import Plan, forecast_period
 from cvarhedge.validation.implied_var.result import ImpliedBacktest
-from cvarhedge.validation.inputs import as_day, choices, confidence_levels
+from cvarhedge.validation.inputs import as_day
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
 from cvarhedge.validation.tables import in_given_order
 
@@ -29,8 +30,8 @@ def backtest_implied(
     families: Sequence[str] = tuple(FAMILIES),
     beta: float | Sequence[float] = (0.95, 0.99),
     horizon: int = 10,
-    start: Any = None,
-    end: Any = None,
+    start: Day | None = None,
+    end: Day | None = None,
     window: int = 750,
     n: int = 10_000,
     seed: int = 0,
@@ -70,7 +71,7 @@ def backtest_implied(
         raise DataError(f"A backtest needs a panel of chains; it has no column {listing(missing)}.")
     plan = Plan(
         _underlying(panel, prices),
-        choices("family", families, FAMILIES),
+        check_choices("family", families, FAMILIES),
         confidence_levels(beta),
         check_count("horizon", horizon),
         check_count("window", window, _LEAST_HISTORY),
@@ -122,14 +123,15 @@ def _underlying(panel: pd.DataFrame, prices: pd.Series | pd.DataFrame | None) ->
         if "underlying" not in panel:
             raise DataError("Give the underlying's prices, or a panel with a column 'underlying'.")
         prices = panel.groupby("date")["underlying"].median()
+    prices = in_order(prices, "prices")
     if not isinstance(getattr(prices, "index", None), pd.DatetimeIndex):
         raise DataError("The underlying's prices must be a Series indexed by date.")
-    daily = pd.DataFrame(prices).set_axis(prices.index.tz_localize(None).normalize())
-    return price_column(oldest_first(daily))
+    require_daily(prices.index, "A backtest of implied VaR")
+    return price_column(pd.DataFrame(prices))
 
 
 def _periods(
-    panel: pd.DataFrame, plan: Plan, start: Any, end: Any
+    panel: pd.DataFrame, plan: Plan, start: pd.Timestamp | None, end: pd.Timestamp | None
 ) -> tuple[dict[pd.Timestamp, pd.DataFrame], dict[pd.Timestamp, str]]:
     """The chain that opens each usable period, and why each other expiry has none."""
     days, free_from = plan.prices.index, plan.prices.index[0]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import oldest_first
+from cvarhedge.data import in_order
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
 
@@ -20,6 +20,7 @@ def has_contracts(table: pd.Series | pd.DataFrame) -> bool:
 
 def check_futures(futures: pd.DataFrame, product: str) -> pd.DataFrame:
     """The held contract and the next, by date, with contracts as codes and prices as logs."""
+    futures = in_order(futures, f"The futures of {product}")
     if not isinstance(futures, pd.DataFrame) or not isinstance(futures.index, pd.DatetimeIndex):
         raise DataError(f"The futures of {product} must be a DataFrame indexed by date.")
     if missing := [name for name in _LEGS[0] if name not in futures]:
@@ -27,7 +28,7 @@ def check_futures(futures: pd.DataFrame, product: str) -> pd.DataFrame:
             f"The futures of {product} have no column {listing(missing)}. A move is taken within "
             "one contract; without contract codes, leave the futures out and test on the spot."
         )
-    table = oldest_first(futures).reindex(columns=[name for leg in _LEGS for name in leg])
+    table = futures.reindex(columns=[name for leg in _LEGS for name in leg])
     contracts, prices = (list(names) for names in zip(*_LEGS, strict=True))
     codes = pd.factorize(table[contracts].to_numpy(dtype=object).ravel())[0].reshape(-1, 2)
     quoted = table[prices].astype(float)

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import product as every
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from cvarhedge.market.calendar import frequency
 from cvarhedge.risk import Array
 from cvarhedge.validation.accuracy import mean_relative_bias
 from cvarhedge.validation.margins import rates as models
@@ -54,7 +54,7 @@ class Product:
 class Findings:
     """One product's part of each table. Columns of ``rates`` and rows elsewhere: (beta, model)."""
 
-    facts: dict[str, Any]
+    facts: dict[str, object]
     rates: pd.DataFrame
     moves: pd.Series
     comparison: pd.DataFrame
@@ -72,7 +72,8 @@ def study_product(plan: Plan, product: Product) -> Findings:
     early = max(early, models.history_needed(plan.models, plan.window))
     by_model = [models.model_rates(m, returns, early, betas, plan.window) for m in plan.models]
     raw = np.stack(by_model, axis=2).reshape(len(by_model[0]), -1)
-    days = returns.index[early:].append(pd.DatetimeIndex([spot.index[-1] + pd.offsets.BDay()]))
+    step = pd.offsets.Day() if frequency(spot.index).name == "seven-day" else pd.offsets.BDay()
+    days = returns.index[early:].append(pd.DatetimeIndex([spot.index[-1] + step]))
     holidays = plan.holiday_add_ons.reindex(days, fill_value=0.0).to_numpy()
     tested = spot.index[product.first :]
     outcomes = {n: moves(spot, product.futures, n)[product.first :] for n in ADD_ONS}
@@ -117,7 +118,7 @@ def study_product(plan: Plan, product: Product) -> Findings:
     )
 
 
-def _cover(rates: Array, move: Array) -> dict[str, Any]:
+def _cover(rates: Array, move: Array) -> dict[str, Array]:
     violations = (np.abs(move)[:, None] > rates).sum(axis=0)
     return {
         "mean_rate": rates.mean(axis=0),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -67,9 +66,9 @@ class MarginResult(Result):
         means = by[["next_rate", "mean_rate", "violations", "violation_rate", "mrb"]].mean()
         return means.join(by[list(passed)].sum())
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         policy = {n: getattr(self._policy, n) for n in ("update", "average", "exposure", "add_on")}
-        record: dict[str, Any] = {}
+        record: dict[str, object] = {}
         if len(self.products) == 1 and len(betas := self.comparison.index.unique("beta")) == 1:
             models = self.comparison.droplevel(["product", "beta"])
             record = {"product": self.products.index[0], "beta": betas[0], "models": models}
@@ -133,7 +132,9 @@ class MarginResult(Result):
         return [rule for rule, applies in said.items() if applies]
 
     def _tables(self, single: bool, beta: float) -> list[Table]:
-        def shown(title: str, frame: pd.DataFrame, formats: Any = _FORMATS) -> Table:
+        def shown(
+            title: str, frame: pd.DataFrame, formats: str | dict[str, str] = _FORMATS
+        ) -> Table:
             return Table(title, frame.droplevel("product") if single else frame, formats, 24)
 
         rates = self.comparison[["next_rate", "mean_rate", "violations", "expected", "mrb"]]

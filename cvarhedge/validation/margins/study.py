@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import check_choice, check_count, day_text, oldest_first
-from cvarhedge.data import price_column, require_columns
-from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.checks import check_choice, check_choices, check_count, day_text
+from cvarhedge.data import in_order, price_column, require_columns
+from cvarhedge.errors import DataError, listing, warn
+from cvarhedge.market.calendar import Day, require_daily
 from cvarhedge.parallel import map_tasks
-from cvarhedge.validation.inputs import as_day, choices, confidence_levels
+from cvarhedge.risk import confidence_levels
+from cvarhedge.validation.inputs import as_day
 from cvarhedge.validation.margins import policy as rules
 from cvarhedge.validation.margins.moves import check_futures, has_contracts, moves
 from cvarhedge.validation.margins.product import Plan, Product, study_product
@@ -31,8 +31,8 @@ def margin(
     column: str | Sequence[str] | None = None,
     beta: float | Sequence[float] = 0.99,
     models: Sequence[str] = MODELS,
-    start: Any = None,
-    end: Any = None,
+    start: Day | None = None,
+    end: Day | None = None,
     futures: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
     groups: Mapping[str, str] | pd.Series | None = None,
     update: str = "daily",
@@ -80,7 +80,7 @@ def margin(
         raise DataError(f"start, {day_text(start)}, is after end, {day_text(end)}.")
     policy = _policy(update, average, exposure, add_on, step)
     add_ons = rules.holiday_add_ons(table.index) * bool(holidays)
-    chosen, window = choices("model", models, MODELS), check_count("window", window, 30)
+    chosen, window = check_choices("model", models, MODELS), check_count("window", window, 30)
     plan = Plan(chosen, confidence_levels(beta), window, add_ons)
     contracts, group_of = _futures(futures, table), _groups(groups, table)
 
@@ -109,16 +109,14 @@ def margin(
     if not products:
         raise DataError(f"No rate can be tested: {reasons}.")
     if left_out:
-        warnings.warn(f"Left out {len(left_out)}: {reasons}.", DataWarning, stacklevel=2)
+        warn(f"Left out {len(left_out)}: {reasons}.")
     if late:
-        message = f"The models need {needed} earlier prices, so rates begin late: {listing(late)}."
-        warnings.warn(message, DataWarning, stacklevel=2)
+        warn(f"The models need {needed} earlier prices, so rates begin late: {listing(late)}.")
     if sparse:
-        message = (
+        warn(
             f"The futures give a move for {listing(sparse)}. Violations are counted on those "
             "days, and mean rates on all; start and end can bring the two together."
         )
-        warnings.warn(message, DataWarning, stacklevel=2)
     found = map_tasks(
         study_product, products, shared=plan, workers=workers, scheduler=scheduler, label="Products"
     )
@@ -127,12 +125,13 @@ def margin(
 
 
 def _products(prices: pd.Series | pd.DataFrame, column: str | Sequence[str] | None) -> pd.DataFrame:
-    if isinstance(prices, pd.Series):
+    if isinstance(prices := in_order(prices, "prices"), pd.Series):
         prices = prices.to_frame("price" if prices.name is None else prices.name)
     if not isinstance(prices, pd.DataFrame) or not isinstance(prices.index, pd.DatetimeIndex):
         raise DataError("Prices must be a Series or a DataFrame indexed by date.")
     if prices.empty:
         raise DataError("There are no prices.")
+    require_daily(prices.index, "A margin rate")
     prices = prices.rename(columns=str)
     if prices.columns.has_duplicates:
         raise DataError(f"Columns repeat: {listing(prices.columns[prices.columns.duplicated()])}.")
@@ -142,7 +141,7 @@ def _products(prices: pd.Series | pd.DataFrame, column: str | Sequence[str] | No
     names = [column] if isinstance(column, str) else list(dict.fromkeys(column))
     require_columns(prices, names)
     try:
-        return oldest_first(prices[names].astype(float)).replace([np.inf, -np.inf], np.nan)
+        return prices[names].astype(float).replace([np.inf, -np.inf], np.nan)
     except (TypeError, ValueError) as error:
         raise DataError(f"The prices cannot be used: {error}") from error
 
@@ -165,7 +164,9 @@ def _policy(
     )
 
 
-def _futures(futures: Any, table: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def _futures(
+    futures: pd.DataFrame | Mapping[str, pd.DataFrame] | None, table: pd.DataFrame
+) -> dict[str, pd.DataFrame]:
     if futures is None:
         return {}
     if not isinstance(futures, Mapping):
@@ -181,6 +182,5 @@ def _groups(groups: Mapping[str, str] | pd.Series | None, table: pd.DataFrame) -
         return dict.fromkeys(table.columns, "all")
     given = {str(name): str(group) for name, group in groups.items() if pd.notna(group)}
     if missing := [name for name in table.columns if name not in given]:
-        message = f"No group is given for {listing(missing)}; they form the group 'other'."
-        warnings.warn(message, DataWarning, stacklevel=3)
+        warn(f"No group is given for {listing(missing)}; they form the group 'other'.")
     return {name: given.get(name, "other") for name in table.columns}

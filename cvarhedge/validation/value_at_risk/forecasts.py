@@ -82,7 +82,7 @@ class Forecaster:
         return self.model != "hs" and self.model not in self.settings.own
 
     @property
-    def parameters(self) -> dict[str, Any]:
+    def parameters(self) -> dict[str, object]:
         """Those in force on the last day."""
         return self._rolled.parameters.iloc[-1].dropna().to_dict() if self._is_fitted else {}
 

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
+from cvarhedge.checks import excess
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.validation.scorecard import TESTS, VERDICT_NOTE
 from cvarhedge.validation.tables import FORMATS, flat_columns, records
 from cvarhedge.volatility.spec import PARAMETERS
 
 _MOST_CHARTS = 14
+_FIGURES = ["next_var", "next_cvar", "mean_excess", "largest_excess", "rse", "mrb", "capital"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class VarBacktest(Result):
     window: dict[str, int]
     refit: int | None
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         names = ("tests", "accuracy", "parameters", "diagnostics", "stress")
         return {
             "verdicts": {name: self.verdicts[name] for name in self.returns},
@@ -67,22 +68,15 @@ class VarBacktest(Result):
         when = {None: "once", 1: "daily"}.get(self.refit, f"every {self.refit} days")
         facts["Fitted"] = f"{when}, on {windows} days"
 
-        def shown(title: str, frame: pd.DataFrame, formats: Any = FORMATS) -> Table:
+        def shown(
+            title: str, frame: pd.DataFrame, formats: str | dict[str, str] = FORMATS
+        ) -> Table:
             fixed = [n for n in ("series", "beta") if n in frame.index.names]
             fixed = [n for n in fixed if len(frame.index.unique(n)) == 1]
             return Table(
                 title, frame.droplevel(fixed) if frame.index.nlevels > 1 else frame, formats
             )
 
-        figures = [
-            "next_var",
-            "next_cvar",
-            "mean_excess",
-            "largest_excess",
-            "rse",
-            "mrb",
-            "capital",
-        ]
         fitted = self.parameters.filter(PARAMETERS)
         betas = self.tests.index.unique("beta")
         tables = [
@@ -91,7 +85,7 @@ class VarBacktest(Result):
             shown("Diagnostics", self.diagnostics, {"statistic": ",.2f", "pvalue": ".3f"}),
             shown("Last parameters", fitted.dropna(how="all"), ".4g"),
             shown("Accuracy", self.accuracy),
-            shown("Risk figures", self.tests[figures]),
+            shown("Risk figures", self.tests[_FIGURES]),
             shown(
                 "Stress: the worst year",
                 self.stress,
@@ -121,7 +115,7 @@ class VarBacktest(Result):
             returns = self.returns[name].dropna()
             lower = -self.forecasts[name, model, beta, "long", "var"].loc[returns.index]
             upper = self.forecasts[name, model, beta, "short", "var"].loc[returns.index]
-            hits = returns[(returns < lower) | (returns > upper)]
+            hits = returns[(excess(returns, lower) < 0) | (excess(returns, upper) > 0)]
             layers = [
                 Layer("line", f"{self.horizon}-day return", returns.index, returns),
                 Layer("points", f"hits: {len(hits)}", hits.index, hits),

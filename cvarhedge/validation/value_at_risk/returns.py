@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import date
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import day_text
-from cvarhedge.data import price_column, require_columns
+from cvarhedge.data import in_order, price_column, require_columns
 from cvarhedge.errors import DataError, listing
 from cvarhedge.validation.inputs import aligned, as_day
 from cvarhedge.volatility.series import as_returns
@@ -40,8 +39,12 @@ def log_returns(prices: pd.DataFrame, *, together: bool, weekdays: bool) -> pd.D
     return pd.DataFrame({name: series.dropna().diff() for name, series in logs.items()}).iloc[1:]
 
 
-def tested_series(returns: Any, weights: Mapping[str, float] | pd.Series | None) -> list[pd.Series]:
+def tested_series(
+    returns: pd.DataFrame | pd.Series, weights: Mapping[str, float] | pd.Series | None
+) -> list[pd.Series]:
     """Each column of ``returns``, or the one portfolio that ``weights`` make of them."""
+    if not isinstance(getattr(returns, "index", None), pd.DatetimeIndex):
+        returns = in_order(returns, "returns")
     if not isinstance(returns, pd.DataFrame):
         series = as_returns(returns)
         returns = series.to_frame("series" if series.name is None else series.name)

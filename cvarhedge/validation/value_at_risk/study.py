@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from cvarhedge.checks import check_count
+from cvarhedge.checks import check_choices, check_count, excess
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError, ThinTailWarning
+from cvarhedge.market.calendar import Day, require_daily
 from cvarhedge.parallel import map_tasks
+from cvarhedge.risk import confidence_levels
 from cvarhedge.scenarios import ScenarioModel
 from cvarhedge.validation.accuracy import forecast_errors, mean_relative_bias
-from cvarhedge.validation.inputs import as_day, choices, confidence_levels
+from cvarhedge.validation.inputs import as_day
 from cvarhedge.validation.scorecard import score, score_distribution, with_verdicts
 from cvarhedge.validation.tables import in_given_order
 from cvarhedge.validation.traffic_light import BASEL_DAYS, CAPITAL_DAYS, basel
@@ -30,14 +33,14 @@ _USUAL_WINDOW, _SHORTEST_WINDOW = 750, 50
 
 
 def backtest_var(
-    returns: Any,
+    returns: pd.DataFrame | pd.Series | ArrayLike,
     *,
     weights: Mapping[str, float] | pd.Series | None = None,
     beta: float | Sequence[float] = 0.99,
     horizon: int = 1,
     models: Sequence[str | ScenarioModel] = MODELS,
-    start: Any = None,
-    end: Any = None,
+    start: Day | None = None,
+    end: Day | None = None,
     window: int | None = None,
     refit: int | Literal["once"] = 20,
     dist: str = "normal",
@@ -134,12 +137,12 @@ def _named(
     own = {model.name: model for model in listed if isinstance(model, ScenarioModel)}
     if taken := [name for name in own if name in MODELS or names.count(name) > 1]:
         raise DataError(f"Two models are called {taken[0]!r}: give yours another name.")
-    return choices("model", names, [*MODELS, *own]), own
+    return check_choices("model", names, [*MODELS, *own]), own
 
 
 def _test_model(
     shared: tuple[dict[str, Split], Settings], task: tuple[str, str]
-) -> tuple[pd.DataFrame, dict[str, Any], dict[str, Any], pd.DataFrame]:
+) -> tuple[pd.DataFrame, Mapping[str, object], Mapping[str, object], pd.DataFrame]:
     """One model on one series: its tests, its accuracy, its last parameters and its forecasts."""
     (splits, settings), (name, model) = shared, task
     split, horizon = splits[name], settings.horizon
@@ -155,7 +158,7 @@ def _test_model(
     rows, columns = {}, {}
     for (beta, side), tails in made.tails.items():
         sign, (var, cvar) = SIDES[side], tails[tested].T
-        hits = sign * last_year > daily.tails[beta, side][-BASEL_DAYS - 1 : -1, 0]
+        hits = excess(sign * last_year, daily.tails[beta, side][-BASEL_DAYS - 1 : -1, 0]) > 0
         at_risk = np.maximum(tails[:, 0], 0) if len(days) >= CAPITAL_DAYS else None
         light = basel(hits, beta, var=at_risk, horizon=horizon)
         rows[beta, side] = (
@@ -181,8 +184,14 @@ def _bias(forecasts: pd.DataFrame) -> pd.Series:
 
 
 def _split(
-    returns: pd.Series, start: Any, end: Any, window: int | None, refit: int | None, least: int
+    returns: pd.Series,
+    start: Day | None,
+    end: Day | None,
+    window: int | None,
+    refit: int | None,
+    least: int,
 ) -> Split:
+    require_daily(returns.index, "A backtest of VaR, with its Basel zone and capital,")
     name, start = returns.name, as_day("start", start, returns.index)
     returns = returns.loc[: as_day("end", end, returns.index)]
     asked = None if window is None else check_count("window", window, _SHORTEST_WINDOW)
