@@ -14,7 +14,7 @@ from cvxpy.reductions.solution import failure_solution
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
 from cvarhedge.engine.diagnosis.checking import ACCURATE
 from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible, with_domain
-from cvarhedge.engine.routes.attempt import attempt
+from cvarhedge.engine.routes.as_written import attempt_as_written, shortened
 from cvarhedge.engine.routes.direct import UNSCALED_DOUBT
 from cvarhedge.engine.routes.outcome import Outcome
 from cvarhedge.engine.settings import Settings, check_solver
@@ -57,7 +57,7 @@ def solve(
     if route not in get_args(Route):
         raise DataError(f"There is no route {route!r}.{suggest(route, get_args(Route))}")
     settings = _settings(problem, solver, options, time_limit, gap)
-    outcome = attempt(problem, settings, route, start._restart if start else None)
+    outcome = attempt_as_written(problem, settings, route, start._restart if start else None)
     if (error := _failure(problem, outcome)) is not None:
         raise error
     status, notes = _verdict(problem, outcome)
@@ -148,7 +148,7 @@ def _failure(problem: cp.Problem, outcome: Outcome) -> CvarHedgeError | None:
     """The error that the outcome calls for. The variables are then left without values."""
     error: CvarHedgeError
     if outcome.status in ("infeasible", "unbounded"):
-        status, error = _without_optimum(problem, outcome)
+        status, error = _without_optimum(shortened(problem), outcome)
     elif outcome.status == "stopped" and not outcome.violation <= ACCURATE:
         message = "reached its time or iteration limit before it found a feasible point."
         status, error = None, SolverError(f"{outcome.solver} {message}")

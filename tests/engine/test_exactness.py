@@ -211,11 +211,13 @@ def test_parameters_and_restarts():
 
 def test_what_cannot_be_reduced_goes_whole_and_says_so():
     w = cp.Variable(8)
-    problem = cp.Problem(cp.Minimize(ch.cvar(cp.abs(R @ w), 0.9)), long_only(w))
+    wealth = R[:300].cumsum(axis=0) @ w
+    drawdowns = cp.cummax(wealth) - wealth
+    problem = cp.Problem(cp.Minimize(ch.cvar(drawdowns, 0.9)), long_only(w))
     solution = ch.solve(problem)
     assert solution.route == "direct"
     assert "Given to CVXPY whole" in solution.summary()
-    plain = cp.Problem(cp.Minimize(textbook_cvar(cp.abs(R @ w), 0.9)), long_only(w))
+    plain = cp.Problem(cp.Minimize(textbook_cvar(drawdowns, 0.9)), long_only(w))
     assert solution.objective == pytest.approx(plain_optimum(plain), abs=1e-9)
 
 

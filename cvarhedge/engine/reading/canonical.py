@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import sparse
 
 from cvarhedge.engine.reading.form import Form, selector
 from cvarhedge.engine.reading.lifting import LiftedTerm, lift
-from cvarhedge.engine.reading.tail import Block, Tail
+from cvarhedge.engine.reading.tail import Block, Stretch, Tail
+from cvarhedge.engine.reading.trees import IrreducibleError
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 
 _MOST_PARAMETERS = 5000  # compiling for larger ones costs more than it saves, and much memory
-
-
-class IrreducibleError(Exception):
-    """The problem has a shape that only CVXPY itself can take; the message says which."""
 
 
 class _MatrixReader(ConicSolver):
@@ -39,10 +39,10 @@ class _MatrixReader(ConicSolver):
     def supports_quad_obj(self) -> bool:
         return True
 
-    def cite(self, data: Any) -> str:
+    def cite(self, data: object) -> str:
         return ""
 
-    def solve_via_data(self, *arguments: Any, **options: Any) -> None:
+    def solve_via_data(self, *arguments: object, **options: object) -> None:
         raise NotImplementedError
 
 
@@ -52,6 +52,8 @@ class Canonical:
     def __init__(self, problem: cp.Problem) -> None:
         self.problem, self._skeleton = problem, lift(problem)
         self.unlifted = self._skeleton.unlifted
+        self.atoms = [term.atom for term in self._skeleton.terms]
+        """The CVaR terms as the problem has them, in the order of the form's tails."""
         operands = [
             operand
             for term in self._skeleton.terms
@@ -67,7 +69,7 @@ class Canonical:
         parameters = sum(parameter.size for parameter in problem.parameters())
         self.is_reusable = (
             0 < parameters <= _MOST_PARAMETERS
-            and not self._skeleton.has_parameters_in_losses
+            and not any(atom.parameters() for atom in self.atoms)
             and not problem.is_mixed_integer()
             and self._whole.is_dpp()
         )
@@ -78,9 +80,10 @@ class Canonical:
     def refresh(self) -> None:
         """Compute the form at the parameters' values; CVXPY compiles only the first time."""
         try:
-            data, self._chain, self._inverse = self._whole.get_problem_data(
-                self._reader, ignore_dpp=not self.is_reusable and bool(self._whole.parameters())
-            )
+            with _without_values(self._whole.variables()):
+                data, self._chain, self._inverse = self._whole.get_problem_data(
+                    self._reader, ignore_dpp=not self.is_reusable and bool(self._whole.parameters())
+                )
         except (cp.SolverError, cp.DCPError) as error:
             raise IrreducibleError("it needs a cone that the engine does not handle") from error
         self._program = data[cp.settings.PARAM_PROB]
@@ -99,7 +102,7 @@ class Canonical:
             self._is_real[span] = False
         self.form = self._form(data, matrix[self._is_real], rhs[self._is_real], self._tails)
 
-    def solution(self, status: str, z: Array, duals: Array | None = None) -> Any:
+    def solution(self, status: str, z: Array, duals: Array | None = None) -> Solution:
         """What ``problem.unpack`` takes to set the variables' values and the duals."""
         y = np.zeros(len(self._is_real))
         y[self._is_real] = 0.0 if duals is None else duals
@@ -125,7 +128,9 @@ class Canonical:
             raise IrreducibleError("it has complex or empty variables")
         return [spans[probe.id] for probe in probes]
 
-    def _form(self, data: Any, matrix: Any, rhs: Array, tails: tuple[Tail, ...]) -> Form:
+    def _form(
+        self, data: dict[str, Any], matrix: sparse.csr_array, rhs: Array, tails: tuple[Tail, ...]
+    ) -> Form:
         cones, quadratic = data["dims"], data.get("P")
         flat = self._program.x
         booleans = np.array([int(at[0]) for at in flat.boolean_idx], np.intp)
@@ -160,17 +165,30 @@ def is_discrete(variable: cp.Variable) -> bool:
     return variable.attributes["boolean"] is True or variable.attributes["integer"] is True
 
 
-def _tail(term: LiftedTerm, maps: Any) -> Tail:
+@contextmanager
+def _without_values(variables: list[cp.Variable]) -> Iterator[None]:
+    """When it compiles a ``sum_largest`` of a fractional count, CVXPY trips over old values."""
+    values = [variable._value for variable in variables]
+    for variable in variables:
+        variable._value = None
+    try:
+        yield
+    finally:
+        for variable, value in zip(variables, values, strict=True):
+            variable._value = value
+
+
+def _tail(term: LiftedTerm, maps: Iterator[tuple[sparse.csr_array, Array]]) -> Tail:
     """``maps`` yields each operand as ``(link, constant)``, such that it is link @ z + constant."""
     epigraph = int(next(maps)[0].indices[0])
     operands = [next(maps) for _ in term.products]
     columns = np.unique(np.concatenate([link.indices for link, _ in operands])).astype(np.intp)
-    offset, blocks = term.offset, []
+    offset, blocks = term.offset, list[Block | Stretch]()
     for product, (link, constant) in zip(term.products, operands, strict=True):
+        span = range(product.start, product.start + product.matrix.shape[0])
         if constant.any():
-            offset = offset + product.factor * (product.matrix @ constant)
+            offset[span.start : span.stop] += product.factor * (product.matrix @ constant)
         diagonal = (np.diff(link.indptr) == 1).all() and np.array_equal(link.indices, columns)
-        blocks.append(
-            Block(product.factor, product.matrix, link.data if diagonal else link[:, columns])
-        )
+        block = Block(product.factor, product.matrix, link.data if diagonal else link[:, columns])
+        blocks.append(block if len(span) == len(offset) else Stretch(block, span, len(offset)))
     return Tail(term.beta, term.probabilities, offset, tuple(blocks), columns, epigraph)

@@ -3,37 +3,48 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.affine.add_expr import AddExpression
-from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
-from cvxpy.atoms.affine.index import index
-from cvxpy.atoms.affine.promote import Promote
-from cvxpy.atoms.affine.unary_operators import NegExpression
+from cvxpy.atoms.affine.hstack import Hstack
+from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse
 
+from cvarhedge.engine.reading.sums import (
+    Part,
+    Parts,
+    as_product,
+    as_total,
+    flat,
+    numbers,
+    parts,
+    scaled,
+)
+from cvarhedge.engine.reading.tail import Factor, Matrix, pick
+from cvarhedge.engine.reading.trees import IrreducibleError, Node, Rewriter, is_vector
 from cvarhedge.risk import Array
 from cvarhedge.risk.term import CVaR
 
-_LARGE_MAXIMUM = 200  # cp.max of more entries than this is a tail of one scenario
+LONG = 200
+"""A vector with more entries than this may well have one for each scenario."""
 _MOST_HIDDEN_VARIABLES = 2000
 
 
-@dataclass(frozen=True)
-class Product:
-    """``factor * (matrix @ operand)``, where the factor is one number or one per scenario."""
+class Product(NamedTuple):
+    """``factor * (matrix @ operand)``: part of the losses of the scenarios from ``start`` on."""
 
-    factor: Any
-    matrix: Any
+    factor: Factor
+    matrix: Matrix
     operand: cp.Expression
+    start: int
 
 
 @dataclass
 class LiftedTerm:
-    """A CVaR term whose losses are ``offset`` plus the products, and its stand-in ``variable``."""
+    """An ``atom`` whose losses are ``offset`` plus the products, and its stand-in ``variable``."""
 
+    atom: cp.Expression
     beta: float
     probabilities: Array | None
     offset: Array
@@ -46,127 +57,127 @@ class LiftedTerm:
 class Skeleton:
     """A problem with a variable in place of each CVaR term. ``unlifted`` counts those left in."""
 
-    objective: Any
+    objective: cp.Minimize | cp.Maximize
     constraints: list[cp.Constraint]
     terms: list[LiftedTerm]
     unlifted: int
-    has_parameters_in_losses: bool
 
 
 def lift(problem: cp.Problem) -> Skeleton:
     """Replace each CVaR term by its epigraph variable, which the DCP rules make exact."""
     terms: list[LiftedTerm] = []
-    lifted: list[Any] = []
-    unlifted: list[Any] = []
-    rewritten: dict[int, Any] = {}
+    unlifted: list[Node] = []
 
-    def rewrite(node: Any) -> Any:
-        if id(node) not in rewritten:
-            rewritten[id(node)] = replacement(node)
-        return rewritten[id(node)]
-
-    def replacement(node: Any) -> Any:
-        if (tail := as_tail(node)) is not None and not node.is_constant():
-            multiple, beta, probabilities = tail
-            term = LiftedTerm(beta, probabilities, np.zeros(node.args[0].size))
-            if _gather(node.args[0], 1.0, term):
-                terms.append(term)
-                lifted.append(node)
-                return term.variable if multiple == 1 else multiple * term.variable
+    def replacement(node: Node) -> Node | None:
+        if isinstance(node, PartialProblem):
+            raise IrreducibleError("it holds another problem")
+        if (tail := as_tail(node)) is None or node.is_constant():
+            return _added_up(node)
+        if (term := lifted(node)) is None:
             unlifted.append(node)
-        arguments = [rewrite(argument) for argument in node.args]
-        same = all(new is old for new, old in zip(arguments, node.args, strict=True))
-        return node if same else node.copy(arguments)
+            return None
+        terms.append(term)
+        return term.variable if tail[0] == 1 else tail[0] * term.variable
 
-    objective = rewrite(problem.objective)
-    constraints = [rewrite(constraint) for constraint in problem.constraints]
-    links = [link for term in terms for link in term.links]
-    return Skeleton(
-        objective,
-        constraints + links,
-        terms,
-        len(unlifted),
-        any(node.parameters() for node in lifted),
-    )
+    rewrite = Rewriter(replacement)
+    objective, *constraints = map(rewrite, [problem.objective, *problem.constraints])
+    for term in terms:  # a link may hold a further term, which then joins the list
+        constraints += map(rewrite, term.links)
+    return Skeleton(objective, constraints, terms, len(unlifted))
 
 
-def as_tail(node: Any) -> tuple[float, float, Array | None] | None:
+def as_tail(node: Node) -> tuple[float, float, Array | None] | None:
     """If ``node`` is a multiple of a CVaR: that multiple, its beta and its probabilities."""
     if isinstance(node, CVaR):
         return 1.0, node.beta, node.probabilities
     if isinstance(node, cp.sum_largest | cp.max) and node.shape == ():
         count = node.args[0].size
         if isinstance(node, cp.max):
-            return (1.0, 1 - 1 / count, None) if count > _LARGE_MAXIMUM else None
+            return (1.0, 1 - 1 / count, None) if count > LONG else None
         return (float(node.k), 1 - node.k / count, None) if node.k < count else None
     return None
 
 
-def _gather(node: cp.Expression, factor: Any, term: LiftedTerm) -> bool:
-    """Add ``factor * node`` to the term's losses; False if they are not affine."""
+def lifted(atom: cp.Expression) -> LiftedTerm | None:
+    """A CVaR term's losses as matrices; None if they are not affine in a few amounts."""
+    tail, count, losses = as_tail(atom), atom.args[0].size, parts(atom.args[0])
+    assert tail is not None
+    _, beta, probabilities = tail
+    sides = _both_signs(losses) or [losses]
+    if len(sides) == 2:  # the worst sizes are the worst outcomes among both signs of each scenario
+        beta = (1 + beta) / 2
+        probabilities = None if probabilities is None else np.tile(probabilities, 2) / 2
+    term = LiftedTerm(atom, beta, probabilities, np.zeros(count * len(sides)))
+    spans = (range(k * count, (k + 1) * count) for k in range(len(sides)))
+    is_affine = all(_gather(side, span, term) for side, span in zip(sides, spans, strict=True))
+    return term if is_affine else None
+
+
+def _both_signs(losses: Parts) -> list[Parts] | None:
+    """Losses that are ``abs(x)`` plus an amount common to all scenarios, with ``x`` and ``-x``."""
+    common = [part for part in losses if part.node.size == 1 and not np.ndim(part.factor)]
+    own = [part for part in losses if part.node.size > 1 or np.ndim(part.factor)]
+    if len(own) != 1 or not isinstance(own[0].node, cp.abs) or own[0].node.size == 1:
+        return None
+    inner = own[0].node.args[0]
+    if not (inner.is_affine() and inner.is_real()) or inner.is_constant():
+        return None
+    signed = parts(inner, own[0].factor)
+    return [signed + common, scaled(signed, -1.0) + common]
+
+
+def _gather(losses: Parts, span: range, term: LiftedTerm) -> bool:
+    """Add the losses of the scenarios in ``span`` to the term's; False if they are not affine."""
+    return all(_gather_part(part, span, term) for part in losses)
+
+
+def _gather_part(part: Part, span: range, term: LiftedTerm) -> bool:
+    factor, node = part
     if node.is_constant():
-        term.offset += factor * _numbers(node)
+        term.offset[span.start : span.stop] += factor * numbers(node)
         return True
-    first, last = (node.args[0], node.args[-1]) if node.args else (node, node)
-    if isinstance(node, NegExpression):
-        return _gather(first, -factor, term)
-    if node.size == 1 or isinstance(node, Promote):
-        return _gather_scalar(first if isinstance(node, Promote) else node, factor, term)
-    if _is_vector(node) and all(part.size in (1, node.size) for part in node.args):
-        if isinstance(node, AddExpression):
-            return all(_gather(part, factor, term) for part in node.args)
-        if isinstance(node, cp.reshape | cp.transpose) and _is_vector(first):
-            return _gather(first, factor, term)
-        if isinstance(node, DivExpression) and last.is_constant():
-            return _gather(first, factor / _numbers(last), term)
-        if isinstance(node, cp.multiply) and (first.is_constant() or last.is_constant()):
-            constant, varying = (first, last) if first.is_constant() else (last, first)
-            return _gather(varying, factor * _numbers(constant), term)
-    if (product := _as_product(node)) is not None:
-        term.products.append(Product(factor, *product))
-        return True
-    # CVXPY spells out any other affine form. With a variable per scenario there is nothing to gain.
-    variables = sum(variable.size for variable in node.variables())
-    if not node.is_affine() or variables >= min(node.size, _MOST_HIDDEN_VARIABLES):
+    if isinstance(node, Hstack) and node.size > 1 and is_vector(node) and len(node.args) < LONG:
+        ends = np.cumsum([0, *(stretch.size for stretch in node.args)])
+        return all(
+            _gather(parts(stretch, pick(factor, slice(a, b))), span[a:b], term)
+            for stretch, a, b in zip(node.args, ends[:-1], ends[1:], strict=True)
+        )
+    if node.size == 1:
+        matrix, operand = np.ones((len(span), 1)), node
+    elif (product := as_product(node)) is not None:
+        matrix, operand = product
+    elif node.is_affine():  # CVXPY spells out any other affine form
+        matrix, operand = sparse.eye_array(node.size, format="csr"), node
+    else:
         return False
-    term.products.append(Product(factor, sparse.eye_array(node.size, format="csr"), node))
+    if operand is node and node.size > 1:  # with a variable per scenario there is nothing to gain
+        variables = sum(variable.size for variable in node.variables())
+        if variables >= min(node.size, _MOST_HIDDEN_VARIABLES):
+            return False
+    if not operand.is_affine():  # a cost that is paid in every scenario, at that scenario's rate
+        if operand.size > max(len(span) // 2, 1):
+            return False
+        stand_in = cp.Variable(operand.shape)
+        term.links.append(operand <= stand_in if operand.is_convex() else operand >= stand_in)
+        operand = stand_in
+    term.products.append(Product(factor, matrix, operand, span.start))
     return True
 
 
-def _gather_scalar(node: cp.Expression, factor: Any, term: LiftedTerm) -> bool:
-    """An amount common to all scenarios, such as a trading cost, need not be affine."""
-    if not node.is_affine():
-        stand_in = cp.Variable()
-        term.links.append(node <= stand_in if node.is_convex() else node >= stand_in)
-        node = stand_in
-    term.products.append(Product(factor, np.ones((len(term.offset), 1)), node))
-    return True
-
-
-def _as_product(node: cp.Expression) -> tuple[Any, cp.Expression] | None:
-    """The constant matrix and the affine vector whose product ``node`` is."""
-    if isinstance(node, index) and node.args[0].ndim == 1:
-        whole = _as_product(node.args[0])
-        return whole and (whole[0][np.arange(node.args[0].size)[node.get_data()[1]]], whole[1])
-    if isinstance(node, cp.reshape) and _is_vector(node.args[0]):
-        return _as_product(node.args[0])
-    if type(node) is not MulExpression or not _is_vector(node):
+def _added_up(node: Node) -> cp.Expression | None:
+    """A mean over scenarios, with the scenario matrix added up here and not by CVXPY."""
+    if not node.args or node.args[0].size <= LONG or not isinstance(node, cp.Expression):
         return None
-    left, right = node.args
-    constant, operand = (left, right) if left.is_constant() else (right, left)
-    if constant.ndim != 2 or not _is_vector(operand) or not operand.is_affine():
+    if not node.is_affine() or node.parameters() or (total := as_total(node)) is None:
         return None
-    matrix = constant.value if constant is left else constant.value.T
-    if matrix.shape != (node.size, operand.size):
-        return None
-    return sparse.csr_array(matrix) if sparse.issparse(matrix) else np.asarray(matrix), operand
-
-
-def _is_vector(node: cp.Expression) -> bool:
-    return sum(length > 1 for length in node.shape) <= 1
-
-
-def _numbers(node: cp.Expression) -> Any:
-    value = node.args[0].value if isinstance(node, Promote) else node.value
-    flat = np.ravel(value.toarray() if sparse.issparse(value) else value, order="F")
-    return float(flat[0]) if flat.size == 1 else flat
+    terms = []
+    for weights, vector in parts(total.node, total.factor):
+        if vector.size == 1:
+            terms.append(np.sum(weights) * flat(vector))
+        elif not vector.is_constant() and (product := as_product(vector)) is not None:
+            terms.append(cp.sum(cp.multiply(weights @ product[0], flat(product[1]))))
+        elif vector is total.node:
+            return None
+        else:
+            terms.append(weights @ flat(vector))
+    return cp.reshape(sum(terms), node.shape, order="F")

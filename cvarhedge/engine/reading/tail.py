@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,9 @@ from scipy import sparse
 from cvarhedge.risk import Array, tail_mean
 
 Indices = NDArray[np.intp]
+Matrix: TypeAlias = "Array | sparse.csr_array"
+Factor: TypeAlias = float | Array
+"""One number for all scenarios, or one for each."""
 
 _CHUNK_CELLS = 200_000  # rows are gathered in pieces that stay in the cache
 _PROBE_ROWS = 256
@@ -26,9 +29,9 @@ class Block:
     Usually ``link`` only rescales each variable, and is then a vector.
     """
 
-    factor: Any
-    matrix: Any
-    link: Any
+    factor: Factor
+    matrix: Matrix
+    link: Matrix
 
     def times(self, x: Array) -> Array:
         operand = self.link * x if self.link.ndim == 1 else self.link @ x
@@ -43,11 +46,11 @@ class Block:
         else:
             picked = picked @ self.link
         picked = picked.toarray() if sparse.issparse(picked) else picked
-        picked *= self.factor[scenarios, None] if np.ndim(self.factor) else self.factor
+        picked *= np.reshape(pick(self.factor, scenarios), (-1, 1))
         return picked
 
     def weighted_sum(self, scenarios: Indices, weights: Array) -> Array:
-        weights = weights * (self.factor[scenarios] if np.ndim(self.factor) else self.factor)
+        weights = weights * pick(self.factor, scenarios)
         total = np.zeros(self.matrix.shape[1])
         step = max(_CHUNK_CELLS // len(total), 1)
         for start in range(0, len(scenarios), step):
@@ -58,7 +61,7 @@ class Block:
         link = self.link * units
         return replace(self, link=link if link.ndim == 1 else sparse.csr_array(link))
 
-    def _picked(self, scenarios: Indices) -> Any:
+    def _picked(self, scenarios: Indices) -> Matrix:
         if sparse.issparse(self.matrix):
             picked = self.matrix[scenarios]
             return picked.toarray() if self.link.ndim == 1 else picked
@@ -68,13 +71,42 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Stretch:
+    """A block that covers only a ``span`` of the ``count`` scenarios."""
+
+    block: Block
+    span: range
+    count: int
+
+    def times(self, x: Array) -> Array:
+        return np.pad(self.block.times(x), (self.span.start, self.count - self.span.stop))
+
+    def rows(self, scenarios: Indices) -> Array:
+        inside = self._covers(scenarios)
+        own = self.block.rows(scenarios[inside] - self.span.start)
+        rows = np.zeros((len(scenarios), own.shape[1]))
+        rows[inside] = own
+        return rows
+
+    def weighted_sum(self, scenarios: Indices, weights: Array) -> Array:
+        inside = self._covers(scenarios)
+        return self.block.weighted_sum(scenarios[inside] - self.span.start, weights[inside])
+
+    def rescaled(self, units: Array) -> Stretch:
+        return replace(self, block=self.block.rescaled(units))
+
+    def _covers(self, scenarios: Indices) -> NDArray[np.bool_]:
+        return (self.span.start <= scenarios) & (scenarios < self.span.stop)
+
+
+@dataclass(frozen=True)
 class Tail:
     """The condition ``z[epigraph] >= CVaR(losses)``, with losses affine in ``z[columns]``."""
 
     beta: float
     probabilities: Array | None
     offset: Array
-    blocks: tuple[Block, ...]
+    blocks: tuple[Block | Stretch, ...]
     columns: Indices
     epigraph: int
     origins: Indices | None = None
@@ -172,3 +204,8 @@ class Tail:
         sizes = self.column_sizes * units[self.columns] / loss_unit
         vars(scaled).update(column_sizes=sizes, spread=self.spread / loss_unit)  # known already
         return scaled
+
+
+def pick(factor: Factor, scenarios: Indices | slice) -> Factor:
+    """The factor of these scenarios."""
+    return factor[scenarios] if isinstance(factor, np.ndarray) and factor.ndim else factor

@@ -1,0 +1,61 @@
+"""Walking and rewriting CVXPY's expression trees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import TypeAlias
+
+import cvxpy as cp
+from cvxpy.transforms.indicator import indicator
+from cvxpy.transforms.partial_optimize import PartialProblem
+
+Node: TypeAlias = "cp.Expression | cp.Constraint | cp.Minimize | cp.Maximize"
+
+_CLOSED = indicator, PartialProblem  # they hold whole problems, and cannot be copied
+
+
+class IrreducibleError(Exception):
+    """The problem has a shape that only CVXPY itself can take; the message says which."""
+
+
+def nodes(*roots: Node) -> Iterator[Node]:
+    """Every node under the roots, once."""
+    seen, waiting = set(), list(reversed(roots))
+    while waiting:
+        if id(node := waiting.pop()) not in seen:
+            seen.add(id(node))
+            yield node
+            if not isinstance(node, _CLOSED):
+                waiting += reversed(node.args)
+
+
+class Rewriter:
+    """Copies a tree, with what ``replacement`` gives in place of a node. None means: look inside.
+
+    Shared nodes stay shared, untouched ones stay themselves, and a constraint keeps its id.
+    """
+
+    def __init__(self, replacement: Callable[[Node], Node | None]) -> None:
+        self._replacement = replacement
+        self._done: dict[int, tuple[Node, Node]] = {}  # holding a node keeps its id its own
+
+    def __call__(self, node: Node) -> Node:
+        if id(node) not in self._done:
+            new = self._replacement(node)
+            self._done[id(node)] = node, self.inside(node) if new is None else new
+        return self._done[id(node)][1]
+
+    def inside(self, node: Node) -> Node:
+        """The node itself, over rewritten arguments."""
+        arguments = node.args if isinstance(node, _CLOSED) else list(map(self, node.args))
+        same = all(new is old for new, old in zip(arguments, node.args, strict=True))
+        return node if same else node.copy(arguments)
+
+
+def is_vector(node: cp.Expression) -> bool:
+    """Whether it is flat, a row or a column."""
+    return sum(length > 1 for length in node.shape) <= 1
+
+
+def holds(node: Node, variable: cp.Variable) -> bool:
+    return any(other is variable for other in node.variables())
