@@ -26,9 +26,7 @@ _TO_START = ("demo", "init", "run")
 
 
 class _ByUser(TyperGroup):
-    def format_commands(
-        self, ctx: object, formatter: Any
-    ) -> None:  # Click's, or Typer's copy of it
+    def format_commands(self, ctx: object, formatter: Any) -> None:
         width = max(map(len, self.commands))
         for desk, names in {"start": _TO_START, **DESKS}.items():
             listed = [name for name in names if (name in _TO_START) == (desk == "start")]

@@ -1,6 +1,6 @@
 """A job's command, derived from its fields so that flags and model files cannot drift apart."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from inspect import Parameter, Signature, getdoc
 from pathlib import Path
@@ -15,7 +15,7 @@ from cvarhedge.cli.output import Outputs, carry_out
 from cvarhedge.errors import DataError
 from cvarhedge.jobs import job_class
 from cvarhedge.jobs.base import Job, Source
-from cvarhedge.jobs.model_file import build_job, read_model_file
+from cvarhedge.jobs.model_file import Values, build_job, read_model_file
 
 _PATH_MARK = get_args(Source)[1]
 _OUTPUT_FLAGS = {
@@ -80,7 +80,7 @@ def _shapes(kind: type[Job]) -> dict[str, _Shape]:
     return {key: shape for key, shape in shapes.items() if shape is not None}
 
 
-def _job(name: str, arguments: list[str], given: dict[str, Any], shapes: dict[str, _Shape]) -> Job:
+def _job(name: str, arguments: list[str], given: Values, shapes: dict[str, _Shape]) -> Job:
     argument = job_class(name).argument
     if _is_model_file(arguments):
         found, values = read_model_file(arguments[0])
@@ -103,14 +103,14 @@ def _is_model_file(arguments: list[str]) -> bool:
     return len(arguments) == 1 and arguments[0].lower().endswith(".toml")
 
 
-def _from_here(value: Any) -> Any:
+def _from_here(value: object) -> object:
     """A typed path starts from the working folder, not from the model file's."""
     if isinstance(value, list):
         return [_from_here(item) for item in value]
-    return str(Path(value).absolute()) if Path(value).exists() else value
+    return str(path.absolute()) if (path := Path(str(value))).exists() else value
 
 
-def _shape(annotation: Any) -> _Shape | None:
+def _shape(annotation: object) -> _Shape | None:
     origin, parts = get_origin(annotation), get_args(annotation)
     if origin is Annotated:
         return _Shape("value", "FILE", True) if _PATH_MARK in parts else _shape(parts[0])
@@ -145,16 +145,16 @@ def _flag(key: str, field: FieldInfo, shape: _Shape) -> Parameter:
     if shape.kind == "switch":
         return _parameter(key, bool | None, typer.Option(f"--{flag}/--no-{flag}", help=text), None)
     option = typer.Option(f"--{flag}", help=text, metavar=shape.placeholder)
-    typed: dict[str, Any] = {"value": str, "pair": tuple[str, str]}
+    typed: dict[str, type] = {"value": str, "pair": tuple[str, str]}
     return _parameter(key, typed.get(shape.kind, list[str]) | None, option, None)
 
 
-def _parameter(name: str, annotation: Any, declaration: Any, default: Any) -> Parameter:
+def _parameter(name: str, annotation: Any, declaration: object, default: object) -> Parameter:
     annotated = Annotated[annotation, declaration]
     return Parameter(name, Parameter.KEYWORD_ONLY, default=default, annotation=annotated)
 
 
-def _value(key: str, typed: Any, shape: _Shape) -> Any:
+def _value(key: str, typed: Sequence[str], shape: _Shape) -> object:
     if shape.kind not in ("list", "table") or shape.is_path:
         return typed
     if shape.kind == "list":

@@ -160,7 +160,7 @@ class ScenarioSet(Result):
         """Read a set that ``save`` wrote."""
         return adopt(Contents(**storage.read(path)))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return summary.Comparison(self).to_dict()
 
     def _view(self) -> View:

@@ -1,7 +1,6 @@
 """The demo's two results, shown as one."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 from cvarhedge.display import Result, View
 
@@ -13,7 +12,7 @@ class Demo(Result):
     hedge: Result
     tracker: Result
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {"hedge": self.hedge.to_dict(), "tracker": self.tracker.to_dict()}
 
     def _view(self) -> View:
@@ -32,4 +31,5 @@ class Demo(Result):
         ]
         charts = [chart for view in parts.values() for chart in view.charts]
         next_step = "Next: `cvarhedge init DIR` writes these and other examples, to edit and run."
-        return View("cvarhedge demo", facts, tables, charts, [next_step])
+        warnings = [warning for view in parts.values() for warning in view.warnings]
+        return View("cvarhedge demo", facts, tables, charts, [next_step], warnings=warnings)

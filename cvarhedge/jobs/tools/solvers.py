@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
@@ -13,6 +13,7 @@ from cvarhedge.jobs.optimising import BuildsModel
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result
+    from cvarhedge.engine.solution import Route, Solution
 
 
 class SolversJob(Job):
@@ -37,7 +38,7 @@ class SolversJob(Job):
             )
         model = job.build()
 
-        def solve(solver: str, route: Any) -> Any:
+        def solve(solver: str, route: Route) -> Solution:
             options = job.options if solver == job.solver.upper() else None
             found = model.solve(
                 solver=solver, route=route, time_limit=self.time_limit, options=options

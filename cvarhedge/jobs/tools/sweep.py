@@ -6,7 +6,7 @@ from contextvars import ContextVar
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from pydantic import Field
 
@@ -32,7 +32,7 @@ class SweepJob(RunsInParallel):
     argument = "model_file"
 
     model_file: Source = Field(description="The model file to vary.")
-    vary: dict[str, str | list[Any]] = Field(
+    vary: dict[str, str | list[object]] = Field(
         min_length=1,
         description="A key and its values, such as beta=0.9,0.95; a.b is the key b of the table a.",
     )
