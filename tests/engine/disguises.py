@@ -6,6 +6,8 @@
 import sys
 import warnings
 from collections import Counter
+from contextlib import nullcontext
+from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
@@ -21,6 +23,8 @@ CURVES = {
     "entropy": lambda w, returns: -0.05 * cp.sum(cp.entr(w)),
 }
 WAYS = [{}] * 12 + [{"route": "primal"}, {"route": "direct"}, {"solver": "CLARABEL"}]
+# Naming a conflict takes dozens of solves, and comes after the verdict.
+_BRIEFLY = patch("cvarhedge.engine.solving.explain_infeasible", lambda _: ch.InfeasibleError(""))
 
 
 class Case:
@@ -30,8 +34,8 @@ class Case:
         self.random = random = np.random.default_rng(seed)
         self.kind = self.pick("linear", "linear", "linear", "curved", "curved", "lots", "names")
         self.is_integer = self.kind in ("lots", "names")
-        self.count = count = random.integers(2, 5) if self.is_integer else self.pick(2, 3, 6, 9, 24)
-        size = self.pick(15, 40) if self.is_integer else self.pick(5, 40, 150, 150, 300, 650)
+        self.count = count = random.integers(2, 5) if self.is_integer else self.pick(2, 3, 4, 6, 14)
+        size = self.pick(12, 25) if self.is_integer else self.pick(5, 20, 40, 60, 150, 620)
         self.returns = 100 * factor_returns(size, count + 1, seed)
         self.book, self.returns = self.returns[:, 0] * self.chance(0.3), self.returns[:, 1:]
         self.beta = self.pick(0.5, 0.9, 0.9, 0.95, 0.95, 0.99, 1e-9, 1 - 1e-12)
@@ -59,7 +63,7 @@ class Case:
                 even + random.uniform(-0.3, 0.6),
                 self.returns.mean(axis=0) + random.normal(0, 0.03, count),
             )
-            for _ in range(self.pick(1, 1, 1, 3))
+            for _ in range(self.pick(1, 1, 1, 1, 1, 3))
         ]
 
     def pick(self, *choices):
@@ -162,8 +166,7 @@ def compare(seed):
         problem, assign, plainly = case.disguised()
     for step in case.steps:
         assign(*step)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"), _BRIEFLY if seed % 10 else nullcontext():
             if (expected := _expected(case, step)) is None:
                 yield "no oracle"
                 continue

@@ -1,12 +1,14 @@
-"""Choosing the solver and the route for a form without integer variables."""
+"""Choosing the guess, the solver and the route for a form without integer variables."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from cvarhedge.engine.interior.relaxation import InteriorRelaxation, suits_interior
 from cvarhedge.engine.reading.form import Answer, Form
+from cvarhedge.engine.routes.newton import newton_guess
 from cvarhedge.engine.routes.primal import PrimalRelaxation
-from cvarhedge.engine.routes.reduction import reduce
+from cvarhedge.engine.routes.reduction import Relaxation, reduce
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.simplex.dual import DualRelaxation, Memory
 from cvarhedge.risk import Array
@@ -18,12 +20,23 @@ def solve_continuous(
     *,
     primal: bool = False,
     guess: Array | None = None,
-    memory: Memory | None = None,
+    memory: object = None,
 ) -> Answer:
-    """Solve the form as if no variable had to be whole."""
-    form = replace(form, integers=np.zeros(0, np.intp))
+    """Solve the form as if no variable had to be whole; if ``primal``, through CVXPY."""
+    if len(form.integers):
+        form = replace(form, integers=np.zeros(0, np.intp))
+    splits = None
+    if (found := newton_guess(form, guess)) is not None:
+        guess, splits, memory = found.point, found.splits, None
+    is_ours = settings.solver == "HIGHS" and not primal
     if settings.solver == "HIGHS" and not form.is_linear:
         settings = settings.on("CLARABEL")
-    if settings.solver == "HIGHS" and not primal:
-        return reduce(form, DualRelaxation(form, settings, guess, memory), guess)
-    return reduce(form, PrimalRelaxation(form, settings), guess)
+    relaxation: Relaxation
+    if is_ours and form.is_linear:
+        basis = memory if isinstance(memory, Memory) else None
+        relaxation = DualRelaxation(form, settings, guess, basis)
+    elif is_ours and suits_interior(form):
+        relaxation = InteriorRelaxation(form, settings, guess)
+    else:
+        relaxation = PrimalRelaxation(form, settings)
+    return reduce(form, relaxation, guess, splits)

@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.interior.relaxation import INTERIOR
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reading.scaling import Units, centred
@@ -23,6 +24,7 @@ from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
 
 _UNLIFTED = "its losses are not a constant matrix times a few affine terms"
+_OWN_METHOD = "cvarhedge's interior-point method"
 
 
 def reduced_outcomes(
@@ -44,11 +46,11 @@ def reduced_outcomes(
     notes = []
     if canonical.unlifted:
         notes += [f"{'Given to CVXPY whole' if is_whole else 'A CVaR term is whole'}: {_UNLIFTED}."]
-    if settings.solver == "HIGHS" and not (form.is_linear or is_integer):
-        settings, notes = settings.on("CLARABEL"), [*notes, moved_from_highs(settings, "Clarabel")]
+    is_moved = settings.solver == "HIGHS" and not (form.is_linear or is_integer)
     taken = "dual" if is_dual else "direct" if is_whole else "primal"
     blank = Outcome("undecided", taken, settings.solver, notes=tuple(notes))
     near = restart.guess(canonical) if restart else None
+    is_primal = plainly if is_moved else not is_dual
 
     def continuous(scaled: Form, units: Units) -> Answer:
         nonlocal near
@@ -57,11 +59,17 @@ def reduced_outcomes(
         guess = None if near is None else (near - origin) / units.variables
         memory = restart.memory if restart and near is not None else None
         near = None  # a solve that has to be repeated owes nothing to the one before
-        return solve_continuous(scaled, settings, primal=not is_dual, guess=guess, memory=memory)
+        return solve_continuous(scaled, settings, primal=is_primal, guess=guess, memory=memory)
 
     def judged(found: Calibrated) -> Outcome:
         answer, certificate = found.answer, found.certificate
         outcome = replace(blank, status=answer.status)
+        if is_moved:
+            is_own = answer.memory == INTERIOR
+            note = moved_from_highs(settings, _OWN_METHOD if is_own else "Clarabel")
+            outcome = replace(
+                outcome, solver=INTERIOR if is_own else "CLARABEL", notes=(*notes, note)
+            )
         if answer.point is None or answer.status == "unbounded":
             return outcome
         point, problem = answer.point + origin, canonical.problem

@@ -7,8 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cvarhedge.engine.reading.form import Answer, Form
-from cvarhedge.engine.reading.tail import Tail
+from cvarhedge.engine.reading.form import Answer, Form, row_of_entries
+from cvarhedge.engine.reading.tail import Indices, Tail
 from cvarhedge.engine.routes.split import Split
 from cvarhedge.errors import DataError, SolverError
 from cvarhedge.risk import Array
@@ -35,11 +35,14 @@ class Relaxation(Protocol):
         """Forget what the last answer did not use; the scenarios are about to change."""
 
 
-def reduce(form: Form, relaxation: Relaxation, guess: Array | None = None) -> Answer:
-    """Solve ``form`` exactly, through relaxations of it."""
-    if guess is None:
-        guess = _guess(form, relaxation)
-    answer = _repair(form, relaxation, first_splits(form, relaxation, guess), exactly=True)
+def reduce(
+    form: Form, relaxation: Relaxation, guess: Array | None, splits: list[Split] | None
+) -> Answer:
+    """Solve ``form`` exactly, through relaxations of it that start from ``splits`` or a guess."""
+    if splits is None:
+        guess = _guess(form, relaxation) if guess is None else guess
+        splits = first_splits(form, relaxation, guess)
+    answer = _repair(form, relaxation, splits, exactly=True)
     if answer.status == "undecided":
         raise SolverError("The solver found neither an optimum nor a proof that there is none.")
     return answer
@@ -84,8 +87,7 @@ def corrected(form: Form, splits: list[Split], z: Array) -> tuple[list[Split], A
 
 def is_feasible(form: Form, z: Array) -> bool:
     """Whether raising the CVaR variables to their true values has kept every row satisfied."""
-    raised = [tail.epigraph for tail in form.tails]
-    touched = np.flatnonzero(np.diff(form.matrix[:, raised].indptr)) if raised else np.zeros(0, int)
+    touched = _rows_of_tails(form)
     slack = (form.rhs - form.matrix @ z)[touched]
     plain = (touched >= form.equalities) & (touched < form.linear_rows)
     return bool((plain & (slack >= -_FEASIBLE)).all())
@@ -171,9 +173,17 @@ def _is_free_to_rise(form: Form, tail: Tail, z: Array, value: float) -> bool:
 
 
 def _shares_a_row(form: Form, tail: Tail) -> bool:
-    users = abs(form.matrix[:, [other.epigraph for other in form.tails]]).sign()
-    own = form.matrix[:, [tail.epigraph]].toarray().ravel() != 0
-    return bool((users.sum(axis=1)[own] > 1).any())
+    users = np.bincount(_rows_of_tails(form), minlength=len(form.rhs))
+    return bool(
+        (users[row_of_entries(form.matrix)[form.matrix.indices == tail.epigraph]] > 1).any()
+    )
+
+
+def _rows_of_tails(form: Form) -> Indices:
+    """The row of each entry that a tail's variable has."""
+    is_tail = np.zeros(len(form.cost), bool)
+    is_tail[[tail.epigraph for tail in form.tails]] = True
+    return row_of_entries(form.matrix)[is_tail[form.matrix.indices]]
 
 
 def _losses(tail: Tail, z: Array) -> Array:

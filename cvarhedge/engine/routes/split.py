@@ -56,16 +56,8 @@ class Split:
     @classmethod
     def around(cls, tail: Tail, losses: Array, width: int) -> Split:
         """Keep ``width`` scenarios on each side of the VaR of these losses explicit."""
-        if tail.probabilities is None:
-            edge = int(tail.depth)
-            ranks = max(edge - width, 0), min(edge + width + 1, len(tail))
-            worst_first = np.argpartition(losses, len(tail) - ranks[1])[-ranks[1] :]
-            worst_first = worst_first[np.argpartition(-losses[worst_first], ranks[0])]
-        else:
-            worst_first = tail.possible[np.argsort(-losses[tail.possible])]
-            edge = int(np.searchsorted(np.cumsum(tail.mass(worst_first)), 1.0))
-            ranks = max(edge - width, 0), edge + width + 1
-        above, band = worst_first[: ranks[0]], worst_first[ranks[0] : ranks[1]]
+        order, edge = worst_first(tail, losses, width)
+        above, band = np.split(order, [max(edge - width, 0)])
         return cls._of(tail, np.sort(above), np.sort(band), width)
 
     @classmethod
@@ -152,6 +144,21 @@ class Split:
             np.vstack([self.band_rows, rows]),
             self.width,
         )
+
+
+def worst_first(tail: Tail, losses: Array, width: int) -> tuple[Indices, int]:
+    """The scenarios in order, down to ``width`` past the VaR, and the VaR's place among them."""
+    possible = None if len(tail.possible) == len(tail) else tail.possible
+    gains, count = -losses if possible is None else -losses[possible], int(tail.depth) + width + 1
+    while True:
+        is_all = count >= len(gains)
+        order = np.arange(len(gains)) if is_all else np.argpartition(gains, count)[:count]
+        order = order[np.argsort(gains[order])]
+        order = order if possible is None else possible[order]
+        edge = min(int(np.searchsorted(np.cumsum(tail.mass(order)), 1.0)), len(order) - 1)
+        if is_all or edge + width < count:
+            return order[: edge + width + 1], edge
+        count *= 2
 
 
 def spelt_out(form: Form, splits: list[Split]) -> Form:
