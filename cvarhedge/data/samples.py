@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cvarhedge.data import simulated
+from cvarhedge.data import simulated, simulated_options
 from cvarhedge.errors import DataError, listing, suggest
 
 PREFIX = "sample:"
@@ -47,6 +47,8 @@ SAMPLES: dict[str, Callable[[], pd.DataFrame]] = {
     "simulated-futures": simulated.futures,
     "simulated-pnl": simulated.pnl,
     "simulated-chain": simulated.chain,
+    "simulated-chains": lambda: simulated_options.chains().copy(),
+    "simulated-book": simulated_options.book,
 }
 
 

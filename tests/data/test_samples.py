@@ -13,6 +13,8 @@ READERS = {
     "simulated-futures": data.read_futures,
     "simulated-pnl": data.read_pnl,
     "simulated-chain": data.read_chain,
+    "simulated-chains": data.read_chain,
+    "simulated-book": data.read_book,
 }
 
 

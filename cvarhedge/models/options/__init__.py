@@ -1,0 +1,1 @@
+"""Hedging a book with the listed option chain."""

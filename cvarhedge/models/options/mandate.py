@@ -1,0 +1,188 @@
+"""The hedge with listed options: least risk plus dealing and management costs, within guards."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from cvarhedge.checks import check_count
+from cvarhedge.engine import Solution, solve
+from cvarhedge.errors import DataError, InfeasibleError
+from cvarhedge.instruments import Instrument, checks
+from cvarhedge.models.hedging.formula import LeastCvar, ManagementCost, hedge_losses
+from cvarhedge.models.labels import Bounds, per_label_bounds
+from cvarhedge.models.mandate import Mandate, Solved, Solving
+from cvarhedge.models.options.desk import Desk, Exposure, Menu
+from cvarhedge.models.options.formula import Dealing, LeastDeviation, NoSoldTail
+from cvarhedge.models.options.liquidity import Liquidity
+from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.terms import Term, WholeLots, WithinBounds
+from cvarhedge.risk import Array, check_beta, tail_mean
+from cvarhedge.scenarios.options.history import OptionHistory
+
+LEVERAGE = 3.0  # no position refers to more than this many times the book's notional
+_RISK_CHARGE = 0.02  # of a contract's own deviation: what its scenarios may have wrong
+_ALLOWANCE = 0.25  # of the book's CVaR, which a hedge may lose in a stress that spares the book
+_SHORTLIST = 12  # contracts that join those of the fractional hedge in the search for whole lots
+_GAP = 0.01
+
+
+class _Nearly(Solving):
+    """Whole lots need not be proved best to more digits than the scenarios have."""
+
+    def __call__(self, problem: cp.Problem, start: Solution | None = None) -> Solution:
+        return solve(problem, **self._asdict(), start=start, gap=_GAP)
+
+
+@dataclass(frozen=True, eq=False)
+class OptionMandate(Mandate):
+    """The settings that ``hedge_options`` and ``backtest_options`` share."""
+
+    horizon: int = 5
+    beta: float = 0.95
+    window: int = 1250
+    lot: float = 1
+    management: float = 1.0
+    volume_share: float | None = None
+    bounds: Bounds = None
+    liquidity: Liquidity = field(default_factory=Liquidity)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_beta(self.beta)
+        for name, least, most in (("horizon", 1, 252), ("window", 20, 20_000)):
+            if check_count(name, getattr(self, name), least) > most:
+                raise DataError(f"{name} is at most {most:,}; got {getattr(self, name):,}.")
+        for name in ("lot", "management", "volume_share"):
+            checks.not_negative(getattr(self, name) or 0, name)
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> OptionMandate:
+        """From the keywords of a public function."""
+
+        def among(names: list[str]) -> dict[str, Any]:
+            return {name: keywords[name] for name in names if name in keywords}
+
+        return cls(
+            **among([own.name for own in fields(cls)]),
+            solving=Solving(**among(list(Solving._fields))),
+            liquidity=Liquidity(**among([own.name for own in fields(Liquidity)])),
+        )
+
+    def desk(
+        self,
+        history: OptionHistory,
+        day: pd.Timestamp,
+        book: pd.DataFrame,
+        *,
+        others: Mapping[Instrument, float] | None = None,
+        candidates: pd.DataFrame | None = None,
+        held: pd.DataFrame | None = None,
+    ) -> Desk:
+        """A day's book and menu, with their scenarios."""
+        settings = self.horizon, self.window, self.liquidity
+        return Desk(history, day, book, *settings, others or {}, candidates, held)
+
+    def hedge(self, book: Exposure, menu: Menu, *, variance: bool = False) -> tuple[Array, Solved]:
+        """The contracts to hold, in the menu's order: for least CVaR, or least ``variance``."""
+        lower, upper = self.limits(book.notional, menu.table)
+        risk: Term = LeastCvar(self.beta)
+        if variance:
+            risk = LeastDeviation(self.beta, menu.gains, book.gains)
+            continuous = replace(self, solving=Solving("CLARABEL"), terms=())
+            amounts, solved = continuous._solved(risk, book, menu, (lower, upper))
+            return self.rounded(amounts, menu.table), solved
+        amounts, solved = self._solved(risk, book, menu, (lower, upper))
+        if not self.lot:
+            return amounts, solved
+        # Whole lots of every contract would take minutes, and gain next to nothing.
+        whole = WholeLots(pd.Series(self.lot * (lower < upper), menu.table.index))
+        kept = _shortlist(amounts, book, menu)
+        narrow = (np.where(kept, bound, np.clip(0, lower, upper)) for bound in (lower, upper))
+        searching = replace(self, terms=[*self.terms, whole])
+        try:
+            amounts, found = searching._solved(risk, book, menu, tuple(narrow))
+        except InfeasibleError:
+            amounts, found = searching._solved(risk, book, menu, (lower, upper))
+        return amounts, found._replace(limits=solved.limits)  # only fractions have shadow prices
+
+    def rounded(self, amounts: Array, table: pd.DataFrame) -> Array:
+        """To the nearest lot, apart from what is held already."""
+        whole = np.round(amounts / self.lot) * self.lot if self.lot else amounts
+        return np.where(amounts == table["held"], amounts, whole) + 0.0
+
+    def limits(self, notional: float, table: pd.DataFrame) -> tuple[Array, Array]:
+        """The least and the most of each contract: by size, by the user, and by what can be dealt."""
+        held = table["held"].to_numpy()
+        most = np.maximum(LEVERAGE * notional / (table["size"] * table["forward"]), abs(held))
+        lower, upper = per_label_bounds(self.bounds, table.index, (-np.inf, np.inf))
+        lower = np.where(np.isinf(lower), np.minimum(-most, upper), lower)
+        upper = np.where(np.isinf(upper), np.maximum(most, lower), upper)
+        room = np.full(len(held), np.inf)
+        if self.volume_share is not None:
+            room = (self.volume_share * table["volume"]).fillna(np.inf).to_numpy()
+        live = (table["years"] > 0) | (table["type"] == "S")
+        sold, bought = (np.where(table[side].notna() & live, room, 0.0) for side in ("bid", "ask"))
+        return np.clip(lower, held - sold, held + bought), np.clip(
+            upper, held - sold, held + bought
+        )
+
+    def portfolio(self, table: pd.DataFrame, bounds: Bounds = None) -> Portfolio:
+        """The menu as terms see it. A future's money is its notional."""
+        money = (table["size"] * table["mark"]).clip(lower=1e-12)
+        is_future = table["type"] == "F"
+        return Portfolio(
+            table.index,
+            bounds=bounds,
+            holdings=table["held"],
+            values=money.mask(is_future, 0.0),
+            notionals=money.where(is_future, 0.0),
+        )
+
+    def costs(self, table: pd.DataFrame, orders: Array) -> Array:
+        """The cash that dealing and the user's terms take for each order."""
+        positions = self.portfolio(table)
+        paying = Mandate([Dealing(table["cost"]), *self.terms])
+        trades = positions.sorted(orders) * np.abs(positions.values)
+        return positions.unsorted(paying.charges(positions, trades))
+
+    def _solved(
+        self, risk: Term, book: Exposure, menu: Menu, bounds: tuple[Array, ...]
+    ) -> tuple[Array, Solved]:
+        table, sizes = menu.table, menu.gains.std(axis=0)
+        positions = self.portfolio(table, (bounds[0], bounds[1]))
+        positions.losses = hedge_losses(
+            menu.gains, book.gains, positions.unsorted(positions.amounts)
+        )
+        allowed = np.minimum(book.stresses, -_ALLOWANCE * tail_mean(-book.gains, self.beta, None))
+        floors = np.minimum(allowed - book.stresses, menu.stresses @ np.clip(0, *bounds))
+        rates = self.management * (table["cost"].to_numpy() + _RISK_CHARGE * sizes)
+        terms = [
+            risk,
+            Dealing(table["cost"]),
+            ManagementCost(positions.sorted(rates)),
+            WithinBounds(),
+            NoSoldTail(menu.stresses, floors),
+        ]
+        mandate = Mandate([*terms, *self.terms], _Nearly(*self.solving))
+        solved = mandate.solve(
+            positions,
+            mandate.problem(positions),
+            sizes=positions.sorted(np.maximum(sizes, 1e-6 * sizes.max() or 1.0)),
+            scale=float(np.ptp(book.gains)),
+        )
+        return positions.unsorted(solved.amounts), solved
+
+
+def _shortlist(amounts: Array, book: Exposure, menu: Menu) -> np.ndarray:
+    """The fractional hedge, what is held, the futures, and those that alone hedge the book best."""
+    variances = np.maximum((menu.gains**2).sum(axis=0), 1e-300)
+    best = np.argsort(-((book.gains @ menu.gains) ** 2) / variances, kind="stable")[:_SHORTLIST]
+    table = menu.table
+    kept = (amounts != 0) | (table["held"] != 0) | table["type"].isin(["F", "S"])
+    return kept.to_numpy() | np.isin(np.arange(len(amounts)), best)

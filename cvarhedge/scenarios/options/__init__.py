@@ -1,0 +1,1 @@
+"""Joint scenarios of forwards, of the volatility surface, and of what the surface misses."""
