@@ -51,15 +51,30 @@ class Docstring(NamedTuple):
 
 def docstring(thing: object) -> Docstring:
     """The three parts; any of them may be empty."""
-    text, mark, example = f"\n{inspect.getdoc(thing) or ''}".partition("\n>>> ")
+    whole = re.sub(
+        r"(?ms)^Examples?:\n(.*)", lambda m: textwrap.dedent(m[1]), inspect.getdoc(thing) or ""
+    )
+    text, mark, example = f"\n{whole}".partition("\n>>> ")
     block = re.search(r"^Args:\n((?: +.*\n?)+)", text, re.MULTILINE)
     meanings = {}
-    for line in re.split(r"\n(?=\S)", textwrap.dedent(block[1])) if block else ():
-        names, _, meaning = " ".join(line.split()).replace("``", "`").partition(": ")
+    for line in _items(block[1]) if block else ():
+        names, _, meaning = line.replace("``", "`").partition(": ")
         meanings |= dict.fromkeys([name.lstrip("*") or "*" for name in names.split(", ")], meaning)
     prose = text.replace(block[0], "") if block else text
+    prose = re.sub(r"(?m)^(Returns|Raises|Attributes):\n((?: +.*\n?)+)", _section, prose)
     prose = re.sub(r"\n{3,}", "\n\n", prose).replace("``", "`").strip()
     return Docstring(prose, meanings, (mark + example).strip())
+
+
+def _items(block: str) -> list[str]:
+    """The entries of an indented block; a line that is indented further goes on from the last."""
+    return [" ".join(item.split()) for item in re.split(r"\n(?=\S)", textwrap.dedent(block))]
+
+
+def _section(block: re.Match[str]) -> str:
+    if block[1] != "Attributes":
+        return f"**{block[1]}:** {textwrap.dedent(block[2])}"
+    return "".join(re.sub(r"^(.*?): ", r"- `\1` ", item) + "\n" for item in _items(block[2]))
 
 
 def parameters(thing: Callable[..., object]) -> list[Parameter]:
@@ -138,6 +153,8 @@ def _members(node: ast.expr, module: str) -> list[str]:
             return _members(*alias)
     if isinstance(node, ast.Name) and (alias := _alias(node.id, module)):
         return _members(*alias)
+    if isinstance(node, ast.Subscript) and ast.unparse(node.value) in ("Sequence", "Iterable"):
+        return [f"{ast.unparse(node.value)}[{_spelt(node.slice, module)}]"]
     return [ast.unparse(node)]
 
 

@@ -174,7 +174,15 @@ def _signature(call: Callable[..., object]) -> str:
 
 def _code(union: str) -> str:
     """Words between the members of a union, as a bar would end a cell."""
-    return " or ".join(f"`{member}`" for member in re.split(r" \| (?![^\[]*\])", union))
+    return " or ".join(f"`{member}`" for member in _outermost(union))
+
+
+def _outermost(union: str) -> list[str]:
+    members: list[str] = []
+    for piece in union.split(" | "):
+        is_open = members and members[-1].count("[") > members[-1].count("]")
+        members.append(f"{members.pop()} | {piece}" if is_open else piece)
+    return members
 
 
 def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

@@ -33,14 +33,22 @@ class Scenarios(Protocol):
 class Moves:
     """The scenarios as ``Instrument.revalue`` gets them: ``revalue`` makes one for all instruments.
 
-    They all see the same paths, volatilities and bases. ``followed`` names the underlyings whose
-    closes inside the horizon may be asked for. The other arguments are those of ``revalue``.
+    They all see the same paths, volatilities and bases.
 
     Attributes:
         market: Today's market.
         days: The closes in the horizon.
         years: Its length: Actual/365 to its last close if the market has ``as_of``, and otherwise
             ``days`` over the market's ``trading_days``.
+
+    Args:
+        scenarios, market, horizon, volatility_shock, shock_correlation: As in ``revalue``.
+        followed: The underlyings whose closes inside the horizon may be asked for.
+
+    >>> ch.Moves(
+    ...     pd.DataFrame({"X": [-0.1, 0.1]}), ch.Market(spot=100, volatility=0.2), horizon=5
+    ... ).days
+    5
     """
 
     def __init__(

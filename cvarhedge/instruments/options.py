@@ -130,6 +130,9 @@ class Option(_Struck):
     """A ``"call"`` or ``"put"`` on ``multiplier`` units of the underlying.
 
     Args:
+        underlying: Its name in the market.
+        type: ``"call"`` or ``"put"``.
+        multiplier: The units of the underlying in one contract.
         strike: A price.
         expiry: Years from today, or a date.
         volatility: Its own annual volatility, in place of the market's.
@@ -274,12 +277,11 @@ def option_grid(
         expiries: Years from today, or dates.
         types: Among call, put, digital-call and digital-put.
         spot: The price that each strike is multiplied by.
-        multiplier, exercise: As in ``Option``.
+        multiplier: The units of the underlying in one contract, or the money that a digital pays.
+        exercise: That of the calls and puts, ``"european"`` or ``"american"``.
 
-    >>> [
-    ...     put.strike
-    ...     for put in ch.option_grid("X", strikes=[0.9, 1], expiries=[1], types=["put"], spot=200)
-    ... ]
+    >>> puts = ch.option_grid("X", strikes=[0.9, 1], expiries=[1], types=["put"], spot=200)
+    >>> [put.strike for put in puts]
     [180.0, 200.0]
     """
     scale = checks.positive(spot, "spot")

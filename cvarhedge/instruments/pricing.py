@@ -71,9 +71,18 @@ def price(
 ) -> NotePrice | Price:
     """Value an ``Autocallable`` per 1 of notional, or one contract of another instrument.
 
-    The options are for notes. ``method="auto"`` is the grid for one or two underlyings, and
-    otherwise Monte Carlo with at least ``n`` paths. ``volatility_band``, a low and a high
-    volatility, adds the uncertain-volatility ``bounds`` of a note on one underlying.
+    Args:
+        instrument: A note, or any other instrument.
+        market: Today's market.
+        method: For a note: "auto" is the grid for one or two underlyings, and otherwise Monte
+            Carlo.
+        n: The fewest paths that Monte Carlo takes.
+        volatility_band: A low and a high annual volatility, for the uncertain-volatility ``bounds``
+            of a note on one underlying.
+
+    >>> put = ch.Option("X", type="put", strike=100, expiry=1)
+    >>> round(ch.price(put, ch.Market(spot=100, volatility=0.2)).value, 2)
+    7.97
     """
     if not isinstance(instrument, Instrument) or not isinstance(market, Market):
         raise DataError("price takes an instrument, such as an Autocallable, and then a Market.")

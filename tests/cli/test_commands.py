@@ -131,7 +131,7 @@ def test_a_recipe_is_saved_and_the_saved_set_can_be_shown_and_hedged(cli, tmp_pa
 
 
 def test_reading_options_reach_the_holdings(cli, tmp_path):
-    (tmp_path / "held.csv").write_text('ticker,shares\nPUT_90,"1,200"\n')
+    (tmp_path / "held.csv").write_text("ticker\tshares\nPUT_90\t1,200\n")
     flags = ("--holdings", tmp_path / "held.csv", "--turnover-limit", 0, "--json")
     assert cli("hedge", *PNL, *flags).code == 2
     assert cli("hedge", *PNL, *flags, "--decimal", ".").json["positions"]["PUT_90"] == 1200

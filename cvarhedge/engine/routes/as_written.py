@@ -12,8 +12,8 @@ from cvarhedge.engine.reading.recognition import Recognised, kinked_terms, recog
 from cvarhedge.engine.reading.step import Weights
 from cvarhedge.engine.reading.trees import nodes
 from cvarhedge.engine.routes.attempt import attempt
-from cvarhedge.engine.routes.outcome import Outcome, checked
 from cvarhedge.engine.routes.convex import reduce_convex
+from cvarhedge.engine.routes.outcome import Outcome, checked
 from cvarhedge.engine.routes.restart import Restart
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.solution import Route
