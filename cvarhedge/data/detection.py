@@ -80,7 +80,7 @@ def _parse_groups(grid: Grid, reading: Reading) -> pd.DataFrame:
     return parse_groups(grid, reading).to_frame()
 
 
-_ORDER = [
+_ORDER: list[Parser[Parsed]] = [
     parse_book,
     _parse_holdings,
     parse_weights,

@@ -1,7 +1,8 @@
 """How a source was understood, and what is suspect in it."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Unpack
+from typing import Unpack
 
 import pandas as pd
 
@@ -33,10 +34,10 @@ class Inspection(Result):
 
     data: pd.DataFrame
     findings: pd.DataFrame
-    files: list[dict[str, Any]]
+    files: list[dict[str, Sequence[str]]]
     set_aside: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=_ASIDE))
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         """The keys that ``--json`` prints."""
         first, last = self._span()
         return {

@@ -54,11 +54,11 @@ def option_in(symbol: str, order: str = "mdy") -> Contract | None:
         root, mark, day, kind, strike = parts.groups()
         expiry = day_in(day, "mdy" if mark == "_" else "ymd")
         scale = 1000 if len(strike) == 8 and strike.isdigit() else 1
-        return expiry and Contract(root, expiry, None, kind, float(strike) / scale)
+        return Contract(root, expiry, None, kind, float(strike) / scale) if expiry else None
     if parts := _OPRA.fullmatch(text):  # A to L are the months of calls, and M to X of puts
         is_put, month = divmod(ord(parts[4]) - ord("A"), 12)
         expiry = day_in(f"20{parts[2]}-{month + 1:02}-{parts[3]}", "ymd")
-        return expiry and Contract(parts[1], expiry, None, "CP"[is_put], float(parts[5]))
+        return Contract(parts[1], expiry, None, "CP"[is_put], float(parts[5])) if expiry else None
     if parts := _BY_MONTH.fullmatch(text):
         return Contract(parts[1], None, "20" + parts[2], parts[3], float(parts[4]))
     if parts := _SHANGHAI.fullmatch(text):
@@ -103,7 +103,7 @@ def month_in(cell: str) -> str | None:
     if re.fullmatch(r"20\d\d(0[1-9]|1[012])([WF]\d)?", text):
         return text
     end = candidates(text).dates.get(ORDERS["ym"])
-    return end and f"{end:%Y%m}"
+    return f"{end:%Y%m}" if end else None
 
 
 def usual_expiries(frame: pd.DataFrame, reading: Reading) -> pd.Series:

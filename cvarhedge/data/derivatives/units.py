@@ -19,7 +19,10 @@ _DEAREST_IN_COIN = 10  # a put is worth less than this many coins, however far i
 
 def in_one_unit(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     """Put strikes and prices into the currency of the underlying's price."""
-    reading = table.reading
+    reading, dearest = table.reading, max(frame[n].max() for n in QUOTES if n in frame)
+    is_given = table.first("strike_x1000", "coin_price") is not None
+    if not is_given and dearest > 10 * _DEAREST_IN_COIN and (frame["strike"].to_numpy() % 10).any():
+        return frame
     quotes = _sample(frame)
     slope, strike = _slope(quotes), table.find("strike_x1000", "strike")
     if reading.is_given("coin_price") or _is_in_coin(quotes, slope, table):

@@ -8,14 +8,13 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
 
 from cvarhedge.data.limits import require_size
 from cvarhedge.data.reading import Reading
 from cvarhedge.errors import DataError, listing
 
 ZIP = b"PK\x03\x04"
-_STREAMS: dict[bytes, tuple[str, Callable[..., Any]]] = {
+_STREAMS: dict[bytes, tuple[str, Callable[[io.BytesIO], io.BufferedIOBase]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh91AY": ("bzip2", bz2.open),
     b"\xfd7zXZ\x00": ("xz", lzma.open),
@@ -70,7 +69,7 @@ def _unzip(content: bytes, reading: Reading) -> bytes:
     return _unzip(inner, reading) if inner.startswith(ZIP) else inner
 
 
-def _drain(stream: IO[bytes], packed: io.BytesIO | None) -> bytes:
+def _drain(stream: io.BufferedIOBase, packed: io.BytesIO | None) -> bytes:
     """Read in steps, so that a bomb is refused for the part of it seen so far."""
     chunks, size = [], 0
     while chunk := stream.read(_CHUNK):

@@ -44,12 +44,12 @@ def fields_by_shape(frame: pd.DataFrame, reading: Reading) -> dict[str, str]:
     if len(frame) < _SURE_ROWS and all(n.isascii() and n == n.upper() for n in frame):
         return {}  # a few days may lie so by chance, and these look like tickers
     rows = frame.iloc[-_SAMPLE:]
-    for first in range(frame.shape[1]):
-        near = np.abs(rows.div(rows.iloc[:, first], axis=0) - 1).median() < 0.1
-        if near.sum() >= 4:
-            break
+    latest = rows.ffill().to_numpy()[-1]
+    with np.errstate(all="ignore"):
+        alike = np.abs(latest / latest[:, None] - 1) < 0.3
+    near = alike[(alike.sum(axis=1) >= 4).argmax()]
     for last in range(4, near.sum() + 1):  # the four are nearly always the first of their size
-        if found := _bars_among(rows.loc[:, near].iloc[:, last - 4 : last].dropna()):
+        if found := _bars_among(rows.iloc[:, np.flatnonzero(near)[last - 4 : last]]):
             break
     else:
         return {}
@@ -71,11 +71,14 @@ def fields_by_shape(frame: pd.DataFrame, reading: Reading) -> dict[str, str]:
 
 def _bars_among(rows: pd.DataFrame) -> dict[str, str]:
     values, best, found = rows.to_numpy(), np.inf, {}
-    for order in permutations(range(4)) if len(rows) > 1 else ():
+    values = values[~np.isnan(values).any(axis=1)]
+    if len(values) < 2 or (values == values.max(axis=1)[:, None]).mean(axis=0).max() < 0.97:
+        return {}
+    for order in permutations(range(4)):
         start, high, low, close = values[:, order].T
         inside = (high >= np.maximum(start, close)) & (low <= np.minimum(start, close))
         overlaps = np.mean((low[1:] <= high[:-1]) & (high[1:] >= low[:-1])) >= 0.5
-        crosses = len(rows) < _SURE_ROWS or ((start > close).any() and (start < close).any())
+        crosses = len(values) < _SURE_ROWS or ((start > close).any() and (start < close).any())
         gap = np.abs(start[1:] - close[:-1]).mean()
         follows = gap < np.abs(np.diff(start)).mean()
         if inside.mean() >= 0.97 and overlaps and crosses and follows and gap < best:

@@ -114,9 +114,9 @@ def _contracts(table: Table, ticker: int | None, kinds: np.ndarray, today: date)
     _add_strikes(frame, table, ticker)
     frame["root"] = frame["root"].where(frame["root"] != "")
     plain = np.array([None if option_in(name, order) else name or None for name in tickers], object)
-    at = table.first("underlying_ticker", "underlying")
-    if at is not None and is_text(table.columns[at]):
-        stated = pd.Series(_texts(table, at), dtype=object)
+    column = table.first("underlying_ticker", "underlying")
+    if column is not None and is_text(table.columns[column]):
+        stated = pd.Series(_texts(table, column), dtype=object)
         frame["underlying"] = stated.where(stated != "")
     else:
         frame["underlying"] = pd.Series(plain, dtype=object).where(frame["type"].isin(["C", "P"]))

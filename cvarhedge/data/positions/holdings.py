@@ -69,7 +69,7 @@ def parse_holdings(grid: Grid, reading: Reading, keep: Collection[str] = ()) -> 
             stocks.refuse(twice, ticker, "is listed twice. Add its lots up, or remove the copy")
         parts.append(pd.Series(signed(stocks, shares, (ticker, at)), tickers, name="shares"))
         cash += cash_of(table, kinds)
-    holdings = pd.concat(parts)
+    holdings = pd.concat(parts) if len(parts) > 1 else parts[0].copy()
     if holdings.index.has_duplicates:
         shown = listing(holdings.index[holdings.index.duplicated()].unique())
         reading.warnings.append(f"Added up what several accounts or sections hold of {shown}.")

@@ -22,7 +22,16 @@ from cvarhedge.data.vocabulary import (
 
 Test: TypeAlias = Callable[[str], object]
 _CLASSES = ("option", "future", "other", "bond", "stock", "cash")  # "Equity options" are options
-_PLAIN_TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z]{1,2})?( [A-Z]{2})?|\d{4,6}(\.[A-Z]+)?")
+_PLAIN_TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z]{1,2})?( [A-Z]{2})?|[A-Z]?\d{1,6}(\.[A-Z]+)?")
+_ORDINARY_TICKER = f"^({_PLAIN_TICKER.pattern})$"
+_STEMS = {
+    word[:4]
+    for kind in ("cash", "cash_name", "currency", "not_held", "total")
+    for word in CELLS[kind]
+}
+_TELLING = r"(?i)n/a|fut|mini|선물|\d\D+\d|" + "|".join(
+    r"\W?".join(stem) for stem in sorted(_STEMS)
+)
 _FUTURE = re.compile(rf"(?i)\b(fut|futures?|e-?mini|선물)\b.*({MONTH_NAME} ?'?\d\d|\d{{4}})")
 _FUTURE_SYMBOL = re.compile(r"(/|(?=.* (Index|Comdty)$))\w{1,4} ?[FGHJKMNQUVXZ]\d\d?([: ]\w+)?")
 _TOTAL = re.compile(r"(?i)((grand|sub|overall|account|net)[ -]?)?totals?\b.*|.*[ -](sub)?totals?:?")
@@ -47,7 +56,7 @@ def row_kinds(table: Table, ticker: int | None) -> np.ndarray:
     kinds[(stated == "future") | (headed == "future") | is_future] = "future"
     kinds[stated == "option"] = "option"
     kinds[rows.either(lambda cell: len(cell) > 7 and option_in(cell))] = "option"
-    kinds[_totals(rows, unnamed) & np.isin(kinds, ("stock", "other"))] = "total"
+    kinds[_totals(rows, unnamed) & ((kinds == "stock") | (kinds == "other"))] = "total"
     return kinds
 
 
@@ -63,11 +72,9 @@ class _Rows:
 
     def __init__(self, table: Table, ticker: int | None) -> None:
         self.table, self.has_tickers = table, ticker is not None
-        self._tickers, self._names = (
-            (np.zeros(len(table), int), [""]) if at is None else table.columns[at].distinct()
-            for at in (ticker, table.first("name", "description"))
-        )
-        self._names = self._names[0], ["" if is_dash(name) else name for name in self._names[1]]
+        self._tickers = _distinct(table, ticker, _ORDINARY_TICKER, "A")
+        codes, names = _distinct(table, table.first("name", "description"), r"\pL", "Name")
+        self._names = codes, ["" if is_dash(name) else name for name in names]
 
     def tickers(self, test: Test) -> np.ndarray:
         return _marks(test, *self._tickers)
@@ -77,6 +84,15 @@ class _Rows:
 
     def either(self, test: Test) -> np.ndarray:
         return self.tickers(test) | self.names(test)
+
+
+def _distinct(table: Table, at: int | None, form: str, usual: str) -> tuple[np.ndarray, list[str]]:
+    """A column's labels. Those of an ordinary form with no telling word all stand as one."""
+    if at is None:
+        return np.zeros(len(table), int), [""]
+    column = table.columns[at]
+    marks = column.matches(form) & ~column.matches(_TELLING)
+    return column.with_text(marks, [usual] * int(marks.sum())).distinct()
 
 
 def _marks(test: Test, codes: np.ndarray, labels: list[str]) -> np.ndarray:

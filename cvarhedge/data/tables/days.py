@@ -37,6 +37,7 @@ _MONTH = [
 ]
 _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _SHORT_NUMBER = re.compile(r"(?!(19|20)\d\d\.[01]\d$)-?\d{1,4}(\.\d*)?")
+_DECIMAL = re.compile(r"-?\d{1,7}\.\d*")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
 _UNIX = re.compile(r"\d{9,10}|\d{12,13}")
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
@@ -55,6 +56,8 @@ _NO_DATE = Candidates(None, {})
 
 def is_date(cell: str) -> bool:
     """Whether a cell is a date on its face. A bare number such as 45292 is not."""
+    if len(cell) < 6 or _DECIMAL.fullmatch(cell):
+        return False
     found = candidates(cell)
     is_bare = cell.replace(".", "", 1).replace(",", "", 1).isdigit()
     return bool(found.dates) and (not is_bare or found.form == "compact")

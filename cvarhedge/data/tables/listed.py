@@ -23,7 +23,7 @@ from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.sections import may_stop_short, without_sections
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import TOTALS, is_missing, named, role_of, simplify
+from cvarhedge.data.vocabulary import TOTALS, is_header_word, is_missing, named, role_of, simplify
 from cvarhedge.errors import DataError
 
 
@@ -87,13 +87,17 @@ def _by_roles(rows: list[list[str]], roles: Collection[str]) -> int | None:
     """A title such as 'Date, 2024-01-02' has a known word too, but fewer, or a value beside it."""
     width = _usual_width(rows)
     scores = [
-        0
-        if any(is_number(cell) or is_date(cell) for cell in row)
-        else sum(bool(named(row, role)) for role in roles)
+        sum(bool(named(row, role)) for role in roles)
         * (2 * _filled(row) > width or _is_corner(row, width))
+        if roles and any(map(is_header_word, row)) and not any(map(_is_value, row))
+        else 0
         for row in rows
     ]
     return int(np.argmax(scores)) if any(scores) else None
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_date(cell)
 
 
 def _by_shape(grid: Grid, *, has_text: bool) -> int:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -22,6 +23,9 @@ _LETTER_CODE = r"^ *([A-EPST]|\.[A-Za-z]|\$\$ER.*) *$"
 
 def is_text(column: Column) -> bool:
     """Whether most of a column's values are something other than numbers."""
+    with suppress(pa.ArrowInvalid):
+        column.text[:1000].cast(pa.float64())
+        return False
     cells = [cell for cell in column[:1000].strings() if cell.lower() not in MISSING]
     if any(map(is_number, cells)):
         cells = [cell for cell in cells if len(cell) > 2 or not re.match(r"\.?[BC]$", cell)]

@@ -53,7 +53,7 @@ def day_of(text: str, table: Table, *, latest: date | None = None) -> date:
     """The one day that a stated date means. The file's other dates may settle their order."""
     days, reading = without_months(candidates(text)).dates, table.reading
     above = " ".join(cell for row in table.above for cell in row)
-    known = [reading.options.get("date_order")]
+    known: list[str | None] = [reading.options.get("date_order")]
     known += [order for order in days if ORDERS.get(order, "?") in reading.facts.get("dates", "")]
     known += ["mdy"] * bool(re.search(r"\b[ECP][SD]?T\b", above))  # an American time zone
     if order := next((order for order in known if order in days), None):

@@ -27,12 +27,12 @@ def ticker_and(table: Table, role: str) -> tuple[int, int]:
 def tickers_in(table: Table, position: int) -> pd.Index:
     """A column of tickers, with a warning where a spreadsheet may have damaged them."""
     tickers = table.labels(position, "ticker")
-    codes = pd.unique(tickers)
-    lengths = {len(code) for code in codes}
-    padded = any(code.startswith("0") for code in codes)
-    if len(lengths) > 1 and max(lengths) <= 6 and all(map(str.isdigit, codes)) and not padded:
+    codes = set(tickers)
+    lengths = set(map(len, codes))
+    are_numbers = all(code.isdigit() and not code.startswith("0") for code in codes)
+    if are_numbers and len(lengths) > 1 and max(lengths) <= 6:
         table.reading.warnings.append(
-            f"Tickers such as {min(codes, key=len)} may have lost leading zeros in a spreadsheet."
+            f"Tickers such as {min(tickers, key=len)} may have lost leading zeros in a spreadsheet."
         )
     return pd.Index(tickers, name="ticker", dtype=str)
 
