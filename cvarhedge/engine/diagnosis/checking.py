@@ -100,15 +100,10 @@ def _violation(constraint: cp.Constraint, problem: cp.Problem, values: Values) -
     if not np.isfinite(excess[broken]).all():
         return np.inf
     own = {variable: values[variable] for variable in constraint.variables()}
-    sway, generator = np.zeros(excess.shape), np.random.default_rng(0)
+    sway = np.zeros(excess.shape)
     for probe in range(_PROBES):
-        nudged = {
-            variable: value
-            + _NUDGE
-            * _sizes(variable, value)
-            * (generator.uniform(-1, 1, value.shape) if probe else 1)
-            for variable, value in own.items()
-        }
+        luck = np.random.default_rng(probe) if probe else None  # the first moves all entries up
+        nudged = {variable: _nudged(variable, value, luck) for variable, value in own.items()}
         with _holding(nudged):
             moves = [new - old for new, old in zip(_sides(constraint), sides, strict=True)]
         for move in moves:
@@ -141,10 +136,11 @@ def _excess(constraint: cp.Constraint, sides: Sequence[np.ndarray]) -> Array:
     return np.atleast_1d(np.abs(constraint.residual))
 
 
-def _sizes(variable: cp.Variable, value: np.ndarray) -> Array:
+def _nudged(variable: cp.Variable, value: np.ndarray, luck: np.random.Generator | None) -> Array:
     """An integer at zero has no size, or ``x <= 1e9 * switch`` would let anything through."""
     is_whole = variable.attributes["boolean"] or variable.attributes["integer"]
-    return np.abs(value) + (0.0 if is_whole is True else _LEAST_ENTRY * _largest(value))
+    sizes = np.abs(value) + (0.0 if is_whole is True else _LEAST_ENTRY * _largest(value))
+    return value + _NUDGE * sizes * (1.0 if luck is None else luck.uniform(-1, 1, value.shape))
 
 
 def _dust(problem: cp.Problem, variables: Sequence[cp.Variable], values: Values) -> float:

@@ -63,6 +63,8 @@ class Form:
 
     def cone_of_rows(self) -> Indices:
         """The first row of each row's cone. A linear row is a cone of its own."""
+        if self.linear_rows == len(self.rhs):
+            return np.arange(len(self.rhs))
         sizes = np.array([*self.second_order, *[3] * self.exponential], np.intp)
         sizes = np.append(sizes, len(self.rhs) - self.linear_rows - sizes.sum())  # any others
         firsts = self.linear_rows + np.cumsum(sizes) - sizes
@@ -125,7 +127,13 @@ def selector(columns: Indices, width: int) -> sparse.csr_array:
 
 def row_of_entries(matrix: sparse.csr_array) -> Indices:
     """The row of each of ``matrix.data``."""
-    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    return np.arange(matrix.shape[0]).repeat(matrix.indptr[1:] - matrix.indptr[:-1])
+
+
+def transposed_times(matrix: sparse.csr_array, weights: Array) -> Array:
+    """``weights @ matrix``, without the transposed copy that costs SciPy most of the time."""
+    entries = matrix.data * weights[row_of_entries(matrix)]
+    return np.bincount(matrix.indices, entries, matrix.shape[1]).astype(float, copy=False)
 
 
 def _widened(matrix: sparse.csr_array, height: int, width: int) -> sparse.csr_array:

@@ -71,19 +71,24 @@ def scale(form: Form, variables: Array, objective: float | None = None) -> tuple
 
     cost, quadratic = form.cost * variables, form.quadratic
     if quadratic is not None:
-        quadratic = sparse.csr_array(quadratic * variables * variables[:, None])
-    largest = max(np.abs(cost).max(), 0.0 if quadratic is None else quadratic.max()) or 1.0
+        both = variables[quadratic.indices] * variables[row_of_entries(quadratic)]
+        quadratic = _with_entries(quadratic, quadratic.data * both)
+    largest = max(np.abs(cost).max(), 0.0 if quadratic is None else quadratic.data.max()) or 1.0
     objective = max(objective or largest, _LEAST_OBJECTIVE * largest)
     scaled = replace(
         form,
         cost=cost / objective,
         quadratic=None if quadratic is None else quadratic / objective,
         constant=form.constant / objective,
-        matrix=sparse.csr_array((entries / rows[row], matrix.indices, matrix.indptr), matrix.shape),
+        matrix=_with_entries(matrix, entries / rows[row]),
         rhs=form.rhs / rows,
         tails=tuple(tail.rescaled(variables) for tail in form.tails),
     )
     return scaled, Units(variables, rows, float(objective))
+
+
+def _with_entries(matrix: sparse.csr_array, entries: Array) -> sparse.csr_array:
+    return sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
 
 
 def natural_units(form: Form) -> Array:
@@ -96,14 +101,14 @@ def natural_units(form: Form) -> Array:
     units = np.zeros(width)
     for place, tail in enumerate(form.tails):
         sizes = tail.column_sizes
-        usual = np.quantile(sizes[sizes > 0], 0.75) if sizes.any() else 1.0
-        columns = np.r_[tail.columns, tail.epigraph]
-        sizes = np.r_[np.maximum(sizes, _SMALLEST_COLUMN * usual), 1.0]
+        usual = np.sort(sizes)[-1 - np.count_nonzero(sizes) // 4] or 1.0
+        columns = np.append(tail.columns, tail.epigraph)
+        sizes = np.append(np.maximum(sizes, _SMALLEST_COLUMN * usual), 1.0)
         parts.append((np.full(len(columns), height + place), columns, sizes))
         if place == 0:
             units[columns] = 1 / sizes
     row, column, entry = (np.concatenate(part) for part in zip(*parts, strict=True))
-    group = np.r_[form.cone_of_rows(), height + np.arange(len(form.tails))]
+    group = np.append(form.cone_of_rows(), height + np.arange(len(form.tails)))
     row = group[row]
 
     settled = np.zeros(width, bool)

@@ -55,10 +55,12 @@ def attempt(
 
 
 def _read(problem: cp.Problem, restart: Restart | None) -> Canonical:
+    """A problem with parameters keeps what was compiled for it, where CVXPY keeps its solvers'."""
     try:
-        if restart and restart.canonical and restart.canonical.problem is problem:
-            restart.canonical.refresh()
-            return restart.canonical
+        for last in (restart, problem._solver_cache.get(__name__)):
+            if last and last.canonical and last.canonical.problem is problem:
+                last.canonical.refresh()
+                return last.canonical
         canonical = Canonical(problem)
     except (CvarHedgeError, IrreducibleError, MemoryError):
         raise
@@ -66,6 +68,8 @@ def _read(problem: cp.Problem, restart: Restart | None) -> Canonical:
         raise IrreducibleError("it has a form that the engine cannot read") from error
     if not all(len(tail.columns) for tail in canonical.form.tails):
         raise IrreducibleError("the variables cancel in its losses")
+    if canonical.is_reusable:
+        problem._solver_cache[__name__] = Restart(np.zeros(0), None, canonical)
     return canonical
 
 

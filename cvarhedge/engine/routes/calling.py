@@ -9,6 +9,7 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 from scipy import sparse
 
@@ -19,6 +20,15 @@ from cvarhedge.errors import DataError, SolverError, listing
 _COMPILING = ("gp", "enforce_dpp", "ignore_dpp", "canon_backend")
 # Short of our tolerances Clarabel gives up its point. Its own may still pass the check.
 _CLARABEL_OWN = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-8}
+
+
+class _HighsOnRows(HIGHS):
+    """For a solver that takes bounds CVXPY infers more, and gets wrong those with 0 x infinity."""
+
+    BOUNDED_VARIABLES = False
+
+    def name(self) -> str:
+        return "HIGHS_ON_ROWS"
 
 
 @dataclass(frozen=True)
@@ -72,13 +82,14 @@ def run_cvxpy(problem: cp.Problem, settings: Settings) -> Call:
     """Solve as ``problem.solve`` does. In steps, as HiGHS has an option named ``solver`` too."""
     options = settings.solver_options(integer=problem.is_mixed_integer())
     compiling = {key: options.pop(key) for key in _COMPILING if key in options}
+    solver = _HighsOnRows() if settings.solver == "HIGHS" else settings.solver
     verbose = options.pop("verbose", False)
     try:
         with warnings.catch_warnings(), np.errstate(invalid="ignore", divide="ignore"):
             # Inaccurate and undecided answers are dealt with here, by checking them.
             warnings.filterwarnings("ignore", r"(?s).*(may be inaccurate|infeasible or unbounded)")
             data, chain, inverse = problem.get_problem_data(
-                settings.solver, solver_opts=options, **compiling
+                solver, solver_opts=options, **compiling
             )
             raw = chain.solve_via_data(problem, data, False, verbose, options)
             problem.unpack_results(raw, chain, inverse)

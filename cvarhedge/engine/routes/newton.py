@@ -70,7 +70,7 @@ def _steps(form: Form, near: Array | None) -> Guess | None:
         # The next step would be far shorter than this one, down to the grain of the scenarios.
         grain, binding = 2 * program.freedom() + 10, max(crossed[duals > 0], default=crossed.max())
         if binding <= min(2 * length, 1.0) * grain:
-            return Guess(z, [model.split(grain + binding // 2) for model in models])
+            return Guess(z, [model.split(grain + binding // 2 + 8) for model in models])
         if length < _SHORTEST_STEP:
             return None
     return None

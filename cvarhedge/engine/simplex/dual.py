@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvarhedge.engine.reading.form import Answer, Form
+from cvarhedge.engine.reading.form import Answer, Form, row_of_entries, transposed_times
 from cvarhedge.engine.reading.tail import Tail
 from cvarhedge.engine.routes.highs import STOPPED, Status, new_highs
 from cvarhedge.engine.routes.split import Split
@@ -25,6 +25,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": 1e-9,
 }
 _WORTH_MOVING = 1e-10
+_FEW_VARIABLES = 16
 _FIRST_VARIABLES = 40
 _FEWEST_ENTERING = 12
 _ENTERING_SHARE = 0.25
@@ -60,14 +61,17 @@ class DualRelaxation:
         self._can_rest = resting.able.copy()
         self._can_rest[[tail.epigraph for tail in form.tails]] = False
         # A tail's variable has nothing to do while its tail is absent, if only a bound holds it.
-        shared = np.bincount(program.matrix[self._shared_rows].indices, minlength=len(form.cost))
+        is_shared = self._shared_rows[row_of_entries(program.matrix)]
+        shared = np.bincount(program.matrix.indices, is_shared, len(form.cost))
         self._lone = np.zeros(len(form.cost), bool)
         self._lone[[tail.epigraph for tail in form.tails]] = True
         self._lone &= (shared == 0) & (program.cost == 0) & resting.is_allowed
         self._last = resting.place if guess is None else guess
         self._basis = memory.basis if memory else None
         self._in_play = ~self._can_rest & ~program.gone
-        if guess is not None:
+        if len(form.cost) <= _FEW_VARIABLES:
+            self._in_play |= self._can_rest & ~program.gone  # a round of pricing would cost more
+        elif guess is not None:
             self._in_play |= memory.in_play & ~program.gone if memory else self._moving(guess)
         elif is_compact(len(form.cost) - program.gone.sum(), _entries(form, program)):
             self._in_play = ~program.gone  # most variables will be needed, and all are affordable
@@ -136,7 +140,7 @@ class DualRelaxation:
         bound = program.constant - duals @ program.rhs
         weights = []
         for split, columns in zip(splits, dual.tail_columns, strict=True):
-            bound += values[columns] @ np.r_[split.summed_offset, split.tail.offset[split.band]]
+            bound += values[columns] @ np.append(split.summed_offset, split.tail.offset[split.band])
             weights.append(split.weights(values[columns][0], values[columns][1:]))
         memory = Memory(self._in_play.copy(), self._basis)
         point, duals = program.point(z), program.duals(duals)
@@ -155,7 +159,7 @@ class DualRelaxation:
         program, resting = self._program, self._resting
         duals = np.zeros(len(rows))
         duals[rows] = values[: rows.sum()]
-        gradient = duals @ program.matrix + (0.0 if along_ray else program.cost)
+        gradient = transposed_times(program.matrix, duals) + (0.0 if along_ray else program.cost)
         for split, columns in zip(splits, dual.tail_columns, strict=True):
             multiplier, weights = values[columns][0], values[columns][1:]
             gradient[split.tail.columns] += (

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from cvarhedge.engine.reading.form import row_of_entries
 from cvarhedge.engine.reading.tail import Indices
 from cvarhedge.engine.routes.highs import load
 from cvarhedge.engine.routes.split import Split
@@ -44,14 +45,16 @@ class DualProgram:
 
         target = -program.cost[variables]
         self._add_rows(_keys(_VARIABLE, 0, variables), target, target, BASIC)
-        matrix = program.matrix[rows]
-        residual = matrix @ last - program.rhs[rows]
-        cost = program.rhs[rows] - matrix @ origin
-        matrix = matrix[:, variables]
+        matrix, is_kept = program.matrix, np.zeros(len(program.rhs), bool)
+        residual, cost = (matrix @ last - program.rhs)[rows], (program.rhs - matrix @ origin)[rows]
+        is_kept[rows] = True
+        row, places = row_of_entries(matrix), self._row_of_variable[matrix.indices]
+        entries = is_kept[row] & (places >= 0)
+        counts = np.bincount(row[entries], minlength=len(is_kept))[rows]
         lower, upper = program.lower[rows], program.upper[rows]
         self._add_columns(
             (_keys(_ROW, 0, rows), cost, lower, upper, _side(residual > 0, upper)),
-            (np.diff(matrix.indptr), matrix.indices, matrix.data),
+            (counts, places[entries], matrix.data[entries]),
         )
 
     def add_tail(self, split: Split, multiplier: float | None) -> None:
@@ -66,7 +69,10 @@ class DualProgram:
         only = np.zeros(1, np.intp)
         (threshold,) = self._add_rows(_keys(_THRESHOLD, number, only), 0.0, 0.0, BASIC)
         own = [threshold, self._row_of_variable[tail.epigraph]]
-        summed = np.r_[rows, own], np.r_[split.summed_row[in_play], split.band_share, -1.0]
+        summed = (
+            np.append(rows, own),
+            np.append(split.summed_row[in_play], [split.band_share, -1.0]),
+        )
         places = np.empty((count, len(rows) + 1 + (multiplier is None)), np.int32)
         values = np.empty(places.shape)
         places[:, : len(rows)], values[:, : len(rows)] = rows, split.band_rows[:, in_play]
@@ -75,7 +81,7 @@ class DualProgram:
             status = np.where(beyond, AT_UPPER, BASIC)
             caps = self._add_rows(_keys(_CAP, number, scenarios), -np.inf, 0.0, status)
             places[:, -1], values[:, -1] = caps, 1.0
-            summed = np.r_[summed[0], caps], np.r_[summed[1], -mass]
+            summed = np.append(summed[0], caps), np.append(summed[1], -mass)
             upper, status = np.full(count, np.inf), np.where(beyond, BASIC, AT_LOWER)
         else:
             upper = multiplier * mass
@@ -105,15 +111,15 @@ class DualProgram:
             self._add_columns((zero - 1, 0.0, 0.0, 0.0, AT_LOWER), entries)
         keys, cost, lower, upper, status, counts, places, values = _joined(self._columns)
         row_keys, row_lower, row_upper, row_status = _joined(self._rows)
-        starts = np.r_[0, np.cumsum(counts)]
+        starts = np.append(0, np.cumsum(counts))
         load(highs, cost, (lower, upper), (starts, places, values), (row_lower, row_upper))
-        self._keys = np.r_[keys, row_keys]
-        lower, upper = np.r_[lower, row_lower], np.r_[upper, row_upper]
+        self._keys = np.append(keys, row_keys)
+        lower, upper = np.append(lower, row_lower), np.append(upper, row_upper)
 
         codes, news = None, len(self._keys)
         if memory is not None:
             known, basic = (_among(self._keys, part) for part in memory)
-            codes, news = np.r_[status, row_status], int((~known).sum())
+            codes, news = np.append(status, row_status), int((~known).sum())
             resting = np.where(np.isinf(lower), AT_UPPER, AT_LOWER)
             codes = np.where(basic, BASIC, np.where(known & (codes == BASIC), resting, codes))
         if crash and news > self._height / 5 and is_compact(self._height, len(values)):
@@ -122,7 +128,7 @@ class DualProgram:
             matrix = sparse.hstack([sparse.csc_array((values, places, starts), shape), slacks])
             nothing = np.zeros(self._height)
             guessed = crash_basis(
-                sparse.csc_array(matrix), nothing, np.r_[cost, nothing], lower, upper
+                sparse.csc_array(matrix), nothing, np.append(cost, nothing), lower, upper
             )
             codes = codes if guessed is None else guessed
         if codes is not None:

@@ -35,7 +35,7 @@ class Resting:
         self._lower, self._upper = lower, upper
         self._forced = np.where(self._tight, 0.0, np.where(residual > 0, upper, lower))
         self.is_allowed = floor <= ceiling
-        self.able = self.is_allowed & np.isin(np.arange(width), self.variable[self._tight])
+        self.able = self.is_allowed & (np.bincount(self.variable, self._tight, width) > 0)
         """Whether a variable has anything to rest on."""
         self._forced[np.isinf(self._forced)] = 0.0
 

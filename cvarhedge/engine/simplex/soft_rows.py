@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from cvarhedge.engine.reading.form import Form, row_of_entries
+from cvarhedge.engine.reading.form import Form, row_of_entries, transposed_times
 from cvarhedge.risk import Array
 
 
@@ -27,12 +27,19 @@ class SoftRows:
         self._variables, self._pairs, self._slopes = _epigraph_variables(form)
         price = form.cost[self._variables]
         plain = np.isfinite(form.rhs)
+        self.gone = np.zeros(width, bool)
+        self._mix: sparse.csr_array | None = None
+        if not len(price) and plain.all():
+            self.lower = np.where(np.arange(height) < form.equalities, -np.inf, 0.0)
+            self.upper = np.full(height, np.inf)
+            self.matrix, self.rhs = form.matrix, form.rhs
+            self.cost, self.constant = form.cost, form.constant
+            return
         plain[self._pairs] = False
         kept = np.flatnonzero(plain)
         count = len(kept) + len(price)
         self.lower = np.r_[np.where(kept < form.equalities, -np.inf, 0.0), -price]
         self.upper = np.r_[np.full(len(kept), np.inf), price]
-        self.gone = np.zeros(width, bool)
         self.gone[self._variables] = True
 
         # max(f, g) = (f + g) / 2 + |f - g| / 2
@@ -48,7 +55,7 @@ class SoftRows:
         self.matrix.data[self.gone[self.matrix.indices]] = 0.0
         self.matrix.eliminate_zeros()
         self.rhs = self._mix @ form.rhs
-        self.cost = np.where(self.gone, 0.0, form.cost + self._base @ form.matrix)
+        self.cost = np.where(self.gone, 0.0, form.cost + transposed_times(form.matrix, self._base))
         self.constant = form.constant - float((self._base * np.nan_to_num(form.rhs)).sum())
 
     def point(self, z: Array) -> Array:
@@ -61,7 +68,7 @@ class SoftRows:
 
     def duals(self, y: Array) -> Array:
         """The duals of the form's own rows."""
-        return y @ self._mix + self._base
+        return y if self._mix is None else transposed_times(self._mix, y) + self._base
 
 
 def _epigraph_variables(form: Form) -> tuple[np.ndarray, np.ndarray, Array]:
