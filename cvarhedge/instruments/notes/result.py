@@ -261,7 +261,7 @@ def _mean_coupons(chance: Array) -> float:
 
 
 def _smile_note(state: NoteState) -> str:
-    listed = min(smile.surface.years[-1] for smile in state.smiles if smile)
+    listed = min(smile.surface._years[-1] for smile in state.smiles if smile)
     beyond = (
         f" The last listed expiry is {listed:.2f} years away; after it the smile keeps its shape "
         "in standard deviations, which no quote confirms."

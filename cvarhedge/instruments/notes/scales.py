@@ -21,7 +21,9 @@ from cvarhedge.risk import Array
 
 _SHARES = np.linspace(0.0, 1.0, 5)  # the times in a period at which its function is kept
 _PER_DEVIATION, _TAPS = 6, 39  # nodes in a period's standard deviation, and in half a kernel
-_MIDDLE, _ONE_SCORE = len(SCORES) // 2, 13
+_MIDDLE, _TAIL = SCORES.searchsorted([-0.01, -2.5])
+_ROUNDS = 5
+_STRETCH = np.array([0.25, 4.0])  # the motion's law at a period's start, against a normal one
 _STEEPEST = 40.0  # the most of the variance so far, over the variance that a period adds
 START, END = 0, -1
 
@@ -87,7 +89,8 @@ def local_scale(
         nodes, table = _bridge(first, last)
         tables.append((unit * math.sqrt(years) * nodes, table))
     moves = np.array(laws[1:]) - math.log(level)
-    return LocalScale(unit * np.sqrt(times), np.abs(moves[:, _MIDDLE]), tables, moves)
+    deviation = np.maximum(moves[:, _TAIL] / SCORES[_TAIL], unit * np.sqrt(times))
+    return LocalScale(deviation, np.abs(moves[:, _MIDDLE]), tables, moves)
 
 
 def _bridge(first: Array, last: Array) -> tuple[Array, Array]:
@@ -97,34 +100,37 @@ def _bridge(first: Array, last: Array) -> tuple[Array, Array]:
     there, whose expectation says where the motion must have started. Both laws are met whatever
     the precision, and even if they hold an arbitrage, which then shows as a drift.
     """
-    growth = math.log(np.exp(last) @ _chances(len(last)) / (np.exp(first) @ _chances(len(first))))
-    before, after = (_width(law) ** 2 for law in (first, last))
+    means = [np.exp(law) @ _chances(len(law)) for law in (first, last)]
+    before, after = ((SCORES * np.exp(law) @ _chances(len(SCORES))) ** 2 for law in (first, last))
+    before, after = before / means[0] ** 2, after / means[1] ** 2
     spread = before / max(after - before, before / _STEEPEST)
-    starts = previous = math.sqrt(spread) * SCORES if len(first) > 1 else np.zeros(1)
-    # The count of nodes and rounds moves in whole steps, too seldom and too little to matter.
-    reach = math.ceil(_PER_DEVIATION * 8 * math.sqrt(spread + 1))
+    slowness, growth = math.sqrt(spread + 1), math.log(means[1] / means[0])
+    reach = math.ceil(_PER_DEVIATION * 8 * slowness)
     wide = np.arange(-reach - _TAPS, reach + _TAPS + 1) / _PER_DEVIATION
-    nodes, slowness = wide[_TAPS:-_TAPS], math.sqrt(spread + 1)
-    momentum, rounds = ((slowness - 1) / (slowness + 1)) ** 2, 4 * math.ceil(slowness + 0.5)
-    ending = np.exp(monotone(wide, SCORES, last) - growth)
-    for turn in range(rounds if len(first) > 1 else 0):
-        if turn:
-            wanted = monotone(first, _strict(np.log(_expected(ending, 1.0))), nodes)
-            step = (1 + math.sqrt(momentum)) ** 2 * (wanted - wanted[_MIDDLE] - starts)
-            step += momentum * (starts - previous)
-            starts, previous = _strict(starts + step), starts
+    nodes, starts = wide[_TAPS:-_TAPS], np.zeros(1)
+
+    def ending(starts: Array) -> Array:
+        """The level at the end, less the forward's growth."""
         scores = ndtri(np.minimum(_expected(ndtr(monotone(wide, starts, SCORES)), 1.0), 1.0))
         seen = np.abs(scores) < SCORES[-1]
         logs = monotone(wide, nodes[seen], monotone(scores[seen], SCORES, last))
-        ending = np.exp(np.clip(logs - growth, -300.0, 50.0))
-    table = np.log([_expected(ending, 1 - share) for share in _SHARES])
+        return np.exp(np.clip(logs - growth, -300.0, 50.0))
+
+    if len(first) > 1:
+        starts = previous = even = math.sqrt(spread) * SCORES
+        for _ in range(math.ceil(_ROUNDS * slowness)):
+            wanted = monotone(first, _strict(np.log(_expected(ending(starts), 1.0))), nodes)
+            ahead = wanted + (slowness - 1) / (slowness + 1) * (
+                wanted - previous
+            )  # Nesterov's step
+            gaps = np.clip(np.diff(ahead), *(even[1] - even[0]) * _STRETCH)
+            starts, previous = np.append(0.0, gaps.cumsum()), wanted
+            starts -= starts[_MIDDLE]
+    levels = ending(starts) if len(first) > 1 else np.exp(monotone(wide, SCORES, last) - growth)
+    table = np.log([_expected(levels, 1 - share) for share in _SHARES])
     drift = np.interp(nodes, starts, first - monotone(starts, nodes, table[START]))
     table += np.outer(1 - _SHARES, drift) + growth * _SHARES[:, None]
-    return nodes, _strict(table)
-
-
-def _width(law: Array) -> float:
-    return law[_MIDDLE + _ONE_SCORE] - law[_MIDDLE - _ONE_SCORE] if len(law) > 1 else 0.0
+    return nodes, _strict(table, 0.02 * math.sqrt(after) / slowness / _PER_DEVIATION)
 
 
 @cache
@@ -144,7 +150,10 @@ def _kernel(variance: float) -> Array:
     return weights / weights.sum()
 
 
-def _strict(values: Array) -> Array:
-    """The values made to rise along their last axis, so that they can be inverted."""
-    least = 1e-7 * np.arange(values.shape[-1])
-    return np.maximum.accumulate(values - least, axis=-1) + least
+def _strict(values: Array, least: float = 1e-7) -> Array:
+    """The values made to rise by ``least`` along their last axis, so that they can be inverted."""
+    ramp = least * np.arange(values.shape[-1])
+    spare, middle = values - ramp, len(ramp) // 2
+    spare[..., middle:] = np.maximum.accumulate(spare[..., middle:], axis=-1)
+    spare[..., middle::-1] = np.minimum.accumulate(spare[..., middle::-1], axis=-1)
+    return spare + ramp

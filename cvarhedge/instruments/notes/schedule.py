@@ -132,7 +132,7 @@ class Schedule:
         """One observation, given the worst log level then and the lowest one up to then."""
         period = self.periods[place]
         ends = worst >= threshold(period.strike)
-        paid = period.payout * ends
+        paid: Array = np.where(ends, period.payout, 0.0)
         if place == len(self.periods) - 1:
             held = self.knock_in is not None and self.barriers[0].holds(lowest)
             held &= worst >= threshold(self.knock_in or NEVER)
@@ -145,7 +145,7 @@ class Schedule:
         if period.coupon_barrier < NEVER:
             earned, due = worst >= threshold(period.coupon_barrier), period.coupon + owed
             paid += due * earned
-            owed = due * ~earned if self.memory else 0.0
+            owed = np.where(earned, 0.0, due) if self.memory else 0.0
         return Observed(ends, paid, owed)
 
     def cut(self, days: Iterable[int]) -> Schedule:

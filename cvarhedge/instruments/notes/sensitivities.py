@@ -67,7 +67,7 @@ def by_expiry(state: NoteState, place: int, n: int, seed: int) -> Array:
 
     smile, times = state.smiles[place], state.cut().schedule.times
     assert smile is not None
-    listed, tents = smile.surface.years, np.eye(len(smile.surface.years))
+    listed, tents = smile.surface._years, np.eye(len(smile.surface._years))
     felt = [at for at, tent in enumerate(tents) if np.interp(times, listed, tent).any()]
     ends = [
         _shifted(state, place, step * tents[at], listed)

@@ -114,8 +114,13 @@ def _keep_implied_volatilities(
     count = len(state.levels)
     for rows in (np.flatnonzero(held == kind) for kind in np.unique(held)):
         logs, correction = np.maximum(points.logs[:, rows], FLOOR), np.zeros(len(rows))
-        degree = min((4, 3, 2)[count - 1], len(rows) // (4 * count)) if len(rows) > 8 else len(rows)
-        for at, weights in _spread(_powers(logs - logs.mean(axis=1)[:, None], range(degree + 1))):
+        moves = logs - logs.mean(axis=1, keepdims=True)
+        terms = [_powers(moves, range((5, 4, 3)[count - 1]))]
+        for factor in factors:  # what it costs to keep a volatility depends on that volatility
+            main = factor is next(other for other in factors if other.place == factor.place)
+            degrees = range(3) if main and count == 1 else range(1, 2)
+            terms.append(factor.scores[rows] * _powers(moves[[factor.place]], degrees))
+        for at, weights in _spread(np.vstack(terms)):
             afresh = _moved(state, factors, row := rows[at]).restarted(np.exp(logs[:, at]))
             exact = points.taken([row]).valued(afresh, usual_purpose(state))[0]
             correction += weights * (exact - values[row])

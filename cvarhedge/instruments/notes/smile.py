@@ -26,7 +26,7 @@ _FORWARD = 64  # the place of the forward among the strikes
 _STRIKES = 2.2 * np.sinh(0.05 * (np.arange(121) - _FORWARD))  # in deviations at the money
 # A quantile's rise per unit of score, in those deviations: where trusted, and beyond.
 _SLOPES, _WING_SLOPES = (0.1, 15.0), (0.5, 3.0)
-_FIRST_KNOT, _KNOT_GROWTH, _LONGEST_GAP = 8, 1.0, 42  # closes, a share of the time, closes
+_FIRST_GAP, _USUAL_GAP = 8, 32  # closes between knots; later on, a quarter of the time so far
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +80,8 @@ def knots(schedule: Schedule) -> list[int]:
     """The closes at which the model is matched to the surface, beside the observations."""
     found, start = [], 0
     for end in schedule.days.tolist():
-        while end - start > 1.5 * (gap := min(_KNOT_GROWTH * start, _LONGEST_GAP) or _FIRST_KNOT):
-            found.append(start := start + max(round(gap), _FIRST_KNOT // 2))
+        while end - start > 1.5 * (gap := max(min(start, _USUAL_GAP), start // 4) or _FIRST_GAP):
+            found.append(start := start + max(gap, _FIRST_GAP // 2))
         start = end
     return found
 
