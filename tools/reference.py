@@ -24,7 +24,8 @@ DOCS = Path(__file__).parent.parent / "docs"
 _GENERATED = "<!-- Written by `python -m tools.reference`; edit the source instead. -->"
 _API_INTRODUCTION = """The examples run after `import cvarhedge as ch`, with NumPy as `np`,
 pandas as `pd` and CVXPY as `cp`. Rates, returns and volatilities are decimals,
-and a loss is positive.
+and a loss is positive. Among the types, `ByLabel` is a mapping by name, `PerLabel` is one number
+for all or one for each, and `Pair` is a lower and an upper bound.
 
 A command's function has its name, except: `backtest` is `backtest_tracker`, `var` is
 `backtest_var`, `book` is `hedge_book` or `hedge_two_stage`, `scenarios` is `simulate`, and

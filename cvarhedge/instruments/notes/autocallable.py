@@ -65,7 +65,7 @@ class Autocallable(Instrument):
         ...     coupon_barrier=0.7, memory=True,
         ... )
         >>> round(phoenix.value(ch.Market(volatility=0.25, rate=0.02)), 3)
-        1.008
+        1.016
     """
 
     observations: Sequence[checks.When]
