@@ -15,6 +15,7 @@ PRICES = 100 * np.exp(RETURNS.cumsum()).assign(IX=lambda stocks: stocks.mean(axi
 BARS = pd.DataFrame(
     {"open": PRICES["A"].shift(), "high": 1.1 * PRICES["A"], "low": 0.9 * PRICES["A"]}
 ).assign(close=PRICES["A"])[1:]
+FUTURES = pd.DataFrame({"price": 1.001 * PRICES["IX"], "expiry": DAYS + pd.offsets.QuarterEnd()})
 VAR = RETURNS["B"].abs() + 0.005
 
 LABELS = {
@@ -54,6 +55,10 @@ DOORS = {
         f(RETURNS["A"]), models="hs", start="2022-11-01", workers=1
     ).tests["next_var"],
     "margin": lambda f: ch.margin(f(PRICES["A"]), models="hs", workers=1).rates,
+    "price_window": lambda f: ch.price_window(f(PRICES), window=50, as_of="2022-12-01"),
+    "hedge": lambda f: ch.hedge(f(RETURNS), RETURNS["A"] + VAR, beta=0.9).positions,
+    "ScenarioSet": lambda f: ch.ScenarioSet(f(RETURNS), horizon=10).independent,
+    "basis": lambda f: ch.basis(f(PRICES["IX"]), FUTURES, window=50).daily.iloc[:, :2],
     "track": lambda f: ch.track(f(PRICES[list("ABC")]), PRICES["IX"], beta=0.9).weights,
 }
 
@@ -121,7 +126,7 @@ def test_a_fit_says_what_its_rows_are():
     assert "weekly" in ch.fit_volatility(spaced(RETURNS["A"], "W-FRI"), "ewma").summary()
 
 
-@pytest.mark.parametrize("door", ["basel", "backtest_var", "margin"])
+@pytest.mark.parametrize("door", ["basel", "backtest_var", "margin", "basis"])
 def test_what_needs_daily_data_refuses_the_rest(door):
     with pytest.raises(ch.DataError, match="needs daily data, and these dates are weekly"):
         DOORS[door](lambda table: spaced(table, "W-FRI"))

@@ -21,7 +21,7 @@ from cvarhedge.data.missing import (
     require_columns,
     trading_days,
 )
-from cvarhedge.data.ordering import in_order, in_order_as_labelled
+from cvarhedge.data.ordering import as_dates, in_order, in_order_as_labelled
 from cvarhedge.data.positions.books import read_book
 from cvarhedge.data.positions.fills import read_fills
 from cvarhedge.data.positions.holdings import read_holdings
@@ -31,6 +31,7 @@ from cvarhedge.data.scenario_files import read_pnl
 __all__ = [
     "SAMPLES",
     "Inspection",
+    "as_dates",
     "checked_prices",
     "in_order",
     "in_order_as_labelled",

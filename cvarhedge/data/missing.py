@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvarhedge.checks import check_date, day_text, days
 from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns, warn_of_suspects
+from cvarhedge.data.ordering import in_order, in_order_as_labelled
 from cvarhedge.errors import DataError, listing, suggest, warn
 
 MAX_FILL = 5  # trading days for which a price may be carried forward
@@ -138,10 +139,11 @@ def require_columns(table: pd.DataFrame, names: Iterable[str]) -> None:
 def _up_to(prices: pd.DataFrame, as_of: str | date | None) -> pd.DataFrame:
     if prices.empty:
         raise DataError("There are no prices.")
+    is_dated = isinstance(prices.index, pd.DatetimeIndex)
+    prices = (in_order_as_labelled if is_dated else in_order)(prices, "prices")
     if prices.index.has_duplicates:
-        raise DataError(
-            f"The date {day_text(prices.index[prices.index.duplicated()][0])} is repeated."
-        )
+        repeated = prices.index[prices.index.duplicated()][0]
+        raise DataError(f"The date {day_text(repeated)} is repeated.")
     prices = prices if prices.index.is_monotonic_increasing else prices.sort_index()
     if as_of is None:
         return prices

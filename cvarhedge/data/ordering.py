@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -54,6 +55,14 @@ def in_order_as_labelled(values: T, name: str = "The data") -> T:
         dates = pd.Series(values.index, _dates(values.index, name))
     labels = pd.Index(dates[~dates.index.duplicated()].sort_index(), name=values.index.name)
     return dated.set_axis(labels)  # type: ignore[attr-defined]
+
+
+def as_dates(labels: pd.Index) -> pd.Index:
+    """The labels, in their own order, as ``in_order`` reads them; unchanged if it cannot."""
+    with suppress(DataError):
+        if (dates := _dates(labels, "labels")) is not None:
+            return dates
+    return labels
 
 
 def _dates(index: pd.Index, name: str) -> pd.DatetimeIndex | None:

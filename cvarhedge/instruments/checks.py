@@ -14,7 +14,6 @@ from cvarhedge.errors import DataError
 When = float | datetime.date | str
 """A time in years from now, or a date."""
 
-DAYS_PER_YEAR = 365  # dates become years by Actual/365
 _MOST_YEARS = 100
 
 

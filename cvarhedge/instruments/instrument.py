@@ -34,7 +34,6 @@ class Instrument(ABC):
     Args:
         name: Its label in tables. By default it describes the terms, or is the class's name.
 
-    >>> import cvarhedge as ch
     >>> class Gold(ch.Instrument):
     ...     underlying = "XAU"
     ...     def value(self, market):
@@ -106,11 +105,6 @@ class Instrument(ABC):
             vega /= market._of("volatility", names[0])
         gamma = (now[1] - 2 * now[0] + now[2]) / step**2
         return Greeks((now[1] - now[2]) / (2 * step), gamma, vega, theta, rho)
-
-
-def interest(moves: Moves, paid_at: float) -> float:
-    """What 1 paid after ``paid_at`` years has grown to by the horizon."""
-    return moves.interest(paid_at)
 
 
 def warn_of_expiry(name: str) -> None:

@@ -57,7 +57,6 @@ class Market:
         cash_dividends: By underlying, the money paid on a share by ex-date, beside any yield.
             By default those that its surface was fitted with.
 
-    >>> import cvarhedge as ch
     >>> market = ch.Market(spot=100, as_of="2025-03-03", cash_dividends={"X": {"2025-03-21": 2}})
     >>> market.underlying("X").forward("2025-06-20")
     98.0

@@ -35,20 +35,18 @@ class Moves:
 
     They all see the same paths, volatilities and bases.
 
+    Args:
+        scenarios, market, horizon, volatility_shock, shock_correlation, seed: As in ``revalue``.
+        followed: The underlyings whose closes inside the horizon may be asked for.
+
     Attributes:
         market: Today's market.
         days: The closes in the horizon.
         years: Its length: Actual/365 to its last close if the market has ``as_of``, and otherwise
             ``days`` over the market's ``trading_days``.
 
-    Args:
-        scenarios, market, horizon, volatility_shock, shock_correlation: As in ``revalue``.
-        followed: The underlyings whose closes inside the horizon may be asked for.
-
-    >>> ch.Moves(
-    ...     pd.DataFrame({"X": [-0.1, 0.1]}), ch.Market(spot=100, volatility=0.2), horizon=5
-    ... ).days
-    5
+    >>> ch.Moves(pd.DataFrame({"X": [-0.5, 0.25]}), ch.Market(spot=100), horizon=5).spot("X")
+    array([ 50., 125.])
     """
 
     def __init__(

@@ -127,20 +127,19 @@ def _smile(option: _Struck, market: Market, inputs: Inputs) -> Inputs:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Option(_Struck):
-    """A ``"call"`` or ``"put"`` on ``multiplier`` units of the underlying.
+    """A ``"call"`` or ``"put"`` on an underlying.
 
     Args:
-        underlying: Its name in the market.
+        underlying: Its name in the market and the scenarios.
         type: ``"call"`` or ``"put"``.
-        multiplier: The units of the underlying in one contract.
         strike: A price.
+        multiplier: Units of the underlying in one contract.
         expiry: Years from today, or a date.
         volatility: Its own annual volatility, in place of the market's.
         price: Its quote for one unit, which implies a volatility.
         exercise: ``"european"``, settled in cash at expiry; or ``"american"``, which may be
             exercised early and is settled in shares.
 
-    >>> import cvarhedge as ch
     >>> put = ch.Option("X", type="put", strike=40, expiry=1, exercise="american")
     >>> round(ch.price(put, ch.Market(spot=36, volatility=0.2, rate=0.06)).value, 2)
     4.49

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cvarhedge.data import as_dates
 from cvarhedge.risk import Array
 
 Rows = NDArray[np.int64]
@@ -53,6 +54,8 @@ def inferred(
     if labels.inferred_type in ("string", "date"):
         dated = labels.astype(str).str.extract(r"^(\d{4}-\d\d-\d\d)\b", expand=False)
         dates = pd.to_datetime(dated, format="%Y-%m-%d", errors="coerce")
+    if not isinstance(dates, pd.DatetimeIndex) or dates.isna().all():
+        dates = as_dates(labels)
     if not isinstance(dates, pd.DatetimeIndex) or 2 * dates.notna().sum() <= len(dates):
         return Lineage(worth(probabilities))
     known = dates.notna()

@@ -2,33 +2,31 @@
 
 from __future__ import annotations
 
-import numpy as np
 import pandas as pd
 
-from cvarhedge.data import price_column
-from cvarhedge.display import number
-from cvarhedge.errors import DataError, listing
+from cvarhedge.data import in_order, price_column
+from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.instruments import checks
+from cvarhedge.market.calendar import require_daily
 
 
 def by_date(given: pd.Series | pd.DataFrame, field: str) -> pd.DataFrame:
     """A Series or DataFrame as a table by ascending local date, without times of day."""
-    if not isinstance(getattr(given, "index", None), pd.DatetimeIndex):
+    if not isinstance(getattr(given := in_order(given, field), "index", None), pd.DatetimeIndex):
         raise DataError(f"{field} must be a Series or a DataFrame indexed by date.")
     if given.empty:
         raise DataError(f"{field} is empty.")
-    dates = given.index.tz_localize(None).normalize()
-    if dates.has_duplicates:
-        raise DataError(f"{field} repeats the date {number(dates[dates.duplicated()][0])}.")
-    return pd.DataFrame(given).set_axis(dates).sort_index()
+    if not given.index.is_normalized:
+        raise DataError(f"{field} has several rows for a date: keep each day's close.")
+    return pd.DataFrame(given)
 
 
 def closes(prices: pd.Series | pd.DataFrame, field: str) -> pd.Series:
     """One security's positive daily closes."""
     table = by_date(prices, field)
     found = price_column(table, "price" if "price" in table else None).astype(float)
-    if len(found) > 2 and (gap := np.median(np.diff(found.index) / np.timedelta64(1, "D"))) > 4:
-        raise DataError(f"{field} must have daily closes, but its dates are {gap:g} days apart.")
+    if (rows := require_daily(found.index, field)).name == "seven-day":
+        warn(f"{field} has {rows.name} dates, but a year is counted as 252 closes: drop weekends.")
     return found
 
 

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from cvarhedge.data import as_dates
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing
 from cvarhedge.models.labels import (
@@ -129,11 +130,14 @@ def _by_scenario(given: ByScenario, scenarios: pd.Index, name: str) -> pd.Series
         return given
     refuse_repeats(given.index, f"The scenario labels of {name}")
     refuse_repeats(scenarios, "The scenario labels of pnl")
-    if len(unmatched := scenarios.symmetric_difference(given.index, sort=False)):
+    wanted = scenarios
+    if not given.index.isin(scenarios).any():  # the same dates may be written in two ways
+        given, wanted = given.set_axis(as_dates(given.index)), as_dates(scenarios)
+    if len(unmatched := wanted.symmetric_difference(given.index, sort=False)):
         raise DataError(
             f"{name} and pnl differ in scenario labels: {listing(map(number, unmatched))}."
         )
-    return given.reindex(scenarios)
+    return given.reindex(wanted).set_axis(scenarios)
 
 
 def _numbers(frame: pd.DataFrame) -> Array:

@@ -10,6 +10,7 @@ import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.errors import DataError
+from cvarhedge.market.calendar import frequency_in
 from cvarhedge.models.hedging.folds import FOLDS, CrossValidation
 from cvarhedge.models.hedging.inputs import Book, ByScenario, HedgeInputs, Pnl, hedge_inputs
 from cvarhedge.models.results.binding import limit_tables
@@ -87,6 +88,8 @@ class Hedge(Optimum):
 
         before = "" if self._before is None else f", from {number(self._before.cvar)} before"
         days = f", {self._after.horizon}-day" if self._after.horizon else ""
+        if (origin := self._after.origin) and not (rows := frequency_in(origin.recipe)).daily:
+            days = f", of {origin.horizon} {rows.name} row{'s' * (origin.horizon > 1)}"
         facts = {f"CVaR {self.beta * 100:g}%": number(self.cvar) + before}
         if (held_out := self.cross_validated_cvar) is not None:
             facts["Cross-validated"] = (

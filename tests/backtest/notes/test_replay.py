@@ -227,7 +227,7 @@ def test_bad_input(message, terms, options):
 
 
 def test_weekly_closes_are_not_taken_for_daily_ones():
-    with pytest.raises(ch.DataError, match="index must have daily closes"):
+    with pytest.raises(ch.DataError, match="index needs daily data"):
         ch.replay(NOTE, path(np.ones(400)).iloc[::5], volatility=0.2)
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.engine import Solution
+from cvarhedge.market.calendar import frequency
 from cvarhedge.models.results.losses import Losses, loss_chart
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.result import tracking_error
@@ -132,6 +133,7 @@ class Rebalance(Result):
             Table("Holdings after", self.holdings.to_frame(), most=0),
         ]
         notes = ["Planned is the optimiser's portfolio; after is the one that the orders give."]
+        notes += filter(None, [frequency(self.shortfall.index).note])
         if self._is_requoted:
             notes.append("Orders and holdings are at traded prices; the fit used adjusted ones.")
         if self.relaxed_limit is not None:
