@@ -4,6 +4,7 @@ import json
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -100,6 +101,40 @@ class Checkpoint:
                 ]
                 return int(entry["task"]), (entry["result"], said)
         return None
+
+
+class _Expendable(Checkpoint):
+    """A file that the run named itself, and whose loss must not cost the run.
+
+    The disk may be full or read-only, and an identical run may garble or remove the file.
+    """
+
+    def load(self) -> dict[int, Kept]:
+        for _ in range(2):  # the second time starts a new file
+            with suppress(errors.DataError, OSError, KeyError, TypeError, ValueError):
+                return super().load()
+            self.discard()
+        return {}
+
+    def add(self, task: int, result: object, warnings: list[Warning]) -> None:
+        with suppress(OSError):
+            super().add(task, result, warnings)
+
+    def discard(self) -> None:
+        with suppress(OSError):
+            super().discard()
+
+
+def checkpoint_for(path: str | Path | None, *facts: object) -> Checkpoint | None:
+    """For a run that depends on these ``facts``; ``path`` is a file, or a folder for any run."""
+    if path is None:
+        return None
+    import joblib
+
+    fingerprint, path = joblib.hash((version("cvarhedge"), *facts)), Path(path).expanduser()
+    if not path.is_dir():
+        return Checkpoint(path, fingerprint)
+    return _Expendable(path / f"{fingerprint}.jsonl", fingerprint)
 
 
 def _parsed(line: bytes) -> dict[str, object]:
