@@ -38,6 +38,8 @@ nav:
       - study.md
   - Data and risk models:
       - data.md
+      - chains.md
+      - statements.md
       - scenarios.md
       - volatility.md
       - implied.md

@@ -47,6 +47,12 @@ def select_chain(
     for column, wanted in (("date", as_of), ("expiry", expiry)):
         if wanted is not None and column not in chain:
             raise DataError(f"The chain has no column {column!r} in which to look for {wanted}.")
+    for name in map(str.lower, chain.attrs.get("series", ()) if "expiry" not in chain else ()):
+        if name in chain and chain[name].nunique() > 1:
+            raise DataError(
+                f"The chain has no expiry, and its column {name!r} tells several series apart "
+                f"({listing(chain[name].unique())}). Keep one, or add a column 'expiry'."
+            )
     if expiry is not None:
         matches = chain["expiry"] == check_date("expiry", expiry)
         if not matches.any():

@@ -10,6 +10,7 @@ import pytest
 from cvarhedge.data import inspect, read_chain
 from cvarhedge.data.derivatives.symbols import option_in
 from cvarhedge.errors import DataError, DataWarning
+from cvarhedge.implied import fit_density
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvarhedge.errors.DataWarning")
 
@@ -217,6 +218,8 @@ def test_an_unknown_column_that_tells_expiries_apart_is_kept(saved, labels):
     chain = read_chain(saved(text + listed("", f"{labels[1]},{{t}},{{k}},{{b}},{{a}}", later)))
     kept = chain["tenor" if "tenor" in chain else "contract"]
     assert quotes_of(chain[kept == labels[0]]) == QUOTES
+    with pytest.raises(DataError, match="tells several series apart"):
+        fit_density(chain, maturity=0.08)
 
 
 def test_files_with_no_expiry_are_not_run_together(saved):

@@ -76,3 +76,46 @@ def test_real_chains_and_futures_lose_nothing(market_data):
     np.testing.assert_allclose(
         data.read_futures(path)[prices], pd.read_csv(path)[prices], rtol=1e-15
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "day", "spot"),
+    [
+        ("cboe_quotedata_old.dat", "2020-09-04", 3426.96),
+        ("cboe_spx_quotedata.csv", "2022-02-04", 4500.5298),
+    ],
+)
+def test_cboe_chains(market_data, name, day, spot):
+    path = market_data / "downloads" / name
+    expected, chain = (
+        pd.read_csv(path, header=2 + name.endswith("csv"), skip_blank_lines=False),
+        data.read_chain(path),
+    )
+    for kind, suffix in (("C", ""), ("P", ".1")):
+        columns = ["Strike", f"Bid{suffix}", f"Ask{suffix}"]
+        found = chain.loc[chain["type"] == kind, ["strike", "bid", "ask"]]
+        np.testing.assert_allclose(found, expected[columns], rtol=1e-15)
+    assert (set(chain["date"]), set(chain["underlying"])) == ({pd.Timestamp(day)}, {spot})
+
+
+def test_prices_in_the_coin(market_data):
+    path = market_data / "downloads" / "deribit_options.csv"
+    expected = pd.read_csv(path).eval("best_ask_price * underlying_price")
+    np.testing.assert_allclose(data.read_chain(path)["ask"], expected, rtol=1e-14)
+
+
+def test_a_funds_file(market_data):
+    path = market_data / "downloads" / "ishares_IVV_holdings.csv"
+    rows = pd.read_csv(path, skiprows=9, thousands=",", index_col=0)
+    stocks = rows[rows["Asset Class"] == "Equity"]
+    assert data.read_holdings(path).to_dict() == stocks["Shares"].to_dict()
+    values = stocks["Market Value"]
+    np.testing.assert_allclose(data.read_index_weights(path)["weight"], values / values.sum())
+
+
+def test_monthly_returns_with_a_code_for_none(market_data):
+    path = market_data / "downloads" / "french_49_industries.csv"
+    expected = pd.read_csv(path, skiprows=11, index_col=0).replace(-99.99, np.nan)
+    returns = data.read_returns(path)
+    np.testing.assert_allclose(returns, expected, rtol=1e-15)
+    assert list(returns.index.strftime("%Y%m").astype(int)) == list(expected.index)

@@ -178,6 +178,7 @@ def test_options_and_futures_by_columns_or_symbols(saved, text):
         ("expiry,type,strike,contracts\n2024-03-15,C,,1\n", "not a positive strike"),
         ("expiry,type,strike,contracts\n,C,10,1\n", "line 2: .*expiry is not given"),
         ("expiry,type,strike,contracts\n2024-03-15,C,10,\n", "not a number of contracts"),
+        ("symbol,expiry,qty\nES,2024-03-15,1\n", "type is not C, P or F"),
         ("symbol,qty\nAAA 45 PUT,1\n", "seems to be an option"),
     ],
 )

@@ -26,7 +26,12 @@ class Quotes:
 def join_chains(parts: list[tuple[Quotes, Reading]], what: str = "file") -> pd.DataFrame:
     """Join chains, oldest first. Those that may be of different expiries are not run together."""
     chain = parts[0][0].frame if len(parts) == 1 else _merged(parts, what)
-    return chain[[*(n for n in ROLES if n in chain), *(n for n in chain if n not in ROLES)]]
+    chain = chain[[*(n for n in ROLES if n in chain), *(n for n in chain if n not in ROLES)]]
+    if "expiry" not in chain:  # whoever needs one expiry can then see that there are several
+        keys = dict.fromkeys([*(key for quotes, _ in parts for key in quotes.keys), what])
+        if series := [key for key in keys if key in chain and key not in (*ROLES, "id")]:
+            chain.attrs["series"] = series
+    return chain
 
 
 def _merged(parts: list[tuple[Quotes, Reading]], what: str) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """A book of options, futures and stocks, by symbol or by columns."""
 
+import re
 from datetime import date
 from typing import Unpack
 
@@ -36,6 +37,8 @@ from cvarhedge.errors import DataError
 _ROLES = ("ticker", "name", "contract_id", "shares", "expiry", "type", "strike")
 _CONTRACT = ["root", "underlying", "expiry", "type", "strike", "multiplier"]
 _UNREAD = "seems to be an option, but is not understood. Add columns of expiry, type and strike"
+_DESCRIBING = ("contract_id", "description", "name", "contract")
+_LIKE_AN_OPTION = re.compile(r"(?i)\d.*\b(call|put)\b|\b(call|put)\b.*\d|\d{5}[CP]\d|\d{3}[CP]E$")
 _USUAL_SIZES = np.array([1, 2, 5, 10, 20, 25, 50, 100, 250, 1000, 10_000, 50_000, 250_000])
 
 
@@ -92,68 +95,52 @@ def _contracts(table: Table, ticker: int | None, kinds: np.ndarray, today: date)
     """What symbols tell of each row, with what they leave out taken from the columns."""
     order = table.reading.options.get("date_order") or "mdy"
     tickers = _texts(table, ticker)
-    others = [
-        _texts(table, table.first(role)) for role in ("contract_id", "description", "contract")
-    ]
-    types = np.full(len(table), "", dtype=object)
-    for at in named(table.names, "asset_class") + named(table.names, "type"):
-        found = table.columns[at].map(lambda word: OPTION_TYPES.get(word.lower(), ""), object)
-        types = np.where(found == "", types, found)
-    told = []
-    for kind, stated, symbol, *texts in zip(kinds, types, tickers, *others, strict=True):
-        option = next(
-            filter(None, (option_in(t, order) for t in (texts[0], symbol, *texts[1:]))), None
-        )
-        if kind == "future" and not option:
+    others = zip(*(_texts(table, table.first(role)) for role in _DESCRIBING), strict=True)
+    told, plain = [], []
+    for kind, stated, symbol, texts in zip(kinds, _types(table), tickers, others, strict=True):
+        options = [option_in(text, order) for text in (texts[0], symbol, *texts[1:])]
+        if option := next(filter(None, options), None):
+            told.append(option)
+        elif kind == "future":
             told.append(future_in(symbol, " ".join(texts), today, order))
         else:
-            told.append(
-                option or Contract(symbol, type=stated or ("S" if kind == "stock" else None))
-            )
+            told.append(Contract(symbol or None, type=stated or ("S" if kind == "stock" else None)))
+        plain.append(symbol if kind == "option" and not options[1] else "")
     frame = contract_frame(told)
     _add_strikes(frame, table, ticker)
-    frame["root"] = frame["root"].where(frame["root"] != "")
-    plain = np.array([None if option_in(name, order) else name or None for name in tickers], object)
-    column = table.first("underlying_ticker", "underlying")
-    if column is not None and is_text(table.columns[column]):
-        stated = pd.Series(_texts(table, column), dtype=object)
-        frame["underlying"] = stated.where(stated != "")
-    else:
-        frame["underlying"] = pd.Series(plain, dtype=object).where(frame["type"].isin(["C", "P"]))
-    frame["root"] = frame["root"].combine_first(frame["underlying"])
-    frame["underlying"] = frame["underlying"].combine_first(frame["root"])
+    at = table.first("underlying_ticker", "underlying")
+    names = _texts(table, at) if at is not None and is_text(table.columns[at]) else plain
+    pairs = [(contract.root, name) for contract, name in zip(told, names, strict=True)]
+    frame["root"] = [root or name or None for root, name in pairs]
+    frame["underlying"] = [name or root or None for root, name in pairs]
     _add_expiries(frame, table)
     return frame
 
 
+def _types(table: Table) -> np.ndarray:
+    types = np.full(len(table), "", dtype=object)
+    for at in named(table.names, "asset_class") + named(table.names, "type"):
+        found = table.columns[at].map(lambda word: OPTION_TYPES.get(word.lower(), ""), object)
+        types = np.where(found == "", types, found)
+    return types
+
+
 def _add_strikes(frame: pd.DataFrame, table: Table, ticker: int | None) -> None:
-    place = table.first("type", "asset_class") if ticker is None else ticker
-    is_option, strike = frame["type"].isin(["C", "P"]).to_numpy(), table.find("strike")
-    if strike is not None:
-        stated = numbers_in(table, strike, frame["strike"].isna().to_numpy())
-        at = table.require("type") if ((stated > 0) & ~is_option).any() else strike
-        table.refuse(
-            (stated > 0) & (frame["type"] == "S").to_numpy(), at, "is neither a call nor a put"
-        )
+    """Nothing with the marks of a contract may pass for a stock."""
+    is_option, is_stock = (frame["type"].isin(kinds).to_numpy() for kinds in (["C", "P"], ["S"]))
+    if (at := table.find("strike")) is not None:
+        stated = numbers_in(table, at, frame["strike"].isna().to_numpy())
+        if (untyped := is_stock & (stated > 0)).any():
+            table.refuse(untyped, table.require("type"), "is neither a call nor a put")
         frame["strike"] = frame["strike"].fillna(pd.Series(stated).where(is_option))
-    if place is None:
-        raise table.lacks("type")
-    table.refuse(
-        frame["type"].isna().to_numpy(),
-        place,
-        _UNREAD,
-    )
-    lacking = is_option & ~(frame["strike"] > 0).to_numpy()
-    if lacking.any():
+    if (at := table.find("expiry")) is not None:
+        has_expiry = table.columns[at].map(lambda cell: bool(re.search("[1-9]", cell)))
+        table.refuse(is_stock & has_expiry, at, "is an expiry, but the row's type is not C, P or F")
+    looks_so = np.array([bool(_LIKE_AN_OPTION.search(str(root))) for root in frame["root"]], bool)
+    place = table.require("type", "asset_class") if ticker is None else ticker
+    table.refuse(frame["type"].isna().to_numpy() | (is_stock & looks_so), place, _UNREAD)
+    if (lacking := is_option & ~(frame["strike"] > 0).to_numpy()).any():
         table.refuse(lacking, table.require("strike"), "is not a positive strike")
-    unread = (frame["type"] == "S") & frame["root"].str.contains(
-        r"(?i)\d.*\b(?:call|put)\b|\b(?:call|put)\b.*\d|\d{5}[CP]\d|\d{3}[CP]E$"
-    )
-    table.refuse(
-        unread.to_numpy(bool),
-        place,
-        _UNREAD,
-    )
 
 
 def _add_expiries(frame: pd.DataFrame, table: Table) -> None:

@@ -91,6 +91,8 @@ def _distinct(table: Table, at: int | None, form: str, usual: str) -> tuple[np.n
     if at is None:
         return np.zeros(len(table), int), [""]
     column = table.columns[at]
+    if len(column) < 100:
+        return column.distinct()
     marks = column.matches(form) & ~column.matches(_TELLING)
     return column.with_text(marks, [usual] * int(marks.sum())).distinct()
 

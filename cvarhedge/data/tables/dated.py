@@ -103,6 +103,8 @@ def _date_column(rows: list[list[str]]) -> tuple[int, list[bool]] | None:
     for at in dict.fromkeys([*by_name, *range(min(width, _LEADING))]):
         cells = [row[at] for row in rows]
         is_day = _mark_dates(cells, at in by_name, leading=at == 0)
+        if not candidates and at in by_name and 2 * sum(is_day) > len(rows):
+            return at, is_day
         if any(is_day):
             below = [row for row in rows[is_day.index(True) :] if row[at]]
             below = [row for row in below if sum(map(bool, row)) > 1 or width == 1]

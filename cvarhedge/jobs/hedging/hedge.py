@@ -66,11 +66,13 @@ class StatesHedge(BuildsModel, HasTerms):
 
     def build(self) -> HedgeModel:
         from cvarhedge import data, models
+        from cvarhedge.scenarios import ScenarioSet
 
-        holdings = self.holdings
+        outcomes, holdings = self.read_outcomes(self.scenarios or self.pnl), self.holdings
+        names = list(outcomes.returns if isinstance(outcomes, ScenarioSet) else outcomes)
         return models.HedgeModel(
-            self.read_outcomes(self.scenarios or self.pnl),
-            holdings=data.read_holdings(holdings, **self.side_reading)
+            outcomes,
+            holdings=data.read_holdings(holdings, keep=names, **self.side_reading)
             if isinstance(holdings, str)
             else holdings,
             terms=self.terms() + ([] if self.lot is None else [models.WholeLots(self.lot)]),
