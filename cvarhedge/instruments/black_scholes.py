@@ -66,7 +66,7 @@ def digital(x: Inputs) -> Array:
     """The value of 1 paid if the option ends in the money: the limit of a spread of vanillas."""
     d2 = x.distances()[1]
     chance = ndtr(x.sign * d2)
-    if np.any(x.skew):
+    if isinstance(x.skew, np.ndarray) or x.skew:
         chance = np.clip(chance - x.sign * x.strike * np.sqrt(x.years) * bell(d2) * x.skew, 0, 1)
     return np.exp(-x.rate * x.years) * chance
 

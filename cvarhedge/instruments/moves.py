@@ -78,6 +78,7 @@ class Moves:
         self._shock_correlation = checks.finite(shock_correlation, "shock_correlation")
         if abs(shock_correlation) > 1:
             raise DataError(f"shock_correlation must be between -1 and 1; got {shock_correlation}.")
+        self._ends: dict[Hashable, Array] = {}
         self._logs: dict[Hashable, Array] = {}
         self._factors: dict[Hashable, Array] = {}
 
@@ -108,7 +109,9 @@ class Moves:
         """``spot`` as a multiple of today's, before cash dividends leave it."""
         if expiry is not None and (day := self._close_of(expiry)) < self.days:
             return np.exp(self.log_growth(underlying, day)) if day else np.ones(len(self))
-        return 1 + _column(self.returns, underlying, "The scenarios")
+        if underlying not in self._ends:
+            self._ends[underlying] = _column(self.returns, underlying, "The scenarios")
+        return 1 + self._ends[underlying]
 
     def log_growth(self, underlying: Hashable, day: int) -> Array:
         """The log of the price over today's, ``day`` closes from now."""

@@ -117,7 +117,7 @@ class _Struck(Instrument):
         if not (now := self._inputs(market)).years:
             return Greeks()  # it is settled
         unit = market.underlying(self.underlying)._with_cash(self._slopes(now), now.years)
-        return Greeks(*np.multiply(self.multiplier, unit))
+        return Greeks(*(self.multiplier * greek for greek in unit))
 
 
 @lru_cache(maxsize=1)  # value and revalue ask in turn, and a quote is slow to invert

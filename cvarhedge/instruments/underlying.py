@@ -91,6 +91,8 @@ class Underlying:
 
     def _with_cash(self, greeks: Greeks, years: float) -> Greeks:
         """Add what time and the rate do to the cash dividends that were taken from the spot."""
+        if not len(self._times):
+            return greeks
         (times, amounts), carry = self._dividends(0.0, years), np.subtract(*self._rates(0.0, years))
         cash = greeks.delta * amounts * np.exp(-carry * times)
         return greeks._replace(

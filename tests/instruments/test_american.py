@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import QuantLib as ql
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.special import ndtri
 
 import cvarhedge as ch
@@ -94,6 +96,21 @@ def test_greeks_agree_with_quantlib_s_values(kind, strike):
         ch.price(ours, replace(MARKET, as_of=day)).value for day in ("2024-01-01", "2024-01-03")
     )
     assert found.theta == pytest.approx((after - before) * 365 / 2, rel=0.01)
+
+
+@given(
+    strike=st.floats(40, 250),
+    years=st.floats(0.003, 3),
+    rate=st.floats(-0.02, 0.12),
+    dividend=st.floats(-0.02, 0.12),
+    volatility=st.floats(0, 1.2),
+)
+def test_a_put_is_the_call_with_money_and_shares_swapped(strike, years, rate, dividend, volatility):
+    market = ch.Market(spot=100, rate=rate, dividend=dividend, volatility=volatility)
+    swapped = replace(market, spot=strike, rate=dividend, dividend=rate)
+    put = option("put", strike, years).value(market)
+    assert put == pytest.approx(option("call", 100, years).value(swapped), abs=2e-3)
+    assert put >= max(strike - 100, option("put", strike, years, "european").value(market)) - 1e-12
 
 
 def test_a_quote_implies_its_volatility():
