@@ -15,6 +15,9 @@ DESKS = {
         "hedge": "Minimise CVaR plus management cost over a file of scenario P&L.",
         "book": "Hedge a book of derivatives in whole contracts.",
         "frontier": "Trace mean P&L against CVaR, or CVaR against management cost.",
+        "surface": "Fit forwards and a volatility surface to an option chain.",
+        "hedge-options": "Hedge a book with the listed option chain, and write the orders.",
+        "backtest-options": "Compare hedges of an option book on past chains.",
     },
     "funds": {
         "track": "Build today's index tracker under a CVaR limit.",

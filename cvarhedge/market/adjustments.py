@@ -30,7 +30,7 @@ def strike_scales(rows: pd.DataFrame, series: pd.DataFrame, previous: np.ndarray
         # An adjustment touches every expiry; a list of strikes that happens to fit touches one.
         if len(moved := [ratio for ratio in ratios if ratio != 1]) > len(ratios) / 2:
             steps[at] = np.median(moved)
-    return np.cumprod(steps)
+    return np.cumprod(steps, dtype=float)
 
 
 def _ratio(old: Array, new: Array, growth: float) -> float:

@@ -75,7 +75,7 @@ def _parity(rows: pd.DataFrame, series: pd.DataFrame) -> tuple[Array, Array]:
     years, day = series["years"].to_numpy(), pd.factorize(series["date"])[0]
 
     def total(values: Array) -> Array:
-        return np.bincount(at, values, count)
+        return np.bincount(at, values, count).astype(float)
 
     # Far from the money one leg is stale, widely quoted, or worth exercising early.
     straddle = mark[put] + mark[put + 1]

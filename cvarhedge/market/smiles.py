@@ -134,7 +134,7 @@ def _roughness(means: Array, deviation: float) -> Array:
 
 def _least_squares(rows: Array, rules: Array, floors: Array) -> Array:
     """Minimise ``|rows @ [x, -1]|`` where ``rules @ x >= floors``, as Lawson and Hanson do."""
-    factor = np.linalg.qr(rows, mode="r")
+    factor = np.asarray(np.linalg.qr(rows, mode="r"))
     upper, target = factor[: rules.shape[1], :-1], factor[: rules.shape[1], -1]
     normals = solve_triangular(upper, rules.T, trans="T")
     dual = np.vstack([normals, floors - target @ normals]) / np.linalg.norm(normals, axis=0)

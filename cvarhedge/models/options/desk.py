@@ -19,6 +19,10 @@ from cvarhedge.scenarios.options.history import OptionHistory
 from cvarhedge.scenarios.options.outlook import Outlook
 
 
+class NothingToTrade(DataError):
+    """No contract passes the filters."""
+
+
 class Exposure(NamedTuple):
     """A book's gain by scenario and by stress, and the money that its lines refer to."""
 
@@ -137,7 +141,7 @@ class Desk:
         total = menu["held"].groupby(level=0).sum() if "held" in menu else 0.0
         menu = menu[~menu.index.duplicated()].assign(held=total)
         if menu.empty or not (menu["underlying"].isin(optioned).any() or names & optioned):
-            raise DataError(
+            raise NothingToTrade(
                 f"No contract can be traded on {day:%Y-%m-%d}: give candidates with quotes, or "
                 "loosen min_volume and max_spread."
             )

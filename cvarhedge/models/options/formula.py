@@ -52,6 +52,7 @@ class LeastDeviation(Term):
 
     def cost(self, positions: Portfolio) -> cp.Expression:
         normal = NormalDist()
-        factor = np.linalg.qr(np.column_stack([positions.sorted(self.gains), self.book]), mode="r")
+        columns = np.column_stack([positions.sorted(self.gains), self.book])
+        factor = np.asarray(np.linalg.qr(columns, mode="r"))
         scale = normal.pdf(normal.inv_cdf(self.beta)) / (1 - self.beta) / len(self.book) ** 0.5
         return scale * cp.norm2(factor[:, :-1] @ positions.amounts + factor[:, -1])

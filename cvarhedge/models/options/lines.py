@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Mapping
 from typing import TypeAlias
 
@@ -152,7 +151,7 @@ def _terms(held: Instrument, day: pd.Timestamp) -> dict[str, object] | None:
     }
     if not isinstance(held, Stock):
         expiry = held.expiry
-        if not isinstance(expiry, datetime.date):
+        if isinstance(expiry, float):
             expiry = day + pd.Timedelta(days=round(expiry * DAYS_A_YEAR))
         terms["expiry"] = pd.Timestamp(expiry)
     return terms | ({"type": held.type, "strike": held.strike} if isinstance(held, Option) else {})

@@ -54,12 +54,12 @@ class Liquidity:
         return table.assign(bid=bid, ask=ask, cost=half * table["size"] + fee)
 
     def options(self, chain: pd.DataFrame, book: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
-        """The liquid contracts of one underlying's dealt chain, apart from the book's own strikes."""
+        """The liquid contracts of one underlying's dealt chain, less the book's own strikes."""
         own = pd.MultiIndex.from_frame(book[["expiry", "strike"]])
         size = np.abs(greeks(chain)["delta"]) / chain["discount"]
         chain = chain[
             size.between(*_DELTAS)
-            & (chain["expiry"] >= min(end + _LEFT, chain["expiry"].max()))
+            & (_lasting(chain, end) | chain["expiry"].isin(book["expiry"]))
             & (chain["ask"] - chain["bid"] <= self.max_spread * chain["mark"])
             & ~(chain["adjusted"] > 0)
             & ~pd.MultiIndex.from_frame(chain[["expiry", "strike"]]).isin(own)
@@ -72,7 +72,7 @@ class Liquidity:
 
     def front(self, chain: pd.DataFrame, end: pd.Timestamp) -> pd.DataFrame:
         """The terms of a future on the first expiry that lasts, if futures are allowed."""
-        lasting = chain[chain["expiry"] >= min(end + _LEFT, chain["expiry"].max())]
+        lasting = chain[_lasting(chain, end)]
         first = lasting[["underlying", "expiry"]].head(int(self.futures))
         return first.assign(root="", type="F", strike=np.nan, size=np.nan)
 
@@ -82,6 +82,10 @@ def separations(contracts: pd.DataFrame, others: pd.DataFrame) -> Array:
     across = distances(contracts)[:, None] - distances(others)
     along = 2 * np.log(contracts["years"].to_numpy()[:, None] / others["years"].to_numpy())
     return np.hypot(across, along)
+
+
+def _lasting(chain: pd.DataFrame, end: pd.Timestamp) -> pd.Series:
+    return chain["expiry"] >= min(end + _LEFT, chain["expiry"].max())
 
 
 def _spread_out(chain: pd.DataFrame, book: pd.DataFrame) -> pd.DataFrame:

@@ -117,7 +117,7 @@ class OptionMandate(Mandate):
         return np.where(amounts == table["held"], amounts, whole) + 0.0
 
     def limits(self, notional: float, table: pd.DataFrame) -> tuple[Array, Array]:
-        """The least and the most of each contract: by size, by the user, and by what can be dealt."""
+        """The least and the most of each contract: by size, the user and what can be dealt."""
         held = table["held"].to_numpy()
         most = np.maximum(LEVERAGE * notional / (table["size"] * table["forward"]), abs(held))
         lower, upper = per_label_bounds(self.bounds, table.index, (-np.inf, np.inf))

@@ -53,7 +53,9 @@ class OptionHedge(Result):
         trades = self._amounts - self._held
         prices = menu["ask"].where(trades > 0, menu["bid"])
         costs = mandate.costs(menu, trades)
-        self.orders = _lines(menu, trades, price=prices, multiplier=menu["size"], cost=costs)
+        self.orders = _lines(
+            menu, trades, price=prices, multiplier=menu["size"], cost=costs.round(8)
+        )
         self.positions = _lines(menu, self._amounts, multiplier=menu["size"])
         self.cost = float(costs.sum())
         paid = self.orders[self.orders["type"] != "F"]
@@ -68,12 +70,12 @@ class OptionHedge(Result):
 
     @cached_property
     def grid(self) -> pd.DataFrame:
-        """Before and after: the gain at the horizon by return, and by relative change of volatility."""
+        """Before and after: the gain at the horizon, by return and relative rise of volatility."""
         return figures.grid_table(self._desk, self._held, self._amounts)
 
     @cached_property
     def scenarios(self) -> pd.DataFrame:
-        """Every scenario with its dates, moves and losses; the worst after the hedge comes first."""
+        """Every scenario with its dates, moves and losses; worst first after the hedge."""
         return figures.scenario_table(self._desk, self._held, self._amounts)
 
     @cached_property

@@ -156,6 +156,28 @@ class OptionHistory:
         priced = pd.concat(parts).loc[table.index] if parts else quoted.shares(table, np.nan)
         return self._sized(priced, table["size"])
 
+    def _adjusted(
+        self, table: pd.DataFrame, day: pd.Timestamp, later: pd.Timestamp
+    ) -> pd.DataFrame:
+        """A day's contracts as the exchange has rescaled them by a later day, or by their expiry."""
+        scales, until = np.ones(len(table)), table["expiry"].fillna(later).clip(upper=later)
+        for name, at in table.groupby("underlying").indices.items():
+            record = self._records[name]
+            scales[at] = record.scales(until.iloc[at]) / record.scales(pd.DatetimeIndex([day]))
+        return table.assign(strike=table["strike"] * scales, size=table["size"] / scales)
+
+    def _later(self, table: pd.DataFrame, day: pd.Timestamp, later: pd.Timestamp) -> pd.DataFrame:
+        """A day's priced contracts, priced again on a later one."""
+        return self._priced(self._adjusted(table, day, later), later)
+
+    @property
+    def _fingerprint(self) -> object:
+        """All that a result depends on."""
+        panels = [self._records[name].panel for name in self.underlyings]
+        quotes = [(panel.rows, panel.series) for panel in panels if panel]
+        indices = [self._records[name].index for name in self.underlyings]
+        return quotes, indices, self._closes, self._multipliers, self._calendar, self.underlyings
+
     def _sized(self, table: pd.DataFrame, given: pd.Series | float) -> pd.DataFrame:
         """A contract's own size, else the stated multiplier, else the chain's, else the usual."""
         names, size = table["underlying"], pd.Series(given, table.index, float)

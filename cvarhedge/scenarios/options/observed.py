@@ -105,4 +105,4 @@ def _ridge(columns: Array, values: Array, say: Array, groups: Rows, count: int) 
             gram[:, i, j] = gram[:, j, i] = np.bincount(groups, weighted * columns[:, j], count)
     pull = np.diag([1e-6, 0.1, *[1.0] * (SHAPES - 2)]) * _RIDGE
     gram += pull * (gram[:, :1, :1] / 10 + 1)
-    return np.linalg.solve(gram, moments[..., None])[..., 0]
+    return np.linalg.solve(gram, moments[..., None])[..., 0].astype(float)

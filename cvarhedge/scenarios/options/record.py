@@ -30,7 +30,7 @@ class Record:
     ) -> None:
         self.panel = panel
         self.closes = pd.Series([], pd.DatetimeIndex([]), float) if closes is None else closes
-        quoted = pd.DatetimeIndex([]) if panel is None else panel.dates
+        self.quoted = quoted = pd.DatetimeIndex([]) if panel is None else panel.dates
         self.dates = quoted.as_unit("ns").union(self.closes.index.as_unit("ns"))
         self.days = quoted.get_indexer(self.dates)
         """By row, the day of the panel, or -1."""
@@ -65,6 +65,12 @@ class Record:
         if row < 0 or day - self.dates[row] > 2 * _STALE:
             raise DataError(f"prices has no close of {self.closes.name} near {day:%Y-%m-%d}.")
         return float(self.closes.iloc[row])
+
+    def scales(self, days: pd.Series | pd.DatetimeIndex) -> Array:
+        """What the exchange's rescalings had made of a first day's strike on each of these."""
+        if self.panel is None:
+            return np.ones(len(days))
+        return self.panel.scales[np.maximum(self.quoted.searchsorted(days, "right") - 1, 0)]
 
     def returns(self, starts: Rows, ends: Rows) -> Array:
         """Log returns between rows; NaN where a row is -1, or the levels between are not linked."""
