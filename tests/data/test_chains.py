@@ -111,7 +111,7 @@ def test_symbols(symbol):
 
 
 @pytest.mark.parametrize(
-    "text", ["BRK.B", "037833100", "C 5.25 03/15/2030", "PUT INC 2024", "ESH4"]
+    "text", ["BRK.B", "G1101C101", "C 5.25 03/15/2030", "PUT INC 2024", "ESH4"]
 )
 def test_what_is_no_symbol(text):
     assert option_in(text) is None

@@ -166,7 +166,7 @@ def _columns(table: Table) -> dict[str, int]:
     if "root" not in found and (at := table.find("underlying_ticker", "ticker")) is not None:
         column = table.columns[at]  # a number may be a firm's, or only the row's
         if is_text(column) or (simplify(table.names[at]) != "id" and len(column.distinct()[1]) > 1):
-            found["root" if 2 * len(column.distinct()[1]) <= max(len(table), 2) else "id"] = at
+            found["id" if _names_contracts(table, at, found) else "root"] = at
     if not {"bid", "ask"} <= found.keys() and "price" not in found:
         substitute = next((role for role in ("close", "last") if role in found), None)
         if (at := found.pop(substitute) if substitute else table.find("mark")) is None:
@@ -176,6 +176,13 @@ def _columns(table: Table) -> dict[str, int]:
             )
         found["price"] = at
     return found
+
+
+def _names_contracts(table: Table, position: int, found: dict[str, int]) -> bool:
+    """A contract's code goes with one strike and type; an underlying's with many."""
+    columns = [position, *(found[role] for role in ("strike", "type") if role in found)]
+    codes = pd.DataFrame({at: table.columns[at][:1000].distinct()[0] for at in columns})
+    return 1 < codes[position].nunique() == len(codes.drop_duplicates())
 
 
 def _is_of_last_trades(table: Table, found: dict[str, int]) -> bool:

@@ -30,7 +30,8 @@ class Contract(NamedTuple):
 _STRIKE, _NAME = r"\d+(?:\.\d+)?", MONTH_NAME.upper()
 _OCC = re.compile(rf"([A-Z][A-Z0-9./]*?)( *|_)(\d{{6}})([CP])({_STRIKE})")
 _OPRA = re.compile(rf".*\(([A-Z]+\d??)(\d\d)(\d\d)([A-X])({_STRIKE})(?:-\w+)?\)")
-_BY_MONTH = re.compile(rf"([A-Z]{{1,2}})(\d{{4}})-?([CP])-?({_STRIKE})")
+# Nine letters and digits, such as G1101C101, are a CUSIP.
+_BY_MONTH = re.compile(rf"(?!\w{{9}}$)([A-Z]{{1,2}})(\d\d[01]\d)-?([CP])-?({_STRIKE})")
 _SHANGHAI = re.compile(r"(\d{6})([CP])(\d{4})[A-Z](\d{5})")
 _FUTURE = re.compile(r"[/@]?([A-Z0-9]{1,4}?) ?([FGHJKMNQUVXZ])(\d\d?)(?::\w+| INDEX| COMDTY)?")
 _WHEN = [

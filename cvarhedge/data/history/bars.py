@@ -33,7 +33,7 @@ def bar_fields(table: Table, others: list[int]) -> dict[int, str]:
     return fields | {others[n]: "close" for n in found[close]}
 
 
-def fields_by_shape(frame: pd.DataFrame, reading: Reading) -> dict[str, str]:
+def fields_by_shape(frame: pd.DataFrame, date_header: str, reading: Reading) -> dict[str, str]:
     """The standard names of bars under unknown headers; nothing for several securities.
 
     A high and a low enclose the others on every day, yet overlap from day to day. The open and the
@@ -60,6 +60,9 @@ def fields_by_shape(frame: pd.DataFrame, reading: Reading) -> dict[str, str]:
     counts = [
         n for n in frame.columns[~near] if not (rows[n].dropna() % 1).any() and rows[n].min() >= 0
     ]
+    is_english = date_header.lower() in ("", "date") and all(name.isascii() for name in frame)
+    if len(frame) < _SURE_ROWS and is_english and not counts:
+        return {}
     found |= dict.fromkeys(counts[:1], "volume")
     reading.warnings.append(
         f"The headers are unknown, but the values lie as one security's bars do: read "

@@ -69,7 +69,11 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
     frame = by_date(frame.set_axis(dates), table)
     if not any(simplify(name) in CELLS["midpoint_price"] for name in table.names) or not bars:
         frame = without_codes(frame, table.above, reading)
-    if not bars and len(table.header) == 1 and (found := fields_by_shape(frame, reading)):
+    if (
+        not bars
+        and len(table.header) == 1
+        and (found := fields_by_shape(frame, table.names[at], reading))
+    ):
         reading.facts["layout"], bars = "one security's bars", True
         frame = frame.rename(columns=found)
         frame = frame[

@@ -154,7 +154,7 @@ def _dates(table: Table) -> pd.DatetimeIndex:
     if (at := table.find("date")) is not None:
         return read_dates(table, [at], months=True)[0]
     headed = [(line, found[-1][1]) for line, text in table.headings if (found := dates_in(text))]
-    if any(line > table.lines[0] for line, _ in headed):
+    if len(table) and any(line > table.lines[0] for line, _ in headed):
         days = table.under([(line, day_of(text, table)) for line, text in headed])
         return pd.DatetimeIndex(days).as_unit("ns")
     named = [text for _, text in dates_in_name(table.reading)]
