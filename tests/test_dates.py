@@ -122,8 +122,9 @@ def test_seven_day_scenarios_ask_for_a_seven_day_market(recwarn):
         ch.revalue(ch.Bond(expiry=1), market, made)
 
 
-def test_a_fit_says_what_its_rows_are():
+def test_a_fit_and_an_inspection_say_what_the_rows_are():
     assert "weekly" in ch.fit_volatility(spaced(RETURNS["A"], "W-FRI"), "ewma").summary()
+    assert "monthly" in ch.inspect(spaced(PRICES, "ME")).summary()
 
 
 @pytest.mark.parametrize("door", ["basel", "backtest_var", "margin", "basis"])

@@ -17,6 +17,7 @@ from cvarhedge.data.options import Options, Source
 from cvarhedge.data.reading import Reading
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError, listing
+from cvarhedge.market.calendar import frequency
 
 _CHARTED, _PREVIEWED, _FILES_SHOWN = 6, 7, 5
 _ASIDE = ["file", "place", "kind", "text"]
@@ -131,6 +132,7 @@ def inspect(source: Source, **options: Unpack[Options]) -> Inspection:
     numbers = data.select_dtypes("number")
     if isinstance(data.index, pd.DatetimeIndex):
         findings = find_suspects(numbers) + findings
+        readings[0].notes.extend(filter(None, [frequency(data.index).note]))
     elif looks_like_returns(numbers.to_numpy()).any() and "scenario" in readings[0].facts["layout"]:
         readings[0].notes.append("There are no dates; the values are returns or P&L, not prices.")
     table = pd.DataFrame(map(asdict, findings), columns=[f.name for f in fields(Finding)])

@@ -63,9 +63,10 @@ def in_quantlib(ours, market):
         {"cash_dividends": None, "rate": -0.01, "dividend": -0.03},  # a put with two boundaries
     ],
 )
-def test_values_agree_with_quantlib(kind, changes):
+def test_values_agree_with_quantlib(kind, changes, slow):
     market = replace(MARKET, **changes)
-    for strike, expiry in (80, "2024-09-20"), (100, "2024-01-19"), (115, "2025-01-17"):
+    deep = (80, "2024-09-20"), (115, "2025-01-17")
+    for strike, expiry in [*deep, (100, "2024-01-19")] if slow else [deep[kind == "put"]]:
         ours = option(kind, strike, expiry)
         peer = in_quantlib(ours, market).NPV()
         assert ch.price(ours, market).value == pytest.approx(peer, abs=2e-3)
