@@ -109,12 +109,16 @@ def test_no_cell_is_a_formula(old, kind):
 @pytest.mark.filterwarnings("ignore:.*leading zeros")
 @given(
     tickers=st.lists(
-        st.text("=+-@'\",;[]<>0A삼", min_size=1, max_size=5), min_size=1, max_size=5, unique=True
+        st.text("=+-@'\",;[]<>0A삼", min_size=1, max_size=5).filter(lambda text: text.strip("-")),
+        min_size=1,
+        max_size=5,
+        unique=True,
     ),
     value=st.floats(allow_nan=False, allow_infinity=False),
     name=st.sampled_from(["out.csv", "out.csv.gz", "out.csv.zip"]),
 )
 def test_what_is_written_reads_back_equal(tmp_path_factory, tickers, value, name):
+    """Any ticker but a dash, which stands for none."""
     path = tmp_path_factory.getbasetemp() / name
     holdings = pd.Series(value, index=pd.Index(tickers, name="ticker"), name="shares")
     write_csv(holdings, path)
