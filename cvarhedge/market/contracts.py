@@ -8,7 +8,7 @@ A table of contracts has ``expiry``, ``root``, ``type`` (C, P, F for a future, S
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -34,9 +34,9 @@ def listed(panel: Panel, day: int) -> pd.DataFrame:
     """Every option with a mark of its own, priced."""
     rows = panel.rows_of(day)
     rows = rows[rows["gap"].notna()]
-    series = panel.series.iloc[rows["series"]]
+    at = rows["series"].to_numpy()
     columns = {name: rows[name].to_numpy() for name in ("expiry", "root", "strike", *_OF_ROWS)}
-    columns |= {name: series[name].to_numpy() for name in _OF_SERIES}
+    columns |= {name: panel.series[name].to_numpy()[at] for name in _OF_SERIES}
     return pd.DataFrame({**columns, "type": np.where(rows["sign"] > 0, "C", "P"), "quoted": True})
 
 
@@ -58,9 +58,11 @@ def priced(
         sign, (rows >= 0) & np.isfinite(panel.rows["gap"].to_numpy()[rows]), series >= 0
     )
 
-    days = (contracts["expiry"] - panel.dates[day]).dt.days.to_numpy(float, na_value=0)
+    expiries = contracts["expiry"].to_numpy()
+    days = np.nan_to_num((expiries - panel.dates[day].to_datetime64()) / np.timedelta64(1, "D"))
     over, level = days <= 0, panel.volatility[day]
-    settled = [spot(date) for date in contracts["expiry"][over].fillna(panel.dates[day])]
+    dates = pd.DatetimeIndex(expiries[over]).fillna(panel.dates[day]) if over.any() else ()
+    settled = [spot(date) for date in dates]
     for name, value in zip((*_OF_SERIES, "volatility"), (0, settled, 1, level, level), strict=True):
         found[name][over] = value
     found["mark"][over] = np.maximum(sign * (found["forward"] - strike), 0)[over]
@@ -69,15 +71,15 @@ def priced(
         at = np.flatnonzero(~quoted & ~over & (years == time))
         _from_surface(panel, day, float(time), at, sign, strike, found)
     found["mark"] = np.where(sign, found["mark"], found["forward"])
-    roots = np.where(rows >= 0, panel.rows["root"].iloc[rows], contracts["root"])
-    return contracts.assign(**found, root=roots, quoted=quoted | over)
+    roots = np.where(rows >= 0, panel.rows["root"].array[rows], contracts["root"].array)
+    return _extended(contracts, found | {"root": roots, "quoted": quoted | over})
 
 
 def shares(contracts: pd.DataFrame, price: float) -> pd.DataFrame:
     """Shares of a stock that has no chain, priced."""
     known = {"years": 0.0, "forward": price, "mark": price, "quoted": True}
     ones = dict.fromkeys(("discount", "deviation", "volatility"), 1.0)
-    return contracts.assign(**dict.fromkeys(_OF_ROWS, np.nan) | ones | known)
+    return _extended(contracts, dict.fromkeys(_OF_ROWS, np.nan) | ones | known)
 
 
 def traits(panel: Panel, day: int) -> tuple[float, float]:
@@ -135,6 +137,11 @@ def values(contracts: pd.DataFrame, growth: Array, factor: Array | float, elapse
     sign, deviation = signs(contracts), volatility * np.sqrt(np.maximum(years - elapsed, 0))
     option = black(sign, forward * growth, np.where(sign, strike, 1.0), factor * deviation)
     return np.where(sign, discount * option, forward * growth)
+
+
+def _extended(table: pd.DataFrame, columns: Mapping[str, object]) -> pd.DataFrame:
+    """As ``assign``, which takes half a millisecond for each column."""
+    return pd.DataFrame({**{name: table[name].array for name in table}, **columns}, table.index)
 
 
 def _series(panel: Panel, day: int, contracts: pd.DataFrame) -> np.ndarray:

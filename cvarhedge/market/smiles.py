@@ -107,7 +107,7 @@ def _fit(smile: Smile, before: Mixture) -> tuple[Array, NDArray[np.bool_]]:
             rows = np.vstack([quoted * (trust * push)[:, None], smooth])
             gains = _least_squares(rows, rules, floors)
         signed = quoted[:, :-1] @ gains - quoted[:, -1]
-        # A stale quote misses alone, and is trusted less. Neighbours that miss together pull harder.
+        # A stale quote misses alone, and is trusted less. Neighbours that miss alike pull harder.
         alone = np.abs(signed - median_filter(signed * smile.noise, 7, mode="mirror") / smile.noise)
         miss, trusted = np.abs(signed), trust
         wild = miss > _WILD * max(1.0, np.median(miss))

@@ -24,10 +24,10 @@ class OptionBacktest(Result):
     """What each strategy lost, in money, beside what was forecast for it.
 
     Attributes:
-        periods: By strategy and date: the ``end``, the ``loss`` after the ``cost`` of dealing, the
+        periods: By strategy and date: the ``end``, the ``loss`` after the ``cost``, the
             forecast ``var`` and ``cvar``, the ``contracts`` in the hedge, how many marks were
             ``estimated`` from the surface, and the ``unit``, one contract's notional.
-        orders: By strategy and date: each ``contract``, the ``contracts`` dealt and their ``price``.
+        orders: By strategy and date: each ``contract``, the ``contracts`` dealt and the ``price``.
     """
 
     def __init__(
@@ -162,7 +162,7 @@ class OptionBacktest(Result):
         warning = f"The tail holds {tail:.2g} periods that do not overlap: the CVaRs are rough."
         notes = [
             "Hedges are kept and changed." if self._carry else "Each hedge pays a round trip.",
-            "A contract without a later quote is marked from the surface, and counted as estimated.",
+            "A contract without a later quote is marked from the surface, as an estimate.",
         ]
         tables = [
             Table("Statistics", table, most=0),

@@ -48,11 +48,13 @@ def _by_rule(matching: Matching | None, desk: Desk, mandate: OptionMandate) -> A
     is_open = menu["bid"].notna().to_numpy() & menu["ask"].notna().to_numpy()
     for name in of_book.index.unique():
         own = (each.index == name) & is_open
-        legs = book.assign(vega=of_book["vega"].to_numpy())[
-            (of_book.index == name) & (of_book["vega"] != 0).to_numpy()
-        ]
+        legs = book.assign(vega=of_book["vega"].to_numpy())
         at = np.flatnonzero(own & (each["vega"].to_numpy() > 0))
-        if matching and len(legs) and len(at):
+        if (
+            matching
+            and len(at)
+            and len(legs := legs[(legs["vega"] != 0) & (of_book.index == name)])
+        ):
             amounts[at] = matching(legs, menu.assign(vega=each["vega"].to_numpy()).iloc[at])
         amounts = np.clip(mandate.rounded(amounts, menu), lower, upper)
         deltas = each["delta"].to_numpy() * (each.index == name)

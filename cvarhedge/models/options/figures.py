@@ -61,15 +61,13 @@ def scenario_table(desk: Desk, before: Array, after: Array) -> pd.DataFrame:
 
 def money_greeks(table: pd.DataFrame, contracts: Array, desk: Desk) -> pd.DataFrame:
     """Stocks without options count towards the leader, by their betas."""
-    names, outlook = table["underlying"], desk.outlook
-    has_chain = names.isin(desk.history.underlyings)
-    step = table["forward"] / 100 * names.map(outlook.betas).mask(has_chain, 1.0)
+    betas, chains = desk.outlook.betas, desk.history.underlyings
+    names, leader = table["underlying"].to_numpy(), next(iter(betas))
+    step = table["forward"].to_numpy() / 100 * [1 if n in chains else betas[n] for n in names]
     unit, factors = greeks(table), (step, step**2, 0.01, 1 / DAYS_A_YEAR)
-    scaled = {
-        name: unit[name] * np.asarray(by, float) for name, by in zip(_GREEKS, factors, strict=True)
-    }
-    where = names.where(has_chain, next(iter(outlook.prospects)))
-    return pd.DataFrame(scaled, where.to_numpy()).mul(contracts * table["size"].to_numpy(), axis=0)
+    units = contracts * table["size"].to_numpy()
+    money = {name: unit[name] * by * units for name, by in zip(_GREEKS, factors, strict=True)}
+    return pd.DataFrame(money, [name if name in chains else leader for name in names])
 
 
 def _of_others(desk: Desk) -> pd.DataFrame:

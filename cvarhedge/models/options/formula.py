@@ -7,7 +7,6 @@ from statistics import NormalDist
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 
 from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.models.terms import Term
@@ -18,16 +17,13 @@ from cvarhedge.risk import Array
 class Dealing(Term):
     """Half the spread and the fee, for each contract bought or sold."""
 
-    costs: pd.Series
+    costs: Array
 
     def cost(self, positions: Portfolio) -> cp.Expression:
-        return self._each(positions) @ cp.abs(positions.amounts - positions.holdings)
+        return positions.sorted(self.costs) @ cp.abs(positions.amounts - positions.holdings)
 
     def charge(self, positions: Portfolio, trades: Array) -> Array:
-        return self._each(positions) * np.abs(trades / positions.values)
-
-    def _each(self, positions: Portfolio) -> Array:
-        return self.costs[positions.labels].to_numpy()
+        return positions.sorted(self.costs) * np.abs(trades / positions.values)
 
 
 @dataclass(frozen=True, eq=False)

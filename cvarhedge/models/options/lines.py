@@ -108,19 +108,12 @@ def read_lines(
 def labelled(table: pd.DataFrame) -> pd.DataFrame:
     """Priced contracts under their names, such as "SPXW 2024-03-15 P 4500"."""
     expiries = np.datetime_as_string(table["expiry"].to_numpy(), "D")
+    columns = (table[name].to_numpy() for name in ("underlying", "root", "type", "strike"))
     names = [
-        (name or "shares")
-        if kind == "S"
-        else f"{root or name} {expiry} {kind} {'' if kind == 'F' else format(strike, '.10g')}".strip()
-        for name, root, expiry, kind, strike in zip(
-            table["underlying"],
-            table["root"],
-            expiries,
-            table["type"],
-            table["strike"],
-            strict=True,
-        )
+        (name or "shares") if kind == "S" else f"{root or name} {expiry} {kind} {strike:.10g}"
+        for expiry, name, root, kind, strike in zip(expiries, *columns, strict=True)
     ]
+    names = [name.strip().replace(" F nan", " F") for name in names]
     sizes = table["size"].to_numpy()
     odd = sizes != pd.Series(sizes).groupby(np.array(names, object)).transform("first").to_numpy()
     names = [

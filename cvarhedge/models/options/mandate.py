@@ -134,20 +134,20 @@ class OptionMandate(Mandate):
 
     def portfolio(self, table: pd.DataFrame, bounds: Bounds = None) -> Portfolio:
         """The menu as terms see it. A future's money is its notional."""
-        money = (table["size"] * table["mark"]).clip(lower=1e-12)
-        is_future = table["type"] == "F"
+        money = np.maximum(table["size"].to_numpy() * table["mark"].to_numpy(), 1e-12)
+        notionals = money * (table["type"].to_numpy() == "F")
         return Portfolio(
             table.index,
             bounds=bounds,
-            holdings=table["held"],
-            values=money.mask(is_future, 0.0),
-            notionals=money.where(is_future, 0.0),
+            holdings=table["held"].to_numpy(),
+            values=money - notionals,
+            notionals=notionals,
         )
 
     def costs(self, table: pd.DataFrame, orders: Array) -> Array:
         """The cash that dealing and the user's terms take for each order."""
         positions = self.portfolio(table)
-        paying = Mandate([Dealing(table["cost"]), *self.terms])
+        paying = Mandate([Dealing(table["cost"].to_numpy()), *self.terms])
         trades = positions.sorted(orders) * np.abs(positions.values)
         return positions.unsorted(paying.charges(positions, trades))
 
@@ -164,7 +164,7 @@ class OptionMandate(Mandate):
         rates = self.management * (table["cost"].to_numpy() + _RISK_CHARGE * sizes)
         terms = [
             risk,
-            Dealing(table["cost"]),
+            Dealing(table["cost"].to_numpy()),
             ManagementCost(positions.sorted(rates)),
             WithinBounds(),
             NoSoldTail(menu.stresses, floors),

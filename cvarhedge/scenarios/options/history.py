@@ -14,6 +14,7 @@ from cvarhedge.data import in_order
 from cvarhedge.errors import DataError, listing, suggest, warn
 from cvarhedge.instruments import checks
 from cvarhedge.market import contracts as quoted
+from cvarhedge.market.black import Numbers
 from cvarhedge.market.calendar import WEEKDAYS, Calendar, Day, frequency, require_daily
 from cvarhedge.market.chains import family, tidy, underlyings
 from cvarhedge.market.fitting import last_day
@@ -146,20 +147,21 @@ class OptionHistory:
 
     def _priced(self, table: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
         """Any contracts, each with its ``underlying``, and a ``size`` that may be NaN."""
-        parts = []
-        for name, rows in table.groupby("underlying", sort=False):
-            record = self._records[name]
+        parts, names = [], table["underlying"].to_numpy()
+        for name in dict.fromkeys(names):
+            record, rows = self._records[name], table[names == name]
             if record.panel is None:
                 parts.append(quoted.shares(rows, record.spot(day)))
             else:
                 parts.append(quoted.priced(*self._panel(name, day), rows, record.spot))
-        priced = pd.concat(parts).loc[table.index] if parts else quoted.shares(table, np.nan)
-        return self._sized(priced, table["size"])
+        parts = parts or [quoted.shares(table, np.nan)]
+        priced = parts[0] if len(parts) == 1 else pd.concat(parts).loc[table.index]
+        return self._sized(priced, table["size"].to_numpy(float))
 
     def _adjusted(
         self, table: pd.DataFrame, day: pd.Timestamp, later: pd.Timestamp
     ) -> pd.DataFrame:
-        """A day's contracts as the exchange has rescaled them by a later day, or by their expiry."""
+        """A day's contracts as the exchange has rescaled them by a later day or their expiry."""
         scales, until = np.ones(len(table)), table["expiry"].fillna(later).clip(upper=later)
         for name, at in table.groupby("underlying").indices.items():
             record = self._records[name]
@@ -178,12 +180,16 @@ class OptionHistory:
         indices = [self._records[name].index for name in self.underlyings]
         return quotes, indices, self._closes, self._multipliers, self._calendar, self.underlyings
 
-    def _sized(self, table: pd.DataFrame, given: pd.Series | float) -> pd.DataFrame:
+    def _sized(self, table: pd.DataFrame, size: Numbers) -> pd.DataFrame:
         """A contract's own size, else the stated multiplier, else the chain's, else the usual."""
-        names, size = table["underlying"], pd.Series(given, table.index, float)
-        size = size.mask(size.isna() & (table["type"] == "S"), 1.0)
-        size = size.fillna(names.map(self._multipliers).astype(float)).fillna(table["multiplier"])
-        return table.assign(size=size.fillna(names.map(self._usual).astype(float)))
+        names = table["underlying"].to_numpy()
+        stated, usual = (
+            [by.get(n, np.nan) for n in names] for by in (self._multipliers, self._usual)
+        )
+        of_shares = np.where(table["type"].to_numpy() == "S", 1.0, np.nan)
+        for fallback in (of_shares, stated, table["multiplier"].to_numpy(), usual):
+            size = np.where(np.isnan(size), fallback, size)
+        return table.assign(size=size)
 
     @cached_property
     def _usual(self) -> dict[str, float]:
