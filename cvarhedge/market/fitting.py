@@ -124,7 +124,8 @@ def _smile(rows: pd.DataFrame, unbid: pd.DataFrame, deviation: float) -> Smile:
     firm, margin = np.isfinite(ask) & (bid / unit > payoff), (ask - bid) / 20
     price = np.where(firm, np.clip(mark, bid + margin, ask - margin), mark)
     value = price / unit - payoff
-    guessed = (0.01 * value + 0.001 * deviation) * (5 if firm.mean() > 0.3 else 1)
+    tick = min(0.001 * deviation, 2 * value.min())
+    guessed = (0.01 * value + tick) * (5 if firm.mean() > 0.3 else 1)
     noise = np.where(firm, np.maximum((ask - bid) / 2 / unit, 1e-3 * value), guessed)
     lean = np.where(firm, (price - (bid + ask) / 2) / unit / noise, np.nan)
     wings = unbid["strike"].to_numpy() / forward[0], unbid["ask"].to_numpy() / unit[0]

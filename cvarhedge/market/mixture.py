@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 
 from cvarhedge.market.black import Numbers, bell, black, distance, implied_deviation
 from cvarhedge.risk import Array
@@ -46,7 +48,23 @@ class Mixture:
         return Mixture(means / (means @ self.weights[held]), self.weights[held], by * self.width)
 
     def towards(self, later: Mixture, share: float) -> Mixture:
-        """The law a ``share`` of the time from this one to a later one on the same means."""
-        variance = (1 - share) * self.width**2 + share * later.width**2
-        weights = (1 - share) * self.weights + share * later.weights
-        return Mixture(self.means, weights, float(np.sqrt(variance)))
+        """The law a ``share`` of the time from this one to a later one on the same means.
+
+        At each mean, the implied variance of the bare means grows evenly, so a flat smile stays
+        flat. The convex hull of those prices is a law, and it too only gains with time.
+        """
+        if share in (0, 1):
+            return later if share else self
+        means, steps = self.means, np.diff(self.means)
+        deviations = np.sqrt((1 - share) * self._variances + share * later._variances)
+        prices = black(np.where(means < 1, -1.0, 1.0), 1.0, means, deviations)
+        slopes = isotonic_regression(np.diff(prices) / steps - (means[:-1] < 1), weights=steps).x
+        weights = np.diff(slopes, prepend=-1, append=0)
+        width = np.sqrt((1 - share) * self.width**2 + share * later.width**2)
+        return Mixture(means, np.where(weights > 1e-14, weights, 0.0), float(width))
+
+    @cached_property
+    def _variances(self) -> Array:
+        strikes = self.means[:, None]
+        payoffs = np.maximum(np.where(strikes < 1, -1, 1) * (self.means - strikes), 0)
+        return np.nan_to_num(implied_deviation(payoffs @ self.weights, self.means)) ** 2
