@@ -71,7 +71,8 @@ def _detect(lines: list[str]) -> str:
         cells = [line.strip() for line in lines[1:]]
         if all(map(_COMMA_NUMBER.fullmatch, cells)) and not _COMMA_NUMBER.fullmatch(lines[0]):
             return _NONE  # one name above numbers: their commas are not delimiters
-    splits = {mark: sum(width > 1 for width in _widths(lines, mark)) for mark in "\t;|,"}
+    unquoted = [re.sub(r'"[^"]*"', "x", line) if '"' in line else line for line in lines]
+    splits = {mark: sum(mark in line for line in unquoted) for mark in "\t;|,"}
     numeric = sum(bool(re.fullmatch(r"[-+\d.eE%\s]+", line)) for line in lines)
     if (most := max(splits.values())) > numeric:
         return next(mark for mark, count in splits.items() if 2 * count > most)

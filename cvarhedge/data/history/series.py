@@ -11,6 +11,7 @@ from cvarhedge.data.history.bars import bar_fields, fields_by_shape
 from cvarhedge.data.history.long import field_column, ticker_column
 from cvarhedge.data.history.research import (
     SPLIT_ADJUSTED,
+    SPLIT_ROLES,
     UNSIGNED,
     split_adjusted,
     without_codes,
@@ -195,6 +196,8 @@ def _with_adjusted(
     bars: pd.DataFrame, table: Table, dates: pd.DatetimeIndex, close: int
 ) -> pd.DataFrame:
     """Bars with the sign of a midpoint removed, and an adjusted close from their split factor."""
+    if table.first(*SPLIT_ROLES) is None and bars["close"].min() > 0:
+        return bars
     closes = without_signs(bars[["close"]], table.names[close], table)
     bars = bars.assign(close=closes["close"])
     if "adj_close" not in bars:

@@ -19,8 +19,8 @@ class InspectJob(ReadsFiles):
     argument: ClassVar[str] = "source"
 
     source: Sources = Field(
-        description="Prices (a file, a folder, or several to join by date), or a file of scenario "
-        "P&L, holdings, groups, index members, futures or option quotes."
+        description="Prices (a file, a folder, or several to join by date), or any other table "
+        "that a job reads, such as option quotes, a broker's statement or scenario P&L."
     )
 
     def run(self) -> "Inspection":
