@@ -4,7 +4,7 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-slow lint docs serve-docs bench
+.PHONY: demo test test-slow test-peers lint docs serve-docs bench
 
 demo: $(VENV)/.core
 	$(BIN)/cvarhedge demo --report demo.html
@@ -15,6 +15,10 @@ test: lint
 # Also installs the package into empty environments, and runs the manual's long commands in full.
 test-slow: lint
 	$(ONE_THREAD) $(BIN)/pytest -n auto -q --slow --timeout 3600
+
+# Runs skfolio, Riskfolio-Lib and PyPortfolioOpt themselves through register().
+test-peers: .venv-bench/.bench
+	$(ONE_THREAD) .venv-bench/bin/pytest -q tests/engine/test_peers.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -50,6 +54,6 @@ $(VENV)/.docs: pyproject.toml $(CONSTRAINTS)
 # skfolio brings cvxpy-base, which unpacks over cvxpy; installing cvxpy last undoes that.
 .venv-bench/.bench: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install -q -c constraints.txt -e ".[bench]"
+	.venv-bench/bin/pip install -q -c constraints.txt -e ".[bench,dev]"
 	.venv-bench/bin/pip install -q -c constraints.txt --force-reinstall --no-deps cvxpy
 	touch $@

@@ -24,6 +24,7 @@ from .data import read_prices as read_prices
 from .data import read_returns as read_returns
 from .data.inspection import Inspection as Inspection
 from .engine import export as export
+from .engine import register as register
 from .engine import solve as solve
 from .engine.solution import Solution as Solution
 from .errors import ConfidenceLevelWarning as ConfidenceLevelWarning

@@ -32,9 +32,8 @@ def register() -> None:
 
     Libraries that pass their solver options on to CVXPY then need only that one option. The call
     stays CVXPY's: it returns the optimal value, and has CVXPY's statuses and errors. A problem that
-    is small or has no CVaR goes to CVXPY untouched, with the solver and the options that were given.
+    is small or has no CVaR goes to CVXPY untouched, with the solver and options that were given.
 
-    >>> import cvxpy as cp, cvarhedge as ch
     >>> ch.register()
     >>> x = cp.Variable()
     >>> problem = cp.Problem(cp.Minimize(ch.cvar(cp.abs(x - [1, 2, 6]), 0.9)))
@@ -63,7 +62,7 @@ def _is_large(problem: cp.Problem) -> bool:
 
 
 def _settings(problem: cp.Problem, solver: object, options: dict[str, object]) -> Settings | None:
-    """None for a call that is CVXPY's to answer: a faulty one, or another solver's integer search."""
+    """None for a call that CVXPY must answer: a faulty one, or another solver's integer search."""
     name = "HIGHS" if solver is None else str(solver).upper()
     if any(parameter.value is None for parameter in problem.parameters()):
         return None

@@ -185,6 +185,10 @@ def _tail(term: LiftedTerm, maps: Iterator[tuple[sparse.csr_array, Array]]) -> T
     columns = np.unique(np.concatenate([link.indices for link, _ in operands])).astype(np.intp)
     offset, blocks = term.offset, list[Block | Stretch]()
     for product, (link, constant) in zip(term.products, operands, strict=True):
+        # One pass over the matrix. HiGHS can run for good on a NaN.
+        totals = product.factor * (product.matrix @ np.ones(product.matrix.shape[1]))
+        if not np.isfinite(totals.sum() + offset.sum()):
+            raise DataError("A scenario's loss is NaN or infinite.")
         span = range(product.start, product.start + product.matrix.shape[0])
         if constant.any():
             offset[span.start : span.stop] += product.factor * (product.matrix @ constant)

@@ -102,7 +102,7 @@ class Folding:
             hinge.node.save_value(hinge.node.value + max(-numbers(equality.expr) / slope, 0.0))
 
     def restore_duals(self, duals: Duals, weights: Weights) -> None:
-        """A floor's dual is its scenarios' weights; the base has the rest of what they may weigh."""
+        """A floor's dual is its scenarios' weights; the base has the rest of their caps."""
         for fold in self.folds:
             hinge = fold.hinge
             if not hinge.constraints:
@@ -127,7 +127,7 @@ class Folding:
         return self._folded(terms, node.shape) if self._among(terms) else None
 
     def _limit(self, limit: Equality | Inequality) -> cp.Constraint | None:
-        """A threshold may stand on the other side. An equality only says how large the sum may be."""
+        """A threshold may stand on the other side. An equality is a limit: hinges can rise."""
         is_equality = isinstance(limit, Equality)
         if not self._has_hinge(limit) or (not is_equality and limit.args[1].is_constant()):
             return None
@@ -206,7 +206,7 @@ class Folding:
         return any(id(inner) in self._hinges for inner in nodes(node))
 
     def _enters(self, node: cp.Expression) -> bool:
-        """Only what leads to a hinge or a threshold is taken apart, so parameters stay parameters."""
+        """Only what leads to a hinge or a threshold is taken apart: parameters live on."""
         if not (self._has_hinge(node) or any(holds(node, t) for t in self._thresholds.values())):
             return False
         if not isinstance(node, AddExpression):

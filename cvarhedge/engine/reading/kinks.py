@@ -55,7 +55,7 @@ class Kinks:
         self._threshold = cp.Variable()
 
     def start(self, share: float, *, whole: bool, has_guess: bool) -> None:
-        """Take this share of the scenarios, and keep what is nearly largest at the present point."""
+        """Take this share of the scenarios, and keep what is nearly largest at this point."""
         generator = np.random.default_rng(0)
         chance = np.minimum(share * self.size * self._probabilities, 1.0) if share < 1 else 1.0
         drawn = generator.random(self.size) <= chance

@@ -15,7 +15,7 @@ from cvarhedge.risk import Array
 Weights: TypeAlias = dict[int, Array]
 """By the ``id`` of a CVaR atom: how the optimum rises with each of its losses.
 
-The losses are those of the atom's first piece (see ``pieces``), then those of its second, and so on.
+The losses are those of the atom's first piece (see ``pieces``), then of its second, and so on.
 """
 Duals: TypeAlias = dict[int, Array]
 """By a constraint's own id, as CVXPY keeps them."""

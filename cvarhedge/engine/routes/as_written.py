@@ -1,4 +1,4 @@
-"""An attempt at a problem however its CVaR is written: shorten it, solve, and carry the answer back."""
+"""An attempt at a problem however it is written: shorten it, solve, and carry the answer back."""
 
 from __future__ import annotations
 

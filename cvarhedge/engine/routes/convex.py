@@ -44,7 +44,7 @@ class Relaxed:
             )
 
     def is_enough(self) -> bool:
-        """Whether the point is feasible in the original, and as good there; pieces may be missing."""
+        """Whether the point is feasible in the original, and as good there."""
         true, seen = self._original.value, self.problem.value
         rules = [c for c in self._original.constraints if self.rewrite(c) is not c]
         rules += [rule for term in self._terms for rule in term.atom.domain]
