@@ -1,4 +1,4 @@
-"""skfolio, Riskfolio-Lib and PyPortfolioOpt themselves, through ``register``: ``make test-peers``."""
+"""skfolio, Riskfolio-Lib and PyPortfolioOpt themselves, through ``register``."""
 
 import cvxpy as cp
 import numpy as np

@@ -1,4 +1,4 @@
-"""``method="cvarhedge"`` keeps CVXPY's manners, on problems shaped as other libraries write them."""
+"""``method="cvarhedge"`` keeps CVXPY's manners, on problems as other libraries write them."""
 
 import cvxpy as cp
 import numpy as np
