@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.engine.reading.form import Answer
 from tests.helpers import factor_returns, plain_optimum, textbook_cvar
 
 R = factor_returns(300, 6)
@@ -82,3 +83,43 @@ def test_a_search_stopped_with_nothing_raises_and_leaves_no_zeros(route):
     with pytest.raises(ch.SolverError, match="before it found a feasible point"):
         ch.solve(problem, time_limit=1e-6, route=route)
     assert w.value is None
+
+
+def spreads(cvar, limited=False):
+    """Nine nearly collinear contracts, on which rounding is poor."""
+    generator = np.random.default_rng(1)
+    move = generator.normal(size=(60, 1))
+    pnl = np.maximum(move - np.linspace(-2, 1, 9), 0.0) + 0.01 * generator.normal(size=(60, 9))
+    pnl -= pnl.mean(axis=0)
+    x, lots = cp.Variable(9), cp.Variable(9, integer=True)
+    risk = cvar(pnl @ (generator.uniform(0, 1.5, 9) - x), 0.8)
+    rules = [x == lots, cp.abs(x) <= 4, *[cp.norm1(x) <= 6] * limited]
+    return cp.Problem(cp.Minimize(risk + 0.005 * cp.norm1(x)), rules)
+
+
+@pytest.mark.parametrize("limited", [False, True])
+def test_the_walk_alone_finds_the_best_whole_contracts(monkeypatch, limited):
+    monkeypatch.setattr("cvarhedge.engine.routes.integer._branch", lambda *_: Answer("stopped"))
+    with pytest.warns(ch.SolverWarning, match="not proved optimal"):
+        solution = ch.solve(spreads(ch.cvar, limited))
+    assert solution.objective == pytest.approx(plain_optimum(spreads(textbook_cvar, limited)))
+
+
+@pytest.mark.parametrize("how", [{}, {"route": "direct"}, {"solver": "SCIPY"}])
+def test_a_stated_gap_is_met_and_the_reported_one_is_true(how):
+    def problem(cvar):
+        x = cp.Variable(6, integer=True)
+        return cp.Problem(cp.Minimize(cvar(-100 * R[:80] @ x, 0.9)), [cp.sum(x) == 9, x >= 0])
+
+    solution, best = (
+        ch.solve(problem(ch.cvar), gap=0.2, **how),
+        plain_optimum(problem(textbook_cvar)),
+    )
+    assert solution.status == "optimal"
+    assert max(1 - best / solution.objective, 1e-4) <= solution.gap <= 0.2
+
+
+@pytest.mark.parametrize("gap", [-0.01, 5, "1%", float("nan")])
+def test_a_gap_is_a_share(gap):
+    with pytest.raises(ch.DataError, match="0.01 for 1%"):
+        ch.solve(two_names("limit"), gap=gap)

@@ -22,6 +22,7 @@ _MOST_SEEDS = 4
 _NOISE = 1e-15
 _NEGLIGIBLE = 1e-8
 _LARGE_CONSTANT = 30.0  # in standard deviations
+_LEAST_ROW = 1e-12  # of its largest coefficient
 _LEAST_OBJECTIVE = 1e-14  # of its largest coefficient
 
 
@@ -60,12 +61,21 @@ def centred(form: Form) -> tuple[Form, Array]:
     return replace(form, cost=cost, constant=constant, rhs=rhs, tails=tuple(tails)), origin
 
 
-def scale(form: Form, variables: Array, objective: float | None = None) -> tuple[Form, Units]:
-    """The form with its variables in these units, and its rows and objective in units to match."""
+def scale(
+    form: Form, variables: Array, objective: float | None = None, *, whole: bool = False
+) -> tuple[Form, Units]:
+    """The form with its variables in these units, and its rows and objective in units to match.
+
+    With ``whole`` integers, the row ``x <= 1e9 * switch`` takes its unit from ``x``.
+    """
     matrix, row = form.matrix, row_of_entries(form.matrix)
     entries = matrix.data * variables[matrix.indices]
     group = form.cone_of_rows()
     rows = _typical(group[row], entries, len(form.rhs))[group]
+    if whole:
+        fractional = ~np.isin(matrix.indices, form.integers)
+        own = _typical(group[row[fractional]], entries[fractional], len(form.rhs))[group]
+        rows = np.where(own > 0, np.clip(own, _LEAST_ROW * rows, rows), rows)
     rows[rows == 0] = np.where(np.isfinite(form.rhs), np.abs(form.rhs), 1.0)[rows == 0]
     rows[rows == 0] = 1.0
 

@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.lots.walk import walk
 from cvarhedge.engine.reading.form import Answer, Form, selector
 from cvarhedge.engine.reading.scaling import scale
 from cvarhedge.engine.routes.calibration import Calibrated, breaks_far_rows, without_far_rows
@@ -28,6 +29,8 @@ _SEARCH_SHARE = 0.7  # of the time left, so that a later search can use better t
 _GRACE_SECONDS = 5.0
 _SPREAD = 3.0
 _ROUNDING = 1e-13
+_SLIGHT = 1e-4
+_WALK_SHARE = 0.8  # of the time left, at most
 _MOST_LOTS = 1e4
 _MOST_ZOOM = 1e5
 _ROUNDED_AWAY = (
@@ -44,14 +47,19 @@ def solve_integer(form: Form, relaxed: Calibrated, settings: Settings, hint: Arr
     assert near is not None
     # Integers keep their unit, so the others' must be small enough for one lot to count.
     zoom = np.clip(relaxed.units.variables[form.integers].max() / _MOST_LOTS, 1.0, _MOST_ZOOM)
-    variables = relaxed.units.variables / zoom
+    variables = relaxed.units.variables
+    if 0 < (size := np.median(np.abs(near / variables)[near != 0]) if near.any() else 0) < _SLIGHT:
+        variables = np.maximum(variables * size, np.abs(near))
+    variables = variables / zoom
     variables[form.integers] = 1.0
     value = form.objective(near)
     largest = scale(form, variables)[1].objective
     objective = min(relaxed.units.objective / zoom, largest, max(proof.size(value), largest / 1e6))
     # A constant would loosen a relative gap, unless the user has stated one with it in mind.
     aside = form.constant if settings.stated_gap is None and abs(value) > proof.terms else 0.0
-    scaled, units = scale(replace(form, constant=form.constant - aside), variables, objective)
+    scaled, units = scale(
+        replace(form, constant=form.constant - aside), variables, objective, whole=True
+    )
     floor = (proof.bound - aside) / units.objective
     found = _search(scaled, settings, Answer("optimal", near / variables, bound=floor), hint)
     found = units.of(found, form)
@@ -72,6 +80,11 @@ def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Ans
     assert relaxed.point is not None
     guesses = [z for z in (hint, relaxed.point) if np.isfinite(z[form.integers]).all()]
     best = _best(form, *(_completed(form, z, settings) for z in guesses))
+    if not _is_closed(form, best, relaxed.bound, settings):
+        gap, deadline = settings.allowed_gap, time.monotonic() + _WALK_SHARE * settings.seconds_left
+        enough = relaxed.bound + abs(relaxed.bound) * gap / (1 + gap)
+        if (walked := walk(form, relaxed.point, enough, deadline)) is not None:
+            best = _best(form, best, _completed(form, walked, settings))
     splits = first_splits(form, PrimalRelaxation(form, settings), relaxed.point, _SPREAD)
     tangents, bound = Tangents(form), relaxed.bound
     tangents.touch(relaxed.point)
@@ -85,7 +98,11 @@ def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Ans
         else:
             found = form.own_part(solve_through_cvxpy(spelt_out(form, splits), settings))
         if found.status == "infeasible":
-            break
+            if not on_highs or settings.options.get("presolve") == "off":
+                break
+            # On large integers presolve can round a feasible problem away, so ask again without.
+            settings = replace(settings, options={**settings.options, "presolve": "off"})
+            continue
         bound, learnt = max(bound, found.bound), found.status == "unbounded"
         if learnt:
             if all(split.is_whole for split in splits):
@@ -185,6 +202,9 @@ def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
     fixed = replace(form, matrix=matrix, rhs=rhs).extended(
         np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole]
     )
+    units = np.maximum(np.abs(z), 1.0)
+    if is_large := units.max() > _MOST_LOTS:
+        fixed = scale(fixed, units, max(abs(form.objective(z) - form.constant), 1.0))[0]
     try:
         answer = solve_continuous(without_far_rows(fixed), for_continuous_steps(settings))
         is_astray = answer.point is not None and breaks_far_rows(fixed, answer.point).any()
@@ -194,8 +214,9 @@ def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
         return None
     if answer.status != "optimal" or answer.point is None:
         return None
-    answer.point[form.integers] = whole
-    return answer.point
+    point = answer.point * units if is_large else answer.point
+    point[form.integers] = whole
+    return point
 
 
 def for_continuous_steps(settings: Settings) -> Settings:

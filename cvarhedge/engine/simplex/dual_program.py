@@ -172,6 +172,8 @@ def _keys(kind: int, tail: int, numbers: Indices) -> Keys:
 
 
 def _among(keys: Keys, in_order: Keys) -> np.ndarray:
+    if not len(in_order):
+        return np.zeros(len(keys), bool)
     return in_order.take(np.searchsorted(in_order, keys), mode="clip") == keys
 
 
