@@ -30,9 +30,13 @@ _NOT_SHARES = ("weight", "value", "price", "cost", "비중", "금액")
 _MONEY = re.compile(r"[$€£¥₩]|\b(USD|EUR|GBP|JPY|KRW|원)\b|\d원")
 
 
-def read_holdings(
-    source: Source, *, keep: Collection[str] = (), **options: Unpack[Options]
-) -> pd.Series:
+class HoldingsOptions(Options, total=False):
+    """The keywords of ``read_holdings``."""
+
+    keep: Collection[str]
+
+
+def read_holdings(source: Source, **options: Unpack[HoldingsOptions]) -> pd.Series:
     """Read the shares held of each stock, from a list, a broker's statement or a fund's file.
 
     Totals, cash, futures and options are set aside with a warning. A column of sides (long, short,
@@ -41,8 +45,8 @@ def read_holdings(
 
     Args:
         source: A file or a DataFrame with tickers and numbers of shares.
-        keep: Tickers that are held though they look like cash, futures or options.
-        **options: As in ``read_prices``.
+        **options: As in ``read_prices``; and ``keep``, the tickers that are held though they look
+            like cash, futures or options.
 
     Returns:
         Shares by ticker. Where the file gives them, ``attrs["cash"]`` is its cash, in its
@@ -51,6 +55,8 @@ def read_holdings(
     >>> len(ch.read_holdings("sample:simulated-holdings"))
     25
     """
+    keep = options.pop("keep", ())
+    keep = [keep] if isinstance(keep, str) else keep
     return read_one(source, partial(parse_holdings, keep=keep), options)
 
 

@@ -99,7 +99,7 @@ def _date_column(rows: list[list[str]]) -> tuple[int, list[bool]] | None:
     """The column of dates, and which of these rows have one. A column named so comes first."""
     by_name = [at for row in rows[:_TITLES] for at in named(row, "date")]
     width = len(rows[0]) if rows else 0
-    candidates = []
+    candidates: list[tuple[int, list[bool]]] = []
     for at in dict.fromkeys([*by_name, *range(min(width, _LEADING))]):
         cells = [row[at] for row in rows]
         is_day = _mark_dates(cells, at in by_name, leading=at == 0)
