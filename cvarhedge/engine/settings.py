@@ -14,7 +14,6 @@ from cvarhedge.errors import DataError, suggest
 
 # Defaults that stop far from the optimum are tightened; the user's own options come on top.
 _ACCURATE: dict[str, dict[str, Any]] = {
-    "HIGHS": {"mip_abs_gap": 1e-10},
     # Clarabel's relative gap is an absolute one for any objective below one.
     "CLARABEL": {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-10},
     "SCIPY": {"scipy_options": {"method": "highs"}},
@@ -42,6 +41,10 @@ _GAP_OPTION = {
     "CPLEX": ["cplex_params", "mip.tolerances.mipgap"],
     "MOSEK": ["mosek_params", "MSK_DPAR_MIO_TOL_REL_GAP"],
 }
+COMPILING = ("gp", "enforce_dpp", "ignore_dpp", "canon_backend")
+"""Options that are CVXPY's own, and no solver's."""
+LEAST_GAP = 1e-10
+"""The absolute gap, in the solver's units, at which any search stops."""
 _EXACT_GAP = 1e-7
 _USUAL_GAP = 1e-4  # the loosest default among the solvers whose option is not known
 
@@ -67,6 +70,10 @@ class Settings:
             return self.stated_gap
         return _EXACT_GAP if self.solver in _GAP_OPTION else _USUAL_GAP
 
+    def allowed_at(self, value: float) -> float:
+        """The relative gap that is allowed at this objective, by a stated absolute one too."""
+        return max(self.allowed_gap, self.options.get("mip_abs_gap", 0.0) / (abs(value) or 1.0))
+
     @property
     def promised_gap(self) -> float:
         """The most by which a solver that reports no bound is off when it says "optimal"."""
@@ -90,6 +97,8 @@ class Settings:
             _put(options, _TIME_OPTION[self.solver], seconds)
         if integer and self.solver in _GAP_OPTION:
             _put(options, _GAP_OPTION[self.solver], self.allowed_gap)
+        if integer and self.solver == "HIGHS":
+            options.setdefault("mip_abs_gap", LEAST_GAP)
         return options
 
 

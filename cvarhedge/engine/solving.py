@@ -12,8 +12,9 @@ import cvxpy as cp
 from cvxpy.reductions.solution import failure_solution
 
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.diagnosis.checking import ACCURATE, check_problem, has_integers
 from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible, with_domain
+from cvarhedge.engine.exporting import export
 from cvarhedge.engine.routes.as_written import attempt_as_written, shortened
 from cvarhedge.engine.routes.direct import UNSCALED_DOUBT
 from cvarhedge.engine.routes.outcome import Outcome
@@ -85,9 +86,14 @@ def _settings(
 ) -> Settings:
     options = dict(options or {})
     options |= options.pop("highs_options", {})  # as CVXPY takes them
+    options.pop("warm_start", None)  # CVXPY's own; ``start`` does that here
+    if options.get("solve_relaxation") and has_integers(problem):
+        raise DataError("solve_relaxation gives fractions: to allow them, drop the integrality.")
+    if check_solver(solver) == "HIGHS" and (path := options.pop("write_model_file", None)):
+        export(problem, path)  # HiGHS itself sees only a few of the scenarios at a time
     time_limit = options.pop("time_limit", time_limit)
     if time_limit is None:
-        time_limit = INTEGER_TIME_LIMIT if problem.is_mixed_integer() else float("inf")
+        time_limit = INTEGER_TIME_LIMIT if has_integers(problem) else float("inf")
     if not time_limit > 0:
         raise DataError(f"time_limit must be a positive number of seconds; got {time_limit}.")
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
@@ -105,28 +111,12 @@ def _verdict(problem: cp.Problem, outcome: Outcome) -> tuple[Verdict, tuple[str,
     if outcome.status == "stopped":
         note = f"Stopped by a limit: feasible, but not proved optimal (relative gap {gap})."
         return "feasible", (*outcome.notes, note)
-    cause = " Very wide bounds can cause this." if problem.is_mixed_integer() else ""
+    cause = " Very wide bounds can cause this." if has_integers(problem) else ""
     note = (
         f"{outcome.solver}'s tolerances were too loose for this problem: the gap is "
         f"{gap} and the worst violation {outcome.violation:.1g}.{cause}"
     )
     return "inaccurate", (*outcome.notes, note)
-
-
-def check_problem(problem: cp.Problem) -> None:
-    """Refuse what is not a convex problem with all its numbers in place."""
-    if not isinstance(problem, cp.Problem):
-        raise DataError(f"Expected a cvxpy.Problem; got {type(problem).__name__}.")
-    for parameter in problem.parameters():
-        if parameter.value is None:
-            raise DataError(f"The parameter {parameter.name()} has no value.")
-    if not problem.is_dcp():
-        raise DataError(
-            "The problem is not convex by CVXPY's rules (DCP). A convex term, such as CVaR, "
-            "can be minimised or limited from above, but not maximised or limited from below."
-        )
-    if not problem.variables():
-        raise DataError("The problem has no variables.")
 
 
 def _without_optimum(problem: cp.Problem, outcome: Outcome) -> tuple[str | None, CvarHedgeError]:
@@ -154,7 +144,7 @@ def _failure(problem: cp.Problem, outcome: Outcome) -> CvarHedgeError | None:
         status, error = None, SolverError(f"{outcome.solver} {message}")
     elif not outcome.is_usable:
         message = f"gave an answer that breaks {outcome.violated} by {outcome.violation:.2g}."
-        message += " Very wide bounds can cause this: narrow them." * problem.is_mixed_integer()
+        message += " Very wide bounds can cause this: narrow them." * has_integers(problem)
         status, error = None, SolverError(f"{outcome.solver} {message}")
     else:
         return None

@@ -138,3 +138,33 @@ def test_odd_forms_that_cvxpy_solves():
     w = cp.Variable(4)
     solution = ch.solve(cp.Problem(cp.Minimize(ch.cvar(R @ (w - w) + R[:, 0], 0.9))))
     assert (solution.route, solution.objective) == ("direct", pytest.approx(ch.cvar(R[:, 0], 0.9)))
+
+
+def test_an_absolute_gap_is_in_the_users_units_and_is_reported():
+    x = cp.Variable(4, integer=True)
+    problem = cp.Problem(cp.Minimize(ch.cvar(-R @ x, 0.9)), [cp.sum(x) == 5, x >= 0])
+    rough = ch.solve(problem, options={"mip_abs_gap": 0.02, "warm_start": True, "verbose": False})
+    best = ch.solve(problem).objective
+    assert max(rough.objective - best, 1e-6) <= rough.gap * rough.objective <= 0.02
+
+
+def test_a_constant_does_not_excuse_a_search_on_the_direct_route():
+    w, held = cp.Variable(4), cp.Variable(4, boolean=True)
+    rules = [cp.sum(w) == 1, cp.abs(w) <= 1e3 * held, cp.sum(held) <= 2]
+    with pytest.warns(ch.SolverWarning):
+        solution = ch.solve(
+            cp.Problem(cp.Minimize(ch.cvar(1e5 - R @ w, 0.9)), rules), route="direct"
+        )
+    assert solution.status == "inaccurate"
+
+
+def test_a_finite_set_is_an_integer_problem():
+    problem = least()
+    problem += cp.Problem(cp.Minimize(0), [cp.FiniteSet(problem.variables()[0], [0, 1])])
+    best = min(ch.cvar(-column, 0.9) for column in R.T)
+    assert ch.solve(problem, route="direct").objective == pytest.approx(best)
+
+
+def test_the_model_that_highs_is_asked_to_write_is_the_whole_one(tmp_path):
+    ch.solve(least(), options={"write_model_file": str(tmp_path / "model.lp")})
+    assert (tmp_path / "model.lp").read_text().count("<=") > len(R)

@@ -19,9 +19,10 @@ from cvarhedge.risk import Array
 
 _BALANCED = 1e-7  # of a variable's terms: no more than a change in their eighth digit
 _NEAR_ZERO = 1e-4  # of its terms; below this an objective's own size would measure rounding
+_DUST = 1e-11
 _SIZING_ROWS = 64
 _MOST_SWEEPS = 16
-_IDLE = 1e-5
+_IDLE, _IDLE_DEPTH = 1e-5, 4
 
 
 @dataclass(frozen=True)
@@ -152,7 +153,13 @@ class _Lagrangian:
         is_lost = self._sizes < _IDLE * gross
         pays = ~is_lost & (self._gross[self._column] > 0)
         lost, paying = (np.bincount(self._group, x, len(self.slacks)) for x in (is_lost, pays))
-        return (lost > 0) & (paying == 0) & (self.slacks > 0)
+        is_idle = (lost > 0) & (paying == 0) & (self.slacks > 0)
+        for _ in range(_IDLE_DEPTH):  # so are the rows that only an idle one weighs against
+            heard = np.bincount(self._column, is_idle[self._group] & ~is_lost, len(self._z))
+            is_idle |= (np.bincount(self._group, heard[self._column] * ~is_lost, len(lost)) > 0) & (
+                paying == 0
+            )
+        return is_idle
 
     def rebalancing(self, kept: Array, left: Array, gross: Array) -> Array:
         """Factors for the multipliers that cancel ``left``; any that are not negative are valid."""
@@ -186,6 +193,7 @@ def _signed(form: Form, duals: Array | None) -> Array:
     inequalities = slice(form.equalities, form.linear_rows)
     duals[inequalities] = np.maximum(duals[inequalities], 0.0)
     for cone in form.second_order_rows():
+        duals[cone][np.abs(duals[cone]) < _DUST * duals[cone.start]] = 0.0
         duals[cone.start] = max(duals[cone.start], np.linalg.norm(duals[cone][1:]))
     if form.exponential:
         u, v, w = duals[-3 * form.exponential :].reshape(-1, 3).T

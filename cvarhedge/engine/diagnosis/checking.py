@@ -17,6 +17,7 @@ from cvxpy.constraints import Equality, Inequality
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 
 ACCURATE = 1e-6
@@ -30,6 +31,28 @@ _DOMAIN_ROUNDS = 3
 _LONGEST_NAME = 70
 
 Values = Mapping[cp.Variable, np.ndarray]
+
+
+def check_problem(problem: cp.Problem) -> None:
+    """Refuse what is not a convex problem with all its numbers in place."""
+    if not isinstance(problem, cp.Problem):
+        raise DataError(f"Expected a cvxpy.Problem; got {type(problem).__name__}.")
+    for parameter in problem.parameters():
+        if parameter.value is None:
+            raise DataError(f"The parameter {parameter.name()} has no value.")
+    if not problem.is_dcp():
+        raise DataError(
+            "The problem is not convex by CVXPY's rules (DCP). A convex term, such as CVaR, "
+            "can be minimised or limited from above, but not maximised or limited from below."
+        )
+    if not problem.variables():
+        raise DataError("The problem has no variables.")
+
+
+def has_integers(problem: cp.Problem) -> bool:
+    """CVXPY does not count the switches that a finite set becomes."""
+    has_set = any(isinstance(constraint, cp.FiniteSet) for constraint in problem.constraints)
+    return has_set or bool(problem.is_mixed_integer())
 
 
 def worst_violation(problem: cp.Problem) -> tuple[float, str]:
@@ -52,6 +75,17 @@ def worst_violation(problem: cp.Problem) -> tuple[float, str]:
     if off <= worst[0]:
         return worst
     return off, describe(culprit, problem) if off > _NEGLIGIBLE else "a constraint"
+
+
+def objective_sway(problem: cp.Problem) -> float:
+    """How far the objective moves when the variables move by their own size."""
+    objective, moves = problem.objective.expr, []
+    with np.errstate(all="ignore"):
+        value = objective.value
+        for luck in (None, *map(np.random.default_rng, range(1, _PROBES))):
+            with _holding({v: _nudged(v, dense(v.value), luck) for v in objective.variables()}):
+                moves.append(abs(objective.value - value) / _NUDGE)
+    return float(np.nan_to_num(moves, posinf=0.0).max())
 
 
 def enter_domain(problem: cp.Problem) -> None:

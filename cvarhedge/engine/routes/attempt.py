@@ -38,7 +38,10 @@ def attempt(
 
     tried: list[Outcome] = []
     failures: list[SolverError] = []
+    cause = ""
     for outcome in _outcomes(canonical, settings, route, restart, failures):
+        if failures and not tried:
+            cause = str(failures[0]).rstrip(".")
         tried.append(outcome)
         if outcome.is_proved or outcome.status == "stopped" or _is_settled(tried):
             break
@@ -47,11 +50,11 @@ def attempt(
     best = min(tried, key=_rank)
     if best.values is not None and (best is not tried[-1] or failures):
         problem.unpack(best.values)
-    if failures or (best.route, best.solver) != (tried[0].route, tried[0].solver):
-        cause = str(failures[0]).rstrip(".") if failures else tried[0].fault
-        if best is not tried[0] or best.is_proved:
-            return best.noting(f"Taken by the {best.route} route, as the first failed ({cause}).")
-    return best
+    if not cause and (best.route, best.solver) == (tried[0].route, tried[0].solver):
+        return best
+    return best.noting(
+        f"Taken by the {best.route} route, as the first failed ({cause or tried[0].fault})."
+    )
 
 
 def _read(problem: cp.Problem, restart: Restart | None) -> Canonical:

@@ -13,11 +13,11 @@ from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 from scipy import sparse
 
+from cvarhedge.engine.diagnosis.checking import has_integers
 from cvarhedge.engine.reading.form import Answer, Form, Status, selector
-from cvarhedge.engine.settings import Settings
+from cvarhedge.engine.settings import COMPILING, Settings
 from cvarhedge.errors import DataError, SolverError, listing
 
-_COMPILING = ("gp", "enforce_dpp", "ignore_dpp", "canon_backend")
 # Short of our tolerances Clarabel gives up its point. Its own may still pass the check.
 _CLARABEL_OWN = {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-8}
 
@@ -80,8 +80,8 @@ class Call:
 
 def run_cvxpy(problem: cp.Problem, settings: Settings) -> Call:
     """Solve as ``problem.solve`` does. In steps, as HiGHS has an option named ``solver`` too."""
-    options = settings.solver_options(integer=problem.is_mixed_integer())
-    compiling = {key: options.pop(key) for key in _COMPILING if key in options}
+    options = settings.solver_options(integer=has_integers(problem))
+    compiling = {key: options.pop(key) for key in COMPILING if key in options}
     solver = _HighsOnRows() if settings.solver == "HIGHS" else settings.solver
     verbose = options.pop("verbose", False)
     try:
@@ -96,22 +96,21 @@ def run_cvxpy(problem: cp.Problem, settings: Settings) -> Call:
     except cp.SolverError as error:
         if not settings.seconds_left:
             return Call("stopped")
-        if (
-            settings.solver == "CLARABEL"
-            and not settings.options
-            and not problem.is_mixed_integer()
-        ):
+        if settings.solver == "CLARABEL" and not settings.options and not has_integers(problem):
             return run_cvxpy(problem, replace(settings, options=_CLARABEL_OWN))
-        if problem.is_mixed_integer() and settings.solver not in INSTALLED_MI_SOLVERS:
+        if has_integers(problem) and settings.solver not in INSTALLED_MI_SOLVERS:
             raise SolverError(
                 f"{settings.solver} takes no integer variables, which whole lots and limits on "
                 f"names need. Drop those (lot = 0), or use {listing(INSTALLED_MI_SOLVERS)}."
             ) from error
-        raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
+        cause = str(error).replace(_HighsOnRows().name(), "HIGHS")
+        raise SolverError(f"{settings.solver} could not solve the problem: {cause}") from error
     except (TypeError, ValueError) as error:
         if "NaN" in str(error):
             raise DataError("A number in the problem is NaN or infinite.") from error
-        if settings.options and "invalid solution" not in str(error):
+        if "invalid solution" in str(error):
+            raise SolverError(f"{settings.solver} ended with an unknown status.") from error
+        if settings.options:
             raise DataError(f"{settings.solver} does not accept its options: {error}") from error
         raise SolverError(f"{settings.solver} could not solve the problem: {error}") from error
     return Call(_status(problem, settings), (data, chain.solver, inverse[-1], raw))
@@ -132,7 +131,7 @@ def integer_doubt(problem: cp.Problem, settings: Settings) -> float:
 
 def _status(problem: cp.Problem, settings: Settings) -> Status:
     if problem.status == cp.OPTIMAL_INACCURATE and (
-        problem.is_mixed_integer() or not settings.seconds_left
+        has_integers(problem) or not settings.seconds_left
     ):
         return "stopped"
     if problem.status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 
 from cvarhedge.engine.diagnosis.certificate import certify
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.diagnosis.checking import ACCURATE, has_integers, objective_sway
 from cvarhedge.engine.reading.lifting import as_tail
 from cvarhedge.engine.routes.calling import Call, integer_doubt, run_cvxpy
 from cvarhedge.engine.routes.outcome import Outcome, checked
@@ -21,11 +21,13 @@ UNSCALED_DOUBT = (
 )
 _SAFE_UNSCALED = 1e-4, 1e7
 _ROUNDING = 1e-12
+_SEARCH_DIGITS = 1e-9  # no search tells apart objectives that are closer than this share
+_CANCELLING = 100.0  # how much smaller than its terms the objective's sway may be by chance
 
 
 def solve_directly(problem: cp.Problem, settings: Settings) -> Outcome:
     notes: tuple[str, ...] = ()
-    if settings.solver == "HIGHS" and not problem.is_lp() and not problem.is_mixed_integer():
+    if settings.solver == "HIGHS" and not problem.is_lp() and not has_integers(problem):
         settings, notes = settings.on("CLARABEL"), (moved_from_highs(settings, "Clarabel"),)
     for variable in problem.variables():
         variable.value = None  # CVXPY's sum_largest trips over old values when k is fractional
@@ -34,10 +36,10 @@ def solve_directly(problem: cp.Problem, settings: Settings) -> Outcome:
     if outcome.status in ("infeasible", "unbounded"):
         return outcome
     outcome, value = checked(problem, outcome)
-    if outcome.values is None or (outcome.status == "stopped" and not problem.is_mixed_integer()):
+    if outcome.values is None or (outcome.status == "stopped" and not has_integers(problem)):
         return outcome
     gap, is_certified = _gap(problem, call, settings, value)
-    allowed = ACCURATE + problem.is_mixed_integer() * settings.allowed_gap
+    allowed = ACCURATE + (settings.allowed_at(value) if has_integers(problem) else 0.0)
     outcome = replace(outcome, gap=gap, allowed_gap=allowed)
     if is_certified and outcome.is_proved:
         return outcome
@@ -49,7 +51,7 @@ def solve_directly(problem: cp.Problem, settings: Settings) -> Outcome:
 
 def _gap(problem: cp.Problem, call: Call, settings: Settings, value: float) -> tuple[float, bool]:
     """The gap, and whether it rests on more than the solver's word."""
-    doubt = integer_doubt(problem, settings) if problem.is_mixed_integer() else 0.0
+    doubt = integer_doubt(problem, settings) if has_integers(problem) else 0.0
     if (matrices := call.as_matrices()) is None:
         return doubt / (abs(value) or 1.0), False
     form, answer = matrices
@@ -59,9 +61,13 @@ def _gap(problem: cp.Problem, call: Call, settings: Settings, value: float) -> t
             return np.inf, True
     proof = certify(form, answer)
     # A search is believed only in units that let its continuous optimum be proved.
-    if problem.is_mixed_integer() and proof.gap(form.objective(answer.point)) <= ACCURATE:
+    if has_integers(problem) and proof.gap(form.objective(answer.point)) <= ACCURATE:
         terms = max(proof.terms, abs(value - form.constant))
+        doubt = max(doubt, _SEARCH_DIGITS * abs(value - form.constant))
         proof = replace(proof, bound=max(value - doubt, proof.bound), terms=terms)
+    # Here a constant in the losses is hidden in variables, so it is told apart by moving them.
+    if (sway := _CANCELLING * objective_sway(problem)) > 0:
+        proof = replace(proof, terms=min(proof.terms, sway))
     return proof.gap(value, strictly=settings.stated_gap is None), True
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from cvarhedge.engine.reading.form import Form
+from cvarhedge.engine.settings import COMPILING
 from cvarhedge.errors import DataError, SolverError
 from cvarhedge.risk import Array
 
@@ -26,6 +27,9 @@ STOPPED = (
 def new_highs(options: Mapping[str, object]) -> highspy.Highs:
     """A silent solver with these options."""
     highs = highspy.Highs()
+    options = {
+        "output_flag" if k == "verbose" else k: v for k, v in options.items() if k not in COMPILING
+    }
     for name, value in {"output_flag": False, "small_matrix_value": 1e-12, **options}.items():
         known, current = highs.getOptionValue(name)
         value = float(value) if isinstance(current, float) and isinstance(value, int) else value

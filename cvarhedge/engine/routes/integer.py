@@ -21,7 +21,7 @@ from cvarhedge.engine.routes.primal import PrimalRelaxation, solve_through_cvxpy
 from cvarhedge.engine.routes.reduction import are_same, corrected, first_splits
 from cvarhedge.engine.routes.split import Split, spelt_out
 from cvarhedge.engine.routes.tangents import Tangents
-from cvarhedge.engine.settings import Settings
+from cvarhedge.engine.settings import LEAST_GAP, Settings
 from cvarhedge.errors import SolverError
 from cvarhedge.risk import Array
 
@@ -60,6 +60,9 @@ def solve_integer(form: Form, relaxed: Calibrated, settings: Settings, hint: Arr
     scaled, units = scale(
         replace(form, constant=form.constant - aside), variables, objective, whole=True
     )
+    if absolute := settings.options.get("mip_abs_gap"):
+        in_units = {**settings.options, "mip_abs_gap": absolute / units.objective}
+        settings = replace(settings, options=in_units)
     floor = (proof.bound - aside) / units.objective
     found = _search(scaled, settings, Answer("optimal", near / variables, bound=floor), hint)
     found = units.of(found, form)
@@ -67,7 +70,7 @@ def solve_integer(form: Form, relaxed: Calibrated, settings: Settings, hint: Arr
         return Calibrated(units, found)
     value = form.objective(found.point)
     terms = max(proof.terms, abs(value - form.constant))
-    noise = proof.noise + settings.on("HIGHS").solver_options()["mip_abs_gap"] * units.objective
+    noise = proof.noise + LEAST_GAP * units.objective
     bound = found.bound + aside if relaxed.gap <= ACCURATE else proof.bound
     proof = replace(proof, bound=bound, terms=terms, noise=noise, weights=())
     return Calibrated(units, found, proof, proof.gap(value))
@@ -227,5 +230,5 @@ def for_continuous_steps(settings: Settings) -> Settings:
 def _is_closed(form: Form, best: Array | None, bound: float, settings: Settings) -> bool:
     if best is None:
         return False
-    value, options = form.objective(best), settings.on("HIGHS").solver_options()
-    return bool(value - bound <= max(settings.allowed_gap * abs(value), options["mip_abs_gap"]))
+    value, absolute = form.objective(best), settings.options.get("mip_abs_gap", LEAST_GAP)
+    return bool(value - bound <= max(settings.allowed_gap * abs(value), absolute))

@@ -84,7 +84,7 @@ def reduced_outcomes(
         return replace(
             outcome,
             gap=gap,
-            allowed_gap=ACCURATE + is_integer * settings.allowed_gap,
+            allowed_gap=ACCURATE + (settings.allowed_at(value) if is_integer else 0.0),
             restart=Restart.after(restart, canonical, point, answer.memory),
             weights=certificate.weights if certificate else (),
         )
