@@ -1,6 +1,7 @@
 """Whole contracts: how good a hedge a few seconds buy, beside HiGHS's own search given forty."""
 
 import warnings
+from multiprocessing import Pool
 from unittest.mock import patch
 
 import numpy as np
@@ -36,6 +37,7 @@ def desk(names: int, size: float, seed: int) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def row(names: int, size: int, cost: float, seed: int) -> list[str]:
+    warnings.simplefilter("ignore")
     pnl, book = desk(names, size, seed)
     fractional = ch.hedge(pnl, book, cost=cost).objective
 
@@ -45,11 +47,11 @@ def row(names: int, size: int, cost: float, seed: int) -> list[str]:
 
     quick = above(3.0)
     with patch("cvarhedge.engine.routes.integer.walk", return_value=None):
-        return [f"{names} underlying, up to {size} of each sold", quick, above(3.0), above(40.0)]
+        return [f"{6 * names} options sold, up to {size} of each", quick, above(40.0)]
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ch.SolverWarning)
-    desks = [(1, 10, 0.02, 0), (1, 50, 0.005, 1), (2, 30, 0.01, 3)]
-    header = ["book", "cvarhedge, 3 s", "HiGHS's search alone, 3 s", "the same, 40 s"]
-    report("contracts", header, [row(*case) for case in desks])
+    desks = [(1, 10, 0.02, 0), (2, 30, 0.01, 3)]
+    header = ["book", "cvarhedge, 3 s", "HiGHS's search alone, 40 s"]
+    with Pool(2) as pool:
+        report("contracts", header, pool.starmap(row, desks))

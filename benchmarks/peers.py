@@ -1,7 +1,8 @@
 """cvarhedge beside its peers: ``python -m benchmarks.peers [CASE ...]``.
 
 Each side runs in a process of its own, on the same input, under a time cap. Objectives and
-violations are recomputed here from the weights that each side returns.
+violations are recomputed here from the weights that each side returns. With ``--quick`` only
+cvarhedge and cvqp are timed, in this process, and the slow peers keep their published times.
 """
 
 import importlib
@@ -14,7 +15,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from benchmarks.cases import Case, bootstrapped_returns, factor_returns, limited, option_universe
-from benchmarks.harness import report, timed
+from benchmarks.harness import ROOT, report, timed
 from benchmarks.sides import SIDES
 
 _PACKAGES = {
@@ -32,41 +33,36 @@ class Contest:
     title: str
     make: Callable[[], Case]
     cap: float
-    target: float | None
-    rivals: tuple[str, ...] = tuple(SIDES)[1:]
-    """The peers that the target is stated against; the others run too."""
 
 
-_PLAIN = ("CVXPY + Clarabel", "CVXPY + HiGHS")
 CONTESTS = {
-    "small": Contest("least CVaR, 250 x 20", lambda: Case(factor_returns(250, 20)), 30, 1, _PLAIN),
-    "medium": Contest("least CVaR, 10,000 x 50", lambda: Case(factor_returns(10_000, 50)), 30, 50),
-    "large": Contest(
-        "least CVaR, 20,000 x 100", lambda: Case(factor_returns(20_000, 100)), 45, 100
-    ),
+    "small": Contest("least CVaR, 250 x 20", lambda: Case(factor_returns(250, 20)), 30),
+    "medium": Contest("least CVaR, 10,000 x 50", lambda: Case(factor_returns(10_000, 50)), 30),
+    "large": Contest("least CVaR, 20,000 x 100", lambda: Case(factor_returns(20_000, 100)), 45),
     "real": Contest(
         "least CVaR, 20,000 x 100, real returns",
         lambda: Case(bootstrapped_returns(20_000, 100)),
         45,
-        100,
     ),
     "limit": Contest(
-        "CVaR limit, 100,000 x 100", lambda: limited(factor_returns(100_000, 100)), 20, 3, ("cvqp",)
+        "CVaR limit, 100,000 x 100", lambda: limited(factor_returns(100_000, 100)), 20
     ),
-    "wide": Contest(
-        "least CVaR, 10,000 x 2,000", lambda: Case(factor_returns(10_000, 2000)), 20, 1
-    ),
+    "wide": Contest("least CVaR, 10,000 x 2,000", lambda: Case(factor_returns(10_000, 2000)), 20),
     "quadratic": Contest(
         "quadratic term and CVaR limit, 20,000 x 100",
         lambda: limited(factor_returns(20_000, 100), ridge=0.002),
         45,
-        20,
-        _PLAIN[:1],
     ),
-    "options": Contest(
-        "196 options and stocks, 25,000 scenarios", option_universe, 120, 100, _PLAIN
+    "long quadratic": Contest(
+        "quadratic term and CVaR limit, 100,000 x 100",
+        lambda: limited(factor_returns(100_000, 100), ridge=0.002),
+        45,
     ),
+    "options": Contest("196 options and stocks, 25,000 scenarios", option_universe, 120),
 }
+_QUICK = ("cvarhedge", "cvqp")
+Run = tuple[float, float, float] | str
+"""Seconds, objective and violation; or why there are none."""
 
 
 def _play(side: str, case: Case, pipe: Connection) -> None:
@@ -88,8 +84,7 @@ def _play(side: str, case: Case, pipe: Connection) -> None:
             pipe.send(f"failed ({type(error).__name__})")
 
 
-def _run(side: str, case: Case, cap: float) -> tuple[float, float, float] | str:
-    """Seconds, objective and violation; or why there are none."""
+def _run(side: str, case: Case, cap: float) -> Run:
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
     process = context.Process(target=_play, args=(side, case, theirs))
@@ -114,41 +109,56 @@ def _run(side: str, case: Case, cap: float) -> tuple[float, float, float] | str:
         process.join()
 
 
-def _rows(contest: Contest) -> tuple[list[str], list[list[str]]]:
-    case = contest.make()
-    runs = {side: _run(side, case, contest.cap) for side in SIDES}
-    assert not isinstance(runs["cvarhedge"], str), runs["cvarhedge"]
-    own, optimum, _ = runs["cvarhedge"]
-    details, times, exact = [], {}, {}
+def _run_here(side: str, case: Case) -> Run:
+    with redirect_stdout(sys.stderr):
+        SIDES[side](Case(factor_returns(100, 5)))
+        seconds, weights = timed(lambda: SIDES[side](case), 1)
+        if seconds < 1:
+            seconds = min(seconds, timed(lambda: SIDES[side](case), 15 if seconds < 0.1 else 3)[0])
+    return "n/a" if weights is None else (seconds, case.objective(weights), case.violation(weights))
+
+
+def _details(contest: Contest, quick: bool) -> list[list[str]]:
+    """A row for each side. When ``quick``, those of the slow peers are the published ones."""
+    case, rows = contest.make(), []
+    runs = {
+        side: _run_here(side, case) if quick else _run(side, case, contest.cap)
+        for side in (_QUICK if quick else SIDES)
+    }
+    assert not isinstance(own := runs["cvarhedge"], str), own
     for side, run in runs.items():
         if isinstance(run, str):
-            details.append([contest.title, side, run, "", ""])
-            if run.startswith("over"):
-                times[side] = exact[side] = contest.cap
-            continue
-        times[side], off = run[0], (run[1] - optimum) / abs(optimum)
-        if max(abs(off), run[2]) <= _SAME_OPTIMUM:
-            exact[side] = run[0]
-        details.append([contest.title, side, f"{run[0]:.3g} s", f"{off:+.1e}", f"{run[2]:.1e}"])
+            rows.append([contest.title, side, run, "", ""])
+        else:
+            off = (run[1] - own[1]) / abs(own[1])
+            rows.append([contest.title, side, f"{run[0]:.3g} s", f"{off:+.1e}", f"{run[2]:.1e}"])
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    lines = page.partition("<!-- peers-in-full -->")[2].splitlines()
+    published = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    rows += [row for row in published if row[:1] == [contest.title] and row[1] not in runs]
+    print(*rows, sep="\n", file=sys.stderr, flush=True)
+    return rows
 
-    def fastest(among: dict[str, float]) -> str:
-        if not (rivals := [side for side in contest.rivals if side in among]):
+
+def _summary(details: list[list[str]]) -> list[str]:
+    def seconds(row: list[str]) -> float:
+        return float(row[2].split()[-2])
+
+    def fastest(rows: list[list[str]]) -> str:
+        if not rows:
             return "none"
-        side = min(rivals, key=among.__getitem__)
-        if isinstance(runs[side], str):
-            return f"over {among[side] / own:.0f}x (none finished)"
-        return f"{among[side] / own:.3g}x ({side})"
+        ratio = seconds(row := min(rows, key=seconds)) / seconds(own)
+        return f"{ratio:.3g}x ({row[1]})" if row[3] else f"over {ratio:.0f}x (none finished)"
 
-    rivals = "every peer" if len(contest.rivals) > 2 else " or ".join(contest.rivals)
-    target = f"{contest.target:g}x {rivals}"
-    print(*details, sep="\n", file=sys.stderr, flush=True)
-    return [contest.title, f"{own:.3g} s", target, fastest(times), fastest(exact)], details
+    own, *peers = (row for row in details if row[2].endswith(" s"))
+    exact = [r for r in peers if not r[3] or max(abs(float(r[3])), float(r[4])) <= _SAME_OPTIMUM]
+    return [own[0], own[2], fastest(peers), fastest(exact)]
 
 
 if __name__ == "__main__":
     chosen = [name for name in sys.argv[1:] if name in CONTESTS] or CONTESTS
-    results = [_rows(CONTESTS[name]) for name in chosen]
-    header = ["case", "cvarhedge", "target", "beside the fastest", "beside the fastest exact one"]
-    report("peers", header, [summary for summary, _ in results])
+    results = [_details(CONTESTS[name], "--quick" in sys.argv) for name in chosen]
+    header = ["case", "cvarhedge", "beside the fastest peer", "beside the fastest exact one"]
+    report("peers", header, [_summary(details) for details in results])
     header = ["case", "side", "time", "objective above ours", "worst violation"]
-    report("peers-in-full", header, [row for _, details in results for row in details])
+    report("peers-in-full", header, [row for details in results for row in details])

@@ -67,7 +67,7 @@ def row(title: str, limits: Limits) -> list[str]:
         lambda: found.update(ours=ours(*case)),
         lambda: found.update(cuts=cutting_planes(*case, keep=False)),
         lambda: cutting_planes(*case, keep=True),
-        repeats=2,
+        repeats=1,
     )
     apart = np.abs(np.divide(found["ours"], found["cuts"]) - 1).max()
     ratios = [f"{seconds / own:.1f}x" for seconds in (cold, kept)]

@@ -25,9 +25,9 @@ def million() -> list[list[str]]:
     one_product = f"a matrix-vector product, {product * 1e3:.0f} ms"
     memory = [f"{extra / 1e6:.0f} MB of arrays", "the matrix, 800 MB"]
     return [
-        [case, took, one_product, f"{whole / product:.0f}x", "at most 60x"],
-        [case, took, f"100,000 x 100, {tenth:.2f} s", f"{whole / tenth:.1f}x", "at most 12x"],
-        [case, *memory, f"{extra / returns.nbytes:.2f}x", "under 0.5x"],
+        [case, took, one_product, f"{whole / product:.0f}x"],
+        [case, took, f"100,000 x 100, {tenth:.2f} s", f"{whole / tenth:.1f}x"],
+        [case, *memory, f"{extra / returns.nbytes:.2f}x"],
     ]
 
 
@@ -35,6 +35,7 @@ def frontier(returns: np.ndarray, kind: str) -> list[str]:
     single, sweep = in_turns(
         lambda: ch.hedge(returns, **LONG_ONLY),
         lambda: ch.frontier(ch.HedgeModel(returns, **LONG_ONLY), points=20),
+        repeats=4,
     )
     case = f"20-point frontier, {len(returns):,} x {returns.shape[1]}, {kind} returns"
     return [
@@ -42,7 +43,6 @@ def frontier(returns: np.ndarray, kind: str) -> list[str]:
         f"{sweep:.2f} s",
         f"one solve, {single:.3f} s",
         f"{sweep / single:.1f}x",
-        "at most 6x",
     ]
 
 
@@ -65,7 +65,6 @@ def tracker() -> list[str]:
         f"{ours:.2f} s",
         f"CVXPY + {name}, {plain:.2f} s",
         faster,
-        "3x faster",
     ]
 
 
@@ -73,4 +72,4 @@ if __name__ == "__main__":
     rows = [tracker(), *million()]
     rows += [frontier(factor_returns(count, 100), "simulated") for count in (20_000, 100_000)]
     rows += [frontier(bootstrapped_returns(20_000, 100), "real")]
-    report("scale", ["case", "cvarhedge", "beside", "ratio", "target"], rows)
+    report("scale", ["case", "cvarhedge", "beside", "ratio"], rows)

@@ -9,6 +9,7 @@ from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.routes.primal import PrimalRelaxation
 from cvarhedge.engine.routes.split import Split
 from cvarhedge.engine.settings import Settings
+from cvarhedge.engine.simplex.crash import one_thread
 from cvarhedge.risk import Array
 
 INTERIOR = "CVARHEDGE"
@@ -36,7 +37,10 @@ class InteriorRelaxation(PrimalRelaxation):
         self._near = near
 
     def solve(self, splits: list[Split]) -> Answer:
-        answer = solve_by_interior_point(self._form, splits, self._near, self._settings.deadline)
+        with one_thread():
+            answer = solve_by_interior_point(
+                self._form, splits, self._near, self._settings.deadline
+            )
         if answer.status == "undecided":
             return super().solve(splits)
         self._near = answer.point

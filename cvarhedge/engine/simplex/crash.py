@@ -7,6 +7,7 @@ pivots on from it if need be, and proves the optimum.
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from functools import cache
 
 import numpy as np
@@ -36,9 +37,13 @@ def crash_basis(
 
     None if the steps do not settle, as on an infeasible or unbounded program.
     """
-    # NumPy and SciPy each bring a thread pool; on matrices this small they only fight for cores.
-    with _thread_pools().limit(limits=1):
+    with one_thread():
         return _statuses(matrix, target, cost, lower, upper)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """NumPy and SciPy each bring a thread pool; on small matrices they only fight for cores."""
+    return _thread_pools().limit(limits=1)
 
 
 @cache
