@@ -49,6 +49,13 @@ class Instrument(ABC):
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):  # for a subclass whose own __init__ does not call ours
             cls.name = _DefaultName(cls.__name__)
+        if own := vars(cls).get("__post_init__"):  # nor need its __post_init__
+
+            def named(self: Instrument, *given: object) -> None:
+                own(self, *given)
+                checks.settle(self, name=self.name or _DefaultName(self._describe()))
+
+            cls.__post_init__ = named  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
         given = "" if isinstance(self.name, _DefaultName) else str(self.name)

@@ -132,6 +132,16 @@ class Market:
     def _date(self, years: float) -> datetime.date:
         return cast(datetime.date, self.as_of) + datetime.timedelta(round(years * DAYS_A_YEAR))
 
+    def _dated(self, expiry: checks.When) -> checks.When:
+        """Years that are a whole number of days from ``as_of``, but not of closes, are a date."""
+        if self.as_of is None or not isinstance(expiry, int | float):
+            return expiry
+        days, closes = (
+            abs(expiry * year - round(expiry * year)) < 1e-9
+            for year in (DAYS_A_YEAR, self.trading_days)
+        )
+        return self._date(expiry) if days and not closes else expiry
+
     def _surface(self, name: Hashable) -> Surface | None:
         return self._surfaces.get(name, self._surfaces.get(None))
 

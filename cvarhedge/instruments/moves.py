@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import datetime
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Protocol
 from zlib import crc32
@@ -13,7 +14,7 @@ import pandas as pd
 from cvarhedge.errors import DataError, listing, suggest, warn
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.market import Market, square_root
-from cvarhedge.market.calendar import DAYS_A_YEAR, Frequency, frequency_in
+from cvarhedge.market.calendar import DAYS_A_YEAR, frequency_in
 from cvarhedge.risk import Array, check_probabilities
 
 # Scenarios take turns with these, so paths cost no memory per scenario. The count is prime because
@@ -62,7 +63,7 @@ class Moves:
     ) -> None:
         self.market = market
         self.returns, self.days, self.probabilities = _unpack(scenarios, horizon)
-        self.days = _closes(self.days, frequency_in(getattr(scenarios, "recipe", {})), market)
+        self.days = _closes(self.days, getattr(scenarios, "recipe", {}), market)
         self.years = self.days / market.trading_days
         if market.as_of is not None:  # one close more, to tell what lies beyond the horizon
             beyond = market._calendar.after(market.as_of, self.days + 1)
@@ -94,7 +95,7 @@ class Moves:
     def left(self, expiry: checks.When) -> float:
         """The years from the horizon to ``expiry``; zero for one that has come by then."""
         left = self.market.years_to(expiry) - self.years
-        if isinstance(expiry, int | float):
+        if isinstance(expiry := self.market._dated(expiry), int | float):
             over = expiry * self.market.trading_days < self.days + 1e-9
         else:
             over = self._close_of(expiry) <= self.days
@@ -120,7 +121,7 @@ class Moves:
             logs = self.growth(underlying)
             self._logs[underlying] = np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
         if day == self.days:
-            return self._logs[underlying]
+            return self._logs[underlying].copy()
         wander = self.bridges(underlying)[day]
         logs = np.tile(wander, -(-len(self) // len(wander)))[: len(self)]
         logs += day / self.days * self._logs[underlying]
@@ -150,7 +151,9 @@ class Moves:
             return 1.0
         if underlying not in self._factors:
             self._factors[underlying] = self._shocked(underlying)
-        return self._factors[underlying]
+            if not np.ptp(self._factors[underlying]):
+                self._frozen.add(underlying)
+        return self._factors[underlying].copy()  # an instrument may work on it in place
 
     def normals(self, purpose: str) -> Array:
         """A standard normal per scenario, without a sample mean that could be traded on."""
@@ -171,9 +174,9 @@ class Moves:
         """The close that settles it: the last one up to a date, or the nearest to some years."""
         if not (years := self.market.years_to(expiry)):
             return 0
-        if isinstance(expiry, int | float):
+        if isinstance(expiry := self.market._dated(expiry), int | float):
             return max(round(min(years * self.market.trading_days, self.days + 1)), 1)
-        return max(int(self._closes.searchsorted(years, side="right")), 1)
+        return max(int(self._closes.searchsorted(self.market.years_to(expiry), side="right")), 1)
 
     def _share(self, underlying: Hashable, since: float = 0.0) -> Array:
         """At the horizon: one share held from ``since`` years, with its dividends."""
@@ -238,8 +241,13 @@ def _unpack(
     return returns, int(scenarios.horizon), probabilities
 
 
-def _closes(horizon: int, rows: Frequency, market: Market) -> int:
-    """The market's closes in a horizon that counts the rows of a history."""
+def _closes(horizon: int, recipe: Mapping[str, object], market: Market) -> int:
+    """The market's closes in a horizon that counts a history's rows, or ends with a density."""
+    if market.as_of and isinstance(density := recipe.get("density"), dict):
+        end = market._dated(density.get("maturity", horizon / market.trading_days))
+        if isinstance(end, datetime.date):
+            return max(market._calendar.closes(market.as_of, end), 1)
+    rows = frequency_in(recipe)
     if rows.name == "seven-day" and market.trading_days != DAYS_A_YEAR:
         warn(
             "The scenarios come from a market that trades seven days a week, but their horizon is "
@@ -251,7 +259,8 @@ def _closes(horizon: int, rows: Frequency, market: Market) -> int:
         raise DataError(f"The scenarios span {horizon} {rows.name} rows, less than one close.")
     if market.as_of is None or rows.name == "intraday":
         return round(closes)
-    return max(market._calendar.closes(market.as_of, market._date(horizon / rows.per_year)), 1)
+    end = rows.after(market.as_of, horizon, market._calendar)
+    return max(market._calendar.closes(market.as_of, end), 1)
 
 
 def _column(table: pd.DataFrame, name: Hashable, what: str) -> Array:

@@ -87,6 +87,21 @@ class Frequency(NamedTuple):
         """Whether there is one row for each close, on however many days of the week."""
         return self.name in ("daily", "six-day", "seven-day")
 
+    def span(self, rows: int) -> str:
+        """A horizon in words."""
+        return f"{rows} {'trading day' if self.daily else f'{self.name} row'}{'s' * (rows != 1)}"
+
+    def after(self, start: Day, rows: int, calendar: Calendar) -> datetime.date:
+        """The date so many rows later. From a month's last close, months run to their ends."""
+        first = pd.Timestamp(start)
+        if self.name not in _SPACINGS:
+            return (first + pd.Timedelta(days=round(rows * DAYS_A_YEAR / self.per_year))).date()
+        if self.per_year > 12:
+            return (first + pd.Timedelta(weeks=rows * 52 // self.per_year)).date()
+        later = first + pd.DateOffset(months=rows * 12 // self.per_year)
+        is_last = calendar.after(start, 1).month != first.month
+        return (later + pd.offsets.MonthEnd(0) if is_last else later).date()
+
     @property
     def note(self) -> str:
         """The sentence that a result shows; empty for a market of five days a week."""

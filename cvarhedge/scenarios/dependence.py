@@ -14,6 +14,8 @@ from cvarhedge.risk import Array
 
 Rows = NDArray[np.int64]
 STRESS = -1  # the start of a scenario that was put in by hand
+_PROBED_COLUMNS = 32
+_FEWEST_ROWS = 30
 
 
 class Lineage(NamedTuple):
@@ -50,6 +52,37 @@ def inferred(
         spans = {"historical": horizon, "bootstrap": min(block, horizon)}
         if model in (*spans, "ewma", "garch", "gjr", "egarch"):
             return resampled(len(labels), days / spans.get(str(model), 1))
+    if (dated := _dated(labels)) is None:
+        return Lineage(worth(probabilities))
+    starts, apart = dated
+    mass = np.bincount(starts[starts != STRESS], probabilities[starts != STRESS]).astype(float)
+    # Holidays make runs that follow each other look further apart, never nearer.
+    return overlapping(mass, int(np.ceil(horizon / apart)))._replace(starts=starts)
+
+
+def apparent_horizon(labels: pd.Index, values: Array) -> int:
+    """The trading days in each row of a dated table, if its rows overlap; otherwise one.
+
+    Runs of h days differ from the next by two days, so a step has 2 / h of their variance.
+    """
+    if len(labels) < _FEWEST_ROWS or (dated := _dated(labels)) is None:
+        return 1
+    starts, apart = dated
+    places, rows = np.unique(starts, return_index=True)
+    probed = values[:, :: -(-values.shape[1] // _PROBED_COLUMNS)][rows[places != STRESS]]
+    steps = np.mean(np.diff(probed, axis=0) ** 2, axis=0)
+    if len(probed) < _FEWEST_ROWS or not steps.any():
+        return 1
+    span = np.median(2 * probed.var(axis=0)[steps > 0] / steps[steps > 0])
+    # Rows that share nothing give one, with a standard error of one over the root of their count.
+    is_clear = span > max(1.5, 1 + 5 / len(probed) ** 0.5)
+    return int(round(span) * apart) if is_clear else 1
+
+
+def _dated(labels: pd.Index) -> tuple[Rows, float] | None:
+    """If most rows have a date: each one's place in time, and the usual weekdays between them."""
+    if isinstance(labels, pd.RangeIndex):
+        return None
     dates = labels
     if labels.inferred_type in ("string", "date"):
         dated = labels.astype(str).str.extract(r"^(\d{4}-\d\d-\d\d)\b", expand=False)
@@ -57,18 +90,14 @@ def inferred(
     if not isinstance(dates, pd.DatetimeIndex) or dates.isna().all():
         dates = as_dates(labels)
     if not isinstance(dates, pd.DatetimeIndex) or 2 * dates.notna().sum() <= len(dates):
-        return Lineage(worth(probabilities))
+        return None
     known = dates.notna()
     distinct, places = np.unique(dates[known].date.astype("M8[D]"), return_inverse=True)
     if len(distinct) < 2:
-        return Lineage(worth(probabilities))
-    apart = max(float(np.median(np.busday_count(distinct[:-1], distinct[1:]))), 1.0)
-    # Holidays make runs that follow each other look further apart, never nearer.
-    mass = np.bincount(places, probabilities[known]).astype(float)
-    runs = overlapping(mass, int(np.ceil(horizon / apart)))
+        return None
     starts = np.full(len(labels), STRESS)
     starts[known] = places
-    return runs._replace(starts=starts)
+    return starts, max(float(np.median(np.busday_count(distinct[:-1], distinct[1:]))), 1.0)
 
 
 def folds(starts: Rows, span: int, count: int) -> list[tuple[Rows, Rows]]:

@@ -16,6 +16,7 @@ from cvarhedge.display import Result, View
 from cvarhedge.display.plain import plain
 from cvarhedge.display.view import number
 from cvarhedge.errors import DataError, listing, warn
+from cvarhedge.market.calendar import Frequency, frequency_in
 from cvarhedge.risk import Array, check_probabilities
 from cvarhedge.risk.inputs import probabilities_of
 from cvarhedge.scenarios import storage, summary
@@ -119,6 +120,11 @@ class ScenarioSet(Result):
         return starts is not None and bool((np.diff(starts[starts != STRESS]) > 0).all())
 
     @property
+    def _rows(self) -> Frequency:
+        """What the horizon counts."""
+        return frequency_in(self.recipe)
+
+    @property
     def _lineage(self) -> Lineage:
         assert self._contents.lineage
         return self._contents.lineage
@@ -142,6 +148,9 @@ class ScenarioSet(Result):
         request = Request(
             as_history(returns), window=None, horizon=self.horizon, n=None, seed=0, paths=False
         )
+        own, past = (rows.span(self.horizon) for rows in (self._rows, request.frequency))
+        if own != past:
+            raise DataError(f"The scenarios span {own}, and this history's runs would span {past}.")
         runs = Historical().draw(request)
         history = ScenarioSet(
             pd.DataFrame(np.expm1(runs.logs[:, -1]), runs.labels, runs.assets),
@@ -213,7 +222,10 @@ class ScenarioSet(Result):
     def __repr__(self) -> str:
         kind = "risk-neutral " if self.risk_neutral else ""
         assets = listing(self._contents.assets, 4)
-        return f"<ScenarioSet: {len(self):,} {kind}{self.horizon}-day scenarios of {assets}>"
+        span = (
+            f"{self.horizon}-day" if self._rows.daily else f"{self.horizon}-row {self._rows.name}"
+        )
+        return f"<ScenarioSet: {len(self):,} {kind}{span} scenarios of {assets}>"
 
 
 def adopt(contents: Contents) -> ScenarioSet:

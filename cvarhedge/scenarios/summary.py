@@ -78,10 +78,9 @@ class Comparison(Result):
         whole = next(iter(tables.values())).index[0]
         worth = f", worth {scenarios.independent:,} independent ones"
         rows = frequency_in(recipe)
-        row = "trading day" if rows.daily else f"{rows.name} row"
         facts = {
             "Scenarios": f"{len(scenarios):,}" + worth * (scenarios.independent < len(scenarios)),
-            "Horizon": f"{scenarios.horizon} {row}{'s' * (scenarios.horizon > 1)}",
+            "Horizon": rows.span(scenarios.horizon),
             "Assets": listing(scenarios.returns.columns, _MOST_COLUMNS),
             **{key.capitalize(): str(recipe[key]) for key in ("model", "seed") if key in recipe},
             f"CVaR {100 * self.beta:g}%, {whole}": ", ".join(
@@ -93,8 +92,8 @@ class Comparison(Result):
         notes = [_RISK_NEUTRAL] * scenarios.risk_neutral + [rows.note] * bool(rows.note)
         if self.history is not None:
             notes.append(
-                f"The history is its {len(self.history):,} runs of {scenarios.horizon} days, calm "
-                "and wild alike. A model that starts from today's volatility will differ from it."
+                f"The history is its {len(self.history):,} runs of {rows.span(scenarios.horizon)}, "
+                "calm and wild alike. A model that starts from today's volatility will differ."
             )
         return View(
             "Risk-neutral scenario set" if scenarios.risk_neutral else "Scenario set",

@@ -79,3 +79,37 @@ def test_a_plain_class_on_two_underlyings_has_a_name_and_no_delta():
 def test_a_faulty_instrument_is_named(message, later):
     with pytest.raises(ch.DataError, match=f"Spread: .*{message}"):
         ch.revalue(Spread(later), MARKET, RETURNS, horizon=5)
+
+
+@dataclass(frozen=True)
+class Swap(ch.Instrument):
+    underlying: str
+
+    def __post_init__(self):
+        assert self.underlying
+
+    def value(self, market):
+        return 0.0
+
+    def exposure(self, market):
+        return market.underlying(self.underlying).spot
+
+    def revalue(self, moves):
+        for shared in moves.volatility_factor("X"), moves.log_growth("X", moves.days):
+            shared *= 3
+        return moves.spot(self.underlying) - 100
+
+
+def test_a_user_s_contract_that_costs_nothing_counts_in_gross_exposure_as_a_future_does():
+    rules = {"horizon": 5, "terms": [ch.GrossExposure(4000)]}
+    hedge = ch.hedge_book({ch.Stock("X"): 100}, [Swap("X")], MARKET, RETURNS, **rules)
+    assert hedge.positions.to_dict() == {"Swap": -40}
+
+
+def test_work_in_place_on_the_moves_changes_no_other_instrument():
+    puts = [ch.Option("X", type="put", strike=99, expiry=day) for day in ("2025-05-06", 0.5)]
+    alone, beside = (
+        ch.revalue(listed, MARKET, RETURNS, horizon=5, volatility_shock=0.8).pnl
+        for listed in (puts, [Swap("X"), puts])
+    )
+    pd.testing.assert_frame_equal(beside[alone.columns], alone)

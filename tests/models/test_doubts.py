@@ -72,3 +72,46 @@ def test_options_hedged_without_volatility_risk_are_warned_of():
     with warnings.catch_warnings(action="error"):
         ch.hedge_book(book, [stock], market, scenarios, lot=0, volatility_shock=1.0)
         ch.hedge_book({stock: 1}, [ch.Stock("S0")], market, scenarios, lot=0)
+
+
+@pytest.mark.parametrize("door", ["table", "text dates, newest first", "book"])
+def test_overlapping_runs_are_counted_in_a_plain_table_too(door):
+    daily = draws(np.random.default_rng(5), 1000, 1).iloc[:, 15:]
+    runs = daily.set_axis(pd.bdate_range("2015-01-01", periods=1000)).rolling(20).sum().dropna()
+    stocks, market = [ch.Stock(name) for name in runs], ch.Market(spot=1, volatility=0.2)
+    if door.startswith("text"):
+        runs = runs.set_axis(runs.index.strftime("%Y%m%d"))[::-1]
+    with pytest.warns(ch.ThinTailWarning, match=r"981 share their days and are worth [456]\d:"):
+        hedge = (
+            ch.hedge_book({stocks[-1]: 1}, stocks[:-1], market, runs, horizon=20, lot=0)
+            if door == "book"
+            else ch.hedge(runs, "IX")
+        )
+    assert hedge.cross_validated_cvar > hedge.cvar
+
+
+def test_dated_rows_that_share_no_day_and_a_sorted_grid_count_in_full():
+    pnl = draws(np.random.default_rng(6), 1000, 1).iloc[:, 15:]
+    with warnings.catch_warnings(action="error"):
+        ch.hedge(pnl.set_axis(pd.bdate_range("2015-01-01", periods=1000)), "IX")
+        ch.hedge(pnl.sort_values("IX"), "IX")
+
+
+def test_positions_without_a_book_that_live_on_their_mean_say_so():
+    with pytest.warns(ch.FitWarning, match="lives on its mean"):
+        ch.hedge(np.random.default_rng(7).normal(3, 1, (500, 1)), bounds=(-1, 1))
+
+
+@pytest.mark.parametrize(
+    "sweep", [lambda model: ch.frontier(model, points=2), lambda model: ch.cost_path(model, [0, 1])]
+)
+def test_sweeps_warn_of_frozen_volatility_and_a_shock_of_zeros_is_frozen(sweep):
+    returns = draws(np.random.default_rng(8), 300, 5)[["IX"]]
+    market, put = (
+        ch.Market(spot=100, volatility=0.2),
+        ch.Option("IX", type="put", strike=99, expiry=1),
+    )
+    rules = {"horizon": 5, "lot": 0, "bounds": (0, 2), "volatility_shock": 0 * returns}
+    with pytest.warns(ch.FitWarning, match="volatility of IX still"):
+        found = sweep(ch.BookModel({ch.Stock("IX"): 1}, [put], market, returns, **rules))
+    assert "volatility of IX still" in found.summary()

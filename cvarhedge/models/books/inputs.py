@@ -13,7 +13,7 @@ from cvarhedge.errors import DataError
 from cvarhedge.instruments import Instrument, Market, checks
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.revaluation import as_instruments, followed_by, revalue_with
-from cvarhedge.models.hedging.inputs import HedgeInputs
+from cvarhedge.models.hedging.inputs import HedgeInputs, as_runs
 from cvarhedge.risk import Array
 from cvarhedge.scenarios import ScenarioSet
 
@@ -90,7 +90,9 @@ class BookInputs:
             book.pnl @ quantities if held else None,
             pd.DataFrame(lines),
             moves.probabilities,
-            scenarios if isinstance(scenarios, ScenarioSet) else None,
+            scenarios
+            if isinstance(scenarios, ScenarioSet)
+            else as_runs(pnl.index, moves.days, moves.probabilities),
             moves.days,
             moves._frozen,
         )

@@ -12,11 +12,10 @@ import pandas as pd
 from cvarhedge.engine import Solution
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, listing
-from cvarhedge.instruments import Basket, Bond, Future, Instrument, Market, checks
+from cvarhedge.instruments import Basket, Bond, Instrument, Market, checks
 from cvarhedge.models.books.inputs import Book, BookInputs, Hedges, Scenarios
 from cvarhedge.models.books.result import BookHedge
 from cvarhedge.models.hedging.model import HedgeModel
-from cvarhedge.models.hedging.result import Hedge
 from cvarhedge.models.labels import OTHERS, Bounds, PerLabel, check_amounts, per_label
 from cvarhedge.models.mandate import Options, as_terms
 from cvarhedge.models.model import solved
@@ -71,8 +70,7 @@ class BookModel(HedgeModel):
             raise DataError("Without a book there is nothing to hedge: give a book, or a budget.")
         self._revalued = revalued = desk.revalued(scenarios, horizon)
         names = revalued.pnl.columns
-        futures = [hedge.name for hedge in desk.hedges if isinstance(hedge, Future)]
-        self._notionals = desk.exposures[futures].to_dict()
+        self._notionals = desk.exposures[revalued.values.to_numpy() == 0].to_dict()
         cost, exposure_cost, lot, volume = map(_by_name, (cost, exposure_cost, lot, volume))
 
         def amounts(given: PerLabel, name: str) -> pd.Series:
@@ -112,14 +110,13 @@ class BookModel(HedgeModel):
         """Solve as ``HedgeModel`` does, and add the values and exposures."""
         return cast(BookHedge, super().solve(**how))
 
-    def _doubts(self, found: Hedge) -> list[str]:
+    def _blind_spots(self) -> list[str]:
         if not (frozen := sorted(map(str, self._revalued.frozen))):
-            return super()._doubts(found)
+            return []
         return [
             f"The scenarios hold the volatility of {listing(frozen)} still, so the CVaR leaves out "
             "volatility risk, and selling options looks safe. Use hedge_options, whose scenarios "
-            "move the smile, or give a volatility_shock and its shock_correlation.",
-            *super()._doubts(found),
+            "move the smile, or give a volatility_shock and its shock_correlation."
         ]
 
     def _solved(self, start: Solution | None) -> BookHedge:

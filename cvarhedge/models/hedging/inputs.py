@@ -22,6 +22,7 @@ from cvarhedge.models.labels import (
 from cvarhedge.models.results.losses import Losses
 from cvarhedge.risk import Array, check_probabilities
 from cvarhedge.scenarios import ScenarioSet
+from cvarhedge.scenarios.dependence import apparent_horizon
 
 Pnl: TypeAlias = pd.DataFrame | ScenarioSet | Array
 """Scenarios by instruments."""
@@ -91,7 +92,15 @@ def hedge_inputs(
         _checked(frame.loc[:, ~np.isfinite(mean)])
     mean = mean if probabilities is None else probabilities @ matrix
     horizon = None if scenarios is None else scenarios.horizon
-    return HedgeInputs(matrix, frame.columns, held, probabilities, mean, scenarios, horizon)
+    origin = scenarios or as_runs(frame.index, apparent_horizon(frame.index, matrix), probabilities)
+    return HedgeInputs(matrix, frame.columns, held, probabilities, mean, origin, horizon)
+
+
+def as_runs(labels: pd.Index, horizon: int, probabilities: Array | None) -> ScenarioSet | None:
+    """For a table of runs of several days: a set that only tells which of them share days."""
+    if horizon == 1 or isinstance(labels, pd.RangeIndex):
+        return None
+    return ScenarioSet(pd.Series(0.0, labels), probabilities=probabilities, horizon=horizon)
 
 
 def _as_frame(pnl: Pnl) -> pd.DataFrame:

@@ -101,12 +101,8 @@ class HedgeModel(Model[Hedge]):
     def _solved(self, start: Solution | None) -> Hedge:
         solving = self._settle_cost(self._mandate.solving)
         result = self._solve_as(self.problem, self._rates, solving, start)
-        free = int(np.sum(self._portfolio.lower < self._portfolio.upper))
-        thin, doubts = result._after.thinness(free), self._doubts(result)
-        for message in filter(None, [thin, *doubts]):
-            warn(message, ThinTailWarning if message is thin else FitWarning)
-        result = replace(result, _doubts=tuple(filter(None, [thin, *doubts])))
-        if result._after.thinness(free, _CHECKED_TAIL):
+        result = replace(result, _doubts=self._warned(result))
+        if result._after.thinness(self._free, _CHECKED_TAIL):
             folds = CrossValidation(self.problem, self.losses, self._inputs, solving)
             result = replace(result, _folds=folds)
         if self._cost_share and self._rates.any() and not result.positions.any():
@@ -117,20 +113,35 @@ class HedgeModel(Model[Hedge]):
             )
         return result
 
-    def _doubts(self, found: Hedge) -> list[str]:
-        """Reasons to think that the scenarios flatter the hedge."""
-        if found._before is None or self._seeks_return:
-            return []
+    @property
+    def _free(self) -> int:
+        return int(np.sum(self._portfolio.lower < self._portfolio.upper))
+
+    def _warned(self, *found: Hedge, seeks_return: bool = False) -> tuple[str, ...]:
+        """Warn of each reason to think that the scenarios flatter these hedges, once."""
+        thin = found[0]._after.thinness(self._free)
+        judged = () if seeks_return or self._seeks_return else found
+        on_mean = next(filter(None, map(self._lives_on_mean, judged)), "")
+        doubts = tuple(filter(None, [thin, *self._blind_spots(), on_mean]))
+        for message in doubts:
+            warn(message, ThinTailWarning if message is thin else FitWarning)
+        return doubts
+
+    def _blind_spots(self) -> list[str]:
+        """The risks that the scenarios are known to leave out."""
+        return []
+
+    def _lives_on_mean(self, found: Hedge) -> str:
         earned = min(found.mean, float(self._inputs.mean @ found.positions))
-        spread, before = found.cvar + found.mean, found._before.cvar - found._before.mean
-        if earned <= max(_MEAN_SHARE * spread, _NEGLIGIBLE_MEAN * before):
-            return []
-        return [
+        before = 0.0 if found._before is None else found._before.cvar - found._before.mean
+        if earned <= max(_MEAN_SHARE * (found.cvar + found.mean), _NEGLIGIBLE_MEAN * before):
+            return ""
+        return (
             f"The hedge lives on its mean P&L: the positions are taken to earn {number(earned)}, "
             f"and without that the CVaR is {number(found.cvar + earned)}, not "
             f"{number(found.cvar)}. Scenarios forecast a mean poorly, and selling a risk that they "
             "lack looks like income. Give target=0, tighter bounds or a higher cost."
-        ]
+        )
 
     def _with_cost(self, rates: Array | cp.Parameter) -> cp.Problem:
         if self.problem.objective is not self._own_objective:

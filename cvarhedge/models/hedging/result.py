@@ -10,7 +10,6 @@ import pandas as pd
 
 from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.errors import DataError
-from cvarhedge.market.calendar import frequency_in
 from cvarhedge.models.hedging.folds import FOLDS, CrossValidation
 from cvarhedge.models.hedging.inputs import Book, ByScenario, HedgeInputs, Pnl, hedge_inputs
 from cvarhedge.models.results.binding import limit_tables
@@ -88,8 +87,8 @@ class Hedge(Optimum):
 
         before = "" if self._before is None else f", from {number(self._before.cvar)} before"
         days = f", {self._after.horizon}-day" if self._after.horizon else ""
-        if (origin := self._after.origin) and not (rows := frequency_in(origin.recipe)).daily:
-            days = f", of {origin.horizon} {rows.name} row{'s' * (origin.horizon > 1)}"
+        if (origin := self._after.origin) and not origin._rows.daily:
+            days = f", of {origin._rows.span(origin.horizon)}"
         facts = {f"CVaR {self.beta * 100:g}%": number(self.cvar) + before}
         if (held_out := self.cross_validated_cvar) is not None:
             facts["Cross-validated"] = (

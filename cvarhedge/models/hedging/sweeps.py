@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 import cvxpy as cp
@@ -27,6 +27,8 @@ class Sweep(Result):
     setting: str
     values: tuple[float, ...]
     hedges: tuple[Hedge, ...]
+    _: KW_ONLY
+    _doubts: tuple[str, ...] = ()
 
     @property
     def table(self) -> pd.DataFrame:
@@ -88,7 +90,8 @@ class Sweep(Result):
             "Mean P&L": f"{number(table['mean'].min())} to {number(table['mean'].max())}",
         }
         tables = [Table("Points", table, most=100), Table("Positions", self.positions, most=0)]
-        return View(title, facts, tables, charts, [RISK_NEUTRAL] if first._risk_neutral else [])
+        notes = [RISK_NEUTRAL] if first._risk_neutral else []
+        return View(title, facts, tables, charts, notes, warnings=list(self._doubts))
 
 
 def frontier(
@@ -134,7 +137,8 @@ def frontier(
     problem = cp.Problem(objective, [*rules, (model._mean >= target).set_label("target")])
     for target.value in values[len(hedges) :]:
         hedges.append(_next(model, problem, model._rates, hedges, how))
-    return _swept("target", values, hedges)
+    doubts = model._warned(hedges[0], seeks_return=True)
+    return Sweep("target", values, tuple(hedges), _doubts=doubts)
 
 
 def cost_path(
@@ -164,18 +168,13 @@ def cost_path(
     for cost in values:
         rates.value = model._portfolio.per_label(cost, "cost", least=0.0)
         hedges.append(_next(model, problem, rates.value, hedges, how))
-    return _swept("cost", values, hedges)
+    return Sweep("cost", values, tuple(hedges), _doubts=model._warned(*hedges))
 
 
 def _next(
     model: HedgeModel, problem: cp.Problem, rates: Array, hedges: list[Hedge], how: Solving
 ) -> Hedge:
     return model._solve_as(problem, rates, how, hedges[-1].solution if hedges else None)
-
-
-def _swept(setting: str, values: tuple[float, ...], hedges: list[Hedge]) -> Sweep:
-    hedges[0]._after.warn_if_thin(len(hedges[0].positions))
-    return Sweep(setting, values, tuple(hedges))
 
 
 def _check_model(model: object) -> None:

@@ -146,6 +146,12 @@ class Evaluation(Result):
                 f"The fit has a horizon of {fitted.horizon} and the fresh scenarios of "
                 f"{fresh.horizon}, so their CVaRs cannot be compared."
             )
+        if fitted.horizon and fresh.horizon and fitted.origin and fresh.origin:
+            sets = fitted.origin, fresh.origin
+            one, other = (each._rows.span(each.horizon) for each in sets)
+            # A book's horizon has been turned into closes, and is the same whatever the rows.
+            if one != other and sets[0].horizon == sets[1].horizon:
+                raise DataError(f"The fit spans {one} and the fresh scenarios {other}.")
         if fresh.repeats(fitted):
             warn("These are the scenarios of the fit: figures on them are not out of sample.")
 
