@@ -125,7 +125,8 @@ def _details(contest: Contest, quick: bool) -> list[list[str]]:
         side: _run_here(side, case) if quick else _run(side, case, contest.cap)
         for side in (_QUICK if quick else SIDES)
     }
-    assert not isinstance(own := runs["cvarhedge"], str), own
+    own = runs["cvarhedge"]
+    assert not isinstance(own, str), own
     for side, run in runs.items():
         if isinstance(run, str):
             rows.append([contest.title, side, run, "", ""])

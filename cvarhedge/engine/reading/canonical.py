@@ -79,13 +79,7 @@ class Canonical:
 
     def refresh(self) -> None:
         """Compute the form at the parameters' values; CVXPY compiles only the first time."""
-        try:
-            with _without_values(self._whole.variables()):
-                data, self._chain, self._inverse = self._whole.get_problem_data(
-                    self._reader, ignore_dpp=not self.is_reusable and bool(self._whole.parameters())
-                )
-        except (cp.SolverError, cp.DCPError) as error:
-            raise IrreducibleError("it needs a cone that the engine does not handle") from error
+        data = self._data()
         self._program = data[cp.settings.PARAM_PROB]
         spans = self._spans(self._probes)
         matrix, rhs = sparse.csr_array(data["A"]), data["b"]
@@ -119,6 +113,22 @@ class Canonical:
         """Where a variable stands in the form; nowhere if CVXPY has re-expressed it."""
         first = self._program.var_id_to_col.get(variable.id)
         return range(0) if first is None else range(first, first + variable.size)
+
+    def _data(self) -> dict[str, Any]:
+        if self._tails is not None and self.is_reusable:
+            own = set(map(id, self._whole.parameters()))
+            # CVXPY would lay out the rows again, unless it is handed the program that it laid out.
+            if all(id(parameter) in own for parameter in self._program.parameters):
+                data, self._inverse[-1] = self._reader.apply(self._program)
+                return data
+        try:
+            with _without_values(self._whole.variables()):
+                data, self._chain, self._inverse = self._whole.get_problem_data(
+                    self._reader, ignore_dpp=not self.is_reusable and bool(self._whole.parameters())
+                )
+        except (cp.SolverError, cp.DCPError) as error:
+            raise IrreducibleError("it needs a cone that the engine does not handle") from error
+        return data
 
     def _spans(self, probes: list[cp.Constraint]) -> list[slice]:
         spans, first = {}, 0
