@@ -8,7 +8,7 @@ import pandas as pd
 from cvarhedge.backtest.notes import forecasts
 from cvarhedge.backtest.notes.futures import held_contract
 from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
-from cvarhedge.backtest.notes.inputs import rates
+from cvarhedge.backtest.notes.inputs import rates, volatilities
 from cvarhedge.backtest.notes.strategies import Rules
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.display import number
@@ -35,13 +35,16 @@ class Assembly:
     def has_tracker(self) -> bool:
         return "tracker" in self._table
 
-    def add_volatility(self, model: str, window: int | None, fixed: float | None) -> None:
+    def add_volatility(self, model: str, window: int | None, given: float | pd.Series | None) -> None:
         check_choice("model", model, list(forecasts.MODELS))
-        if fixed is None:
+        if given is None:
             self._table["volatility"] = forecasts.marking_volatility(self._index, model, window)
+        elif isinstance(given, pd.Series | pd.DataFrame):
+            self._table["volatility"] = quoted = volatilities(given, self._index.index)
+            self._last = min(self._last, quoted.last_valid_index())
         else:
-            self._table["volatility"] = checks.volatility(fixed, "volatility")
-        self._ready["volatility_window"] = self._table["volatility"].notna()
+            self._table["volatility"] = checks.volatility(given, "volatility")
+        self._ready["volatility_window" if given is None else "volatility"] = self._table["volatility"].notna()
 
     def add_futures(self, futures: pd.Series | pd.DataFrame, expiry_rule: str | None) -> None:
         held = held_contract(futures, self._index, expiry_rule)

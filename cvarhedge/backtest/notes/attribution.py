@@ -11,9 +11,10 @@ from cvarhedge.risk import Array
 PARTS = ("note", "hedge", "basis", "carry", "cost")
 
 
-def attribute(values: Array, held: Array, history: History, first: int, trading: Array) -> Array:
+def attribute(values: Array, coupons: Array, held: Array, history: History, first: int, trading: Array) -> Array:
     """Days by ``PARTS``, for a note sold at its value and the exposures ``held`` after each close.
 
+    Each day's value includes the ``coupons`` paid that day.
     note: the fall in its value, up to what it pays. hedge: the exposure times the index's return.
     basis: what futures and tracker made beyond the index and its carry. carry: interest on cash,
     dividends, and the fair financing inside futures. cost: trades, rolls and refits.
@@ -24,7 +25,8 @@ def attribute(values: Array, held: Array, history: History, first: int, trading:
     parts = np.zeros((len(values), len(PARTS)))
     note, hedge, basis, carry, cost = parts.T
 
-    note[1:] = -np.diff(values)
+    owing = values[:-1] - coupons[: len(values) - 1]
+    note[1:] = owing - values[1:]
     hedge[1:] = total * gains[:, INDEX]
     basis[1:] = (before * (gains - gains[:, [INDEX]])).sum(axis=1) + before[:, FUTURES] * financing
 
@@ -34,7 +36,7 @@ def attribute(values: Array, held: Array, history: History, first: int, trading:
 
     # The proceeds earn interest, and so do the profits to date, whose interest compounds.
     interest = history.rate[eves] / TRADING_DAYS
-    carry[1:] = interest * values[:-1] - total * financing
+    carry[1:] = interest * owing - total * financing
     growth = np.concatenate([[1.0], np.cumprod(1 + interest)])
     profit = growth * np.cumsum(parts.sum(axis=1) / growth)
     carry[1:] += interest * profit[:-1]

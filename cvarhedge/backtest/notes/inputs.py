@@ -9,6 +9,8 @@ from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.instruments import checks
 from cvarhedge.market.calendar import require_daily
 
+_POINTS = 3.0  # a usual volatility from which the quotes are in points, as the VIX is
+
 
 def by_date(given: pd.Series | pd.DataFrame, field: str) -> pd.DataFrame:
     """A Series or DataFrame as a table by ascending local date, without times of day."""
@@ -40,3 +42,17 @@ def rates(rate: float | pd.Series, dates: pd.DatetimeIndex) -> pd.Series:
     published = table.iloc[:, 0].dropna()
     checks.annual(published.abs().max(), "rate")
     return published.reindex(dates, method="ffill")
+
+
+def volatilities(given: pd.Series | pd.DataFrame, dates: pd.DatetimeIndex) -> pd.Series:
+    """The last volatility quoted by each day, up to the last quote. Points become decimals."""
+    table = by_date(given, "volatility")
+    if table.shape[1] > 1 and "close" not in table:
+        raise DataError(f"volatility must be one column of numbers; got {listing(table.columns)}.")
+    quoted = price_column(table).dropna().astype(float)
+    quoted /= 100 if quoted.median() >= _POINTS else 1
+    checks.volatility(quoted.max(), "volatility")
+    known = quoted.reindex(dates[dates <= quoted.index[-1]], method="ffill").dropna()
+    if known.empty:
+        raise DataError("volatility and the index have no dates in common.")
+    return known

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 
@@ -46,7 +47,7 @@ class Life:
         """Each day's value with what it pays that day, and its delta as money in the index."""
         values, deltas = np.empty(self.last + 1), np.zeros(self.last + 1)
         for day in range(self.last + 1):
-            at = self.lowest[day], self._history.volatility[self.first + day]
+            at = self.lowest.item(day), self._history.volatility.item(self.first + day)
             if day == self.last:
                 values[day] = self.value(day, self.logs[day : day + 1], *at)[0]
             else:
@@ -71,7 +72,7 @@ class Life:
     ) -> Array:
         """Cubic interpolation between the grids of the four nearest volatilities."""
         place = np.log(np.maximum(volatility, _LEAST_VOLATILITY)) / _RUNG
-        rung = int(np.floor(np.mean(place)))
+        rung = math.floor(place.mean())
         x = place - rung
         a, b, c, d = x + 1, x, x - 1, x - 2
         weights = -b * c * d, 3 * a * c * d, -3 * a * b * d, a * b * c

@@ -47,7 +47,7 @@ def replay(
     dividend: float = 0.0,
     model: str = "sma",
     volatility_window: int | None = None,
-    volatility: float | None = None,
+    volatility: float | pd.Series | None = None,
     strategies: Sequence[str] | None = None,
     start: Day = None,
     end: Day = None,
@@ -82,7 +82,8 @@ def replay(
         dividend: The index's annual yield.
         model: ``"sma"``, ``"ewma"`` or ``"garch"``, for the volatility that notes are valued at.
         volatility_window: The days that the model uses: by default 180, or for GARCH 500.
-        volatility: A fixed annual volatility, in place of the model.
+        volatility: In place of the model: a fixed annual volatility, or one by date such as the
+            VIX, in decimals or in points.
         strategies: By default all that the data allows. ``"futures"``, ``"index"`` and
             ``"tracker"`` hold the delta in one hedge; ``"tracker+futures"`` keeps a fixed holding
             of the tracker and the rest in futures; ``"two-stage"`` minimises CVaR plus a management
@@ -96,7 +97,8 @@ def replay(
         fixed_holding: The tracker that ``"tracker+futures"`` keeps, per 1 of notional.
         cost: The management cost of ``"two-stage"``, per unit held.
         volatility_response: In each scenario, value the note at the volatility that GJR-GARCH would
-            then forecast, and not at today's mark.
+            then forecast, and not at today's mark. That is a bet on the forecast: False stays
+            close to the delta hedge.
         window: The days behind the scenarios and each fit of the tracker.
         refit: The trading days between those fits.
         cvar_limit: The most CVaR of the tracker's shortfall, a decimal; None is no limit.
@@ -154,6 +156,7 @@ def replay(
         beta=rules.beta,
         tracker_advantage=None if advantage is None else TRADING_DAYS * advantage,
         futures_richness=market.futures_richness(after_first),
+        _forecasts="two-stage" in names and volatility_response,
     )
 
 
@@ -171,11 +174,12 @@ def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, object], pd.DataFram
     tables = {}
     for name in desk.strategies:
         held = exposures(name, life, deltas, history, rules)
-        parts = attribute(values, held, history, first, rules.trading)
+        parts = attribute(values, life.coupons, held, history, first, rules.trading)
         columns = marks | dict(zip((*HEDGES, *PARTS), np.hstack([held, parts]).T, strict=True))
         columns["pnl"] = parts.sum(axis=1)
         if desk.advantage is not None:
-            plain = attribute(values, held, history.without(desk.advantage), first, rules.trading)
+            level = history.without(desk.advantage)
+            plain = attribute(values, life.coupons, held, level, first, rules.trading)
             columns["pnl_without_advantage"] = plain.sum(axis=1)
         tables[name] = pd.DataFrame(columns, index=history.dates[days].rename("date"))
     facts = {
@@ -184,7 +188,7 @@ def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, object], pd.DataFram
         "ending": life.ending,
         "ended": history.dates[first + life.last],
         "knocked_in": bool(life.knocked_in[life.last]),
-        "paid": values[-1],
+        "paid": values[-1] + life.coupons[: life.last].sum(),
     }
     return facts, pd.concat(tables, names=["strategy"])
 
@@ -194,8 +198,8 @@ def _fresh(note: Autocallable) -> Autocallable:
         raise DataError(f"note must be an Autocallable; got {type(note).__name__}.")
     if len(note.underlyings) > 1:
         raise DataError("underlyings: a replay takes a note on one underlying, the index.")
-    if note.age or note.knocked_in or note.initial is not None:
-        raise DataError("A replay starts at issue: leave out age, knocked_in and initial.")
+    if note.age or note.knocked_in or note.lowest or note.initial is not None:
+        raise DataError("A replay starts at issue: leave out age, knocked_in, lowest and initial.")
     return replace(note, underlyings=())
 
 

@@ -31,6 +31,7 @@ class Replay(Result):
     beta: float
     tracker_advantage: float | None
     futures_richness: float | None
+    _forecasts: bool = False
 
     @cached_property
     def final(self) -> pd.DataFrame:
@@ -109,7 +110,18 @@ class Replay(Result):
             Table("Final", self.final, most=0),
             Table("Daily", self.daily, most=0),
         ]
-        return View("Hedge backtest", facts, tables, self._charts(), self._remarks())
+        return View("Hedge backtest", facts, tables, self._charts(), self._remarks(), self._doubts())
+
+    def _doubts(self) -> list[str]:
+        if not self._forecasts:
+            return []
+        cvar = self.statistics["cvar"]
+        leads = len(cvar) > 1 and cvar["two-stage"] < cvar.get("futures", cvar.max())
+        return [
+            f"The two-stage {'lead' if leads else 'hedge'} rests on a volatility "
+            "forecast, by which it departs from the delta. That bet has also lost heavily, as on "
+            "the S&P 500 from 2000 to 2018. Set volatility_response to false to hedge without it."
+        ]
 
     def _remarks(self) -> list[str]:
         remarks = ["P&L is the issuer's, per 1 of notional, on a note sold at its model value."]

@@ -104,7 +104,7 @@ class Grid:
         total = np.zeros(1)
         for leg in self._legs:
             holds = leg.barrier is None or leg.barrier.holds(lowest)
-            if place < len(leg.stages) and np.any(holds):
+            if place < len(leg.stages) and holds is not False:
                 lattice, fields = leg.stages[place].lattice, leg.values[place][:, since]
                 values = lattice.look_up(fields[0], logs, orders)
                 if len(fields) > 1 and np.any(owed):

@@ -45,15 +45,18 @@ def _horner(coefficients: Array, column: int, x: float) -> float:
 @njit(cache=True, fastmath=True)
 def on_line(values: Array, logs: Array, start: float, spacing: float, weights: Array) -> Array:
     """Values at log levels along one axis. Each cell's polynomial is formed once."""
-    cells = np.zeros((POINTS, len(values) - POINTS + 1))
-    for power in range(POINTS):
-        for node in range(POINTS):
-            for first in range(cells.shape[1]):
-                cells[power, first] += weights[power, node] * values[first + node]
+    cells, formed = np.empty((POINTS, len(values))), np.zeros(len(values), np.bool_)
     out, density = np.empty(len(logs)), 1 / spacing
     for point in range(len(logs)):
-        first, within = _locate((logs[point] - start) * density, len(values))
-        out[point] = _horner(cells, uint64(first), within)
+        place, within = _locate((logs[point] - start) * density, len(values))
+        if not formed[first := uint64(place)]:
+            formed[first] = True
+            for power in range(POINTS):
+                total = 0.0
+                for node in range(POINTS):
+                    total += weights[power, node] * values[place + node]
+                cells[power, first] = total
+        out[point] = _horner(cells, first, within)
     return out
 
 

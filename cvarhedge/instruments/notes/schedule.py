@@ -51,9 +51,9 @@ class Barrier(NamedTuple):
     last: int
     daily: bool
 
-    def holds(self, lowest: Numbers) -> Flags:
+    def holds(self, lowest: Numbers) -> Flags | bool:
         """By the lowest log level so far. Minus infinity breaks even one not yet watched."""
-        return np.greater_equal(lowest, threshold(self.level if self.daily else 0.0))
+        return lowest >= threshold(self.level if self.daily else 0.0)
 
 
 class Observed(NamedTuple):

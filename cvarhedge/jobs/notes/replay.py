@@ -48,6 +48,10 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
         None, ge=2, description="Its days (default: 180; garch: 500)."
     )
     volatility: float | None = Field(None, description="A fixed volatility, in place of a model.")
+    volatilities: Source | None = Field(
+        None, description="Or a file of volatilities by date, such as the VIX."
+    )
+    volatility_column: str | None = Field(None, description="Its column, if it has several.")
     strategies: list[Strategy] | None = Field(
         None, description="The hedges to compare (default: all that the data allows)."
     )
@@ -91,4 +95,9 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
             options["membership"] = data.read_membership(self.membership, **self.side_reading)
         if self.rates:
             options["rate"] = data.read_returns(self.rates, **self.side_reading)
+        if self.volatilities:
+            if self.volatility is not None:
+                raise DataError("give volatility or volatilities, not both.")
+            quotes = data.read_prices(self.volatilities, **self.side_reading)
+            options["volatility"] = data.price_column(quotes, self.volatility_column)
         return replay(note, index, **options)
