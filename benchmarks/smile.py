@@ -54,7 +54,7 @@ def quantlib_knock_in_put(surface: ch.Surface, barrier: float, years: float, nod
     )
     scheme = ql.FdmSchemeDesc.Douglas()
     option.setPricingEngine(
-        ql.FdBlackScholesBarrierEngine(process, nodes, 2 * nodes, 2, scheme, True)
+        ql.FdBlackScholesBarrierEngine(process, 4 * nodes, nodes // 2, 2, scheme, True)
     )
     return surface.price("P", surface.spot, years) / surface.spot - option.NPV()
 
@@ -84,7 +84,7 @@ def rows(surface: ch.Surface) -> tuple[list[str], list[str]]:
         for strike in (0.6, 0.8, 1.0, 1.2)
         for years in (0.25, 1.0, 3.0)
     ]
-    peer = quantlib_knock_in_put(surface, BARRIER, 1.0, 300)
+    peer = quantlib_knock_in_put(surface, BARRIER, 1.0, 240)
     return (
         [day, f"{volatility:.1%}", *(" / ".join(pair) for pair in figures)],
         [day, f"{np.abs(misses).max():.0e}", f"{put(1.0, 1.0, BARRIER):.5f}", f"{peer:.5f}"],

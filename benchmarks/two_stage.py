@@ -1,6 +1,7 @@
 """The two-stage hedge with futures alone against the delta hedge, by market, mark and period."""
 
 import warnings
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -40,7 +41,7 @@ def column(file: str, name: str) -> pd.Series:
 
 
 def replayed(name: str, *, implied: bool = False, **settings: object) -> ch.Replay:
-    """Quotes of futures cover only parts of these histories, so all are taken at their fair price."""
+    """Futures are taken at their fair price, as quotes cover only parts of these histories."""
     index = INDICES[name]
     closes = column(index.file, "close").loc[str(index.years[0] - 2) :]
     expiries = closes.index.to_period("Q").end_time.normalize()
@@ -64,11 +65,13 @@ def final(name: str, **settings: object) -> pd.DataFrame:
 
 def rows(name: str, mark: str, pnl: pd.DataFrame) -> list[list[object]]:
     years, found = INDICES[name].years, []
-    for first, end in [*zip(years, years[1:], strict=False), (years[0], years[-1])]:
+    for first, end in [*pairwise(years), (years[0], years[-1])]:
         notes = pnl.loc[str(first) : str(end - 1)]
         delta, own = (tail_mean(-notes[s].to_numpy(), 0.95) for s in ("futures", "two-stage"))
         figures = f"{delta:.2%}", f"{own:.2%}", f"{own / delta - 1:+.0%}"
-        found.append([name, mark, f"{notes.index[0]:%Y} to {notes.index[-1]:%Y}", len(notes), *figures])
+        found.append(
+            [name, mark, f"{notes.index[0]:%Y} to {notes.index[-1]:%Y}", len(notes), *figures]
+        )
     return found
 
 

@@ -15,7 +15,7 @@ from benchmarks.harness import report, timed
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.notes.monte_carlo import simulate
 
-NAMES, HORIZON, SAMPLE = ["A", "B", "C"], 10, 25
+NAMES, HORIZON, SAMPLE = ["A", "B", "C"], 10, 15
 MARKET = ch.Market(
     underlyings=NAMES,
     spot=1.0,
@@ -74,8 +74,8 @@ def nested(note: ch.Autocallable, returns: pd.DataFrame, rows: np.ndarray) -> np
         later = replace(note, age=(note.age or 0) + HORIZON / 252, **lowest)
         volatility = today.volatility * factors[:, row]
         market = replace(MARKET, spot=levels[-1, :, row], volatility=volatility)
-        values.append(simulate([later._state(market)], 2**16, int(row))[0].mean())
-    return np.array(values) - simulate([today], 2**19, 0)[0].mean()
+        values.append(simulate([later._state(market)], 2**15, int(row))[0].mean())
+    return np.array(values) - simulate([today], 2**18, 0)[0].mean()
 
 
 def error_row(name: str) -> list[str]:

@@ -85,6 +85,8 @@ def by_term_sheet(terms, worst):
 
 @pytest.fixture(scope="module", params=[ONE, PAIR], ids=["one", "two"])
 def history(request):
+    if request.param is PAIR and not request.config.getoption("--slow"):
+        pytest.skip("two underlyings take seconds: use --slow")
     return request.param, worst_closes(request.param, {})
 
 

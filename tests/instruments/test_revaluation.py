@@ -184,3 +184,29 @@ def test_the_universe_has_196_instruments():
 def test_bad_input(message, held, returns, options):
     with pytest.raises(ch.DataError, match=message):
         ch.revalue(held, MARKET, returns, **options)
+
+
+@pytest.mark.parametrize("terms", [{}, {"lizard_barrier": [0.85], "lowest": 0.9}])
+def test_three_underlyings_with_volatility_moves_are_within_a_thousandth_of_pricing(terms, slow):
+    from cvarhedge.instruments.notes.monte_carlo import simulate
+
+    if terms and not slow:
+        pytest.skip("it takes seconds: use --slow")
+    names, generator = ["X", "Y", "Z"], np.random.default_rng(0)
+    market = ch.Market(spot=dict.fromkeys(names, 95.0), volatility=0.25, correlation=0.6)
+    note = replace(NOTE, underlyings=names, initial=[100] * 3, **terms)
+    returns = pd.DataFrame(generator.normal(0, 0.02, (500, 3)), columns=names)
+    shocks = np.expm1(0.1 * generator.standard_normal((500, 3)) - 4 * returns)
+    found = ch.revalue(note, market, returns, horizon=1, volatility_shock=shocks)
+    later = found.pnl.squeeze() + found.values.item()
+    rows = [0, 1, later.idxmin(), later.idxmax()]
+    states = [
+        replace(note, age=1 / 252)._state(
+            replace(
+                market, spot=95 * (1 + returns.loc[row]), volatility=0.25 * (1 + shocks.loc[row])
+            )
+        )
+        for row in rows
+    ]
+    nested = [simulate([state], 2**16, 0)[0].mean() for state in states]
+    assert later[rows].tolist() == pytest.approx(nested, abs=1e-3)

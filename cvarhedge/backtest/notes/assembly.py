@@ -12,10 +12,11 @@ from cvarhedge.backtest.notes.inputs import rates, volatilities
 from cvarhedge.backtest.notes.strategies import Rules
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.display import number
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import Autocallable, checks
 from cvarhedge.models.tracking.history import Day
 from cvarhedge.risk import Array
+from cvarhedge.scenarios.options.history import OptionHistory
 
 _FEWEST_SCENARIOS = 126
 _RESPONSE = ["sigma", "omega", "alpha", "gamma", "persistence"]
@@ -35,7 +36,9 @@ class Assembly:
     def has_tracker(self) -> bool:
         return "tracker" in self._table
 
-    def add_volatility(self, model: str, window: int | None, given: float | pd.Series | None) -> None:
+    def add_volatility(
+        self, model: str, window: int | None, given: float | pd.Series | None
+    ) -> None:
         check_choice("model", model, list(forecasts.MODELS))
         if given is None:
             self._table["volatility"] = forecasts.marking_volatility(self._index, model, window)
@@ -44,7 +47,21 @@ class Assembly:
             self._last = min(self._last, quoted.last_valid_index())
         else:
             self._table["volatility"] = checks.volatility(given, "volatility")
-        self._ready["volatility_window" if given is None else "volatility"] = self._table["volatility"].notna()
+        self._ready["volatility_window" if given is None else "volatility"] = self._table[
+            "volatility"
+        ].notna()
+
+    def add_chains(self, chains: OptionHistory) -> None:
+        if len(chains.underlyings) > 1:
+            raise DataError(
+                f"chains must be of the index alone; got {listing(chains.underlyings)}."
+            )
+        if len(quoted := chains.dates.intersection(self._index.index)) < 2:
+            raise DataError("chains and the index have fewer than two dates in common.")
+        if abs((ratio := chains.surface(quoted[0]).spot / self._index[quoted[0]]) - 1) > 0.2:
+            raise DataError(f"chains are on {ratio:.3g} times the index: they are not on it.")
+        self._table["volatility"], self._last = np.nan, quoted[-1]
+        self._ready["chains"] = self._table.index.to_series() >= quoted[0]
 
     def add_futures(self, futures: pd.Series | pd.DataFrame, expiry_rule: str | None) -> None:
         held = held_contract(futures, self._index, expiry_rule)

@@ -11,7 +11,9 @@ from cvarhedge.risk import Array
 PARTS = ("note", "hedge", "basis", "carry", "cost")
 
 
-def attribute(values: Array, coupons: Array, held: Array, history: History, first: int, trading: Array) -> Array:
+def attribute(
+    values: Array, coupons: Array, held: Array, history: History, first: int, trading: Array
+) -> Array:
     """Days by ``PARTS``, for a note sold at its value and the exposures ``held`` after each close.
 
     Each day's value includes the ``coupons`` paid that day.

@@ -17,6 +17,8 @@ from cvarhedge.instruments.notes.shocks import FLOOR, toward_zero
 from cvarhedge.instruments.notes.state import NoteState
 from cvarhedge.risk import Array
 
+Hedged = tuple[dict[str, object], pd.DataFrame]
+
 _RUNG = np.log(1.15)  # grids exist at volatilities this far apart, in logs
 _LEAST_VOLATILITY = 0.02
 _RANGE = np.array([[FLOOR, np.log(4.0)]])  # fixed, so that nothing depends on where prices went
@@ -42,6 +44,32 @@ class Life:
         # After each close: the coupons in arrears, and those paid then by a note that lives on.
         self.owed, self.coupons = np.zeros((2, len(closes)))
         self.last, self.ending = self._ending()
+
+    @property
+    def paid(self) -> float:
+        """What the note pays on its last day, unless it is still open."""
+        last = self.last
+        if self.ending == "open":
+            return np.nan
+        seen = self.logs[last : last + 1], self.lowest[last], self.owed[last]
+        return float(self.state.schedule.observe(self.observations[last], *seen).paid[0])
+
+    def missed(self, day: int) -> int:
+        """How many coupons are in arrears on the morning of a day."""
+        owed = self.owed[:day]
+        return len(np.unique(owed[np.flatnonzero(owed == 0)[-1] :])) - 1 if day else 0
+
+    def hedged(self, daily: pd.DataFrame) -> Hedged:
+        """The note's facts, beside its table by strategy and date."""
+        facts = {
+            "volatility": daily["volatility"].iloc[0],
+            "value": daily["value"].iloc[0],
+            "ending": self.ending,
+            "ended": self._history.dates[self.first + self.last],
+            "knocked_in": bool(self.knocked_in[self.last]),
+            "paid": daily["value"].iloc[-1] + self.coupons[: self.last].sum(),
+        }
+        return facts, daily
 
     def marks(self) -> tuple[Array, Array]:
         """Each day's value with what it pays that day, and its delta as money in the index."""

@@ -11,19 +11,27 @@ import pandas as pd
 
 from cvarhedge.backtest.notes import assembly
 from cvarhedge.backtest.notes.attribution import PARTS, attribute
+from cvarhedge.backtest.notes.chain_strategies import STRATEGIES
 from cvarhedge.backtest.notes.fund import tracker_fund
 from cvarhedge.backtest.notes.history import HEDGES, History
 from cvarhedge.backtest.notes.inputs import by_date, closes
-from cvarhedge.backtest.notes.life import Life
+from cvarhedge.backtest.notes.life import Hedged, Life
+from cvarhedge.backtest.notes.on_chains import ChainReplay
 from cvarhedge.backtest.notes.replay_result import Replay
 from cvarhedge.backtest.notes.strategies import NEEDS, Rules, exposures
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.models.options.hedge import checked
+from cvarhedge.models.options.liquidity import Liquidity
+from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.models.tracking.history import Day
 from cvarhedge.models.tracking.mandate import TrackerMandate, limit_for
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import check_beta
+from cvarhedge.scenarios.options.history import OptionHistory
+
+_LISTED = [name for name in STRATEGIES if name not in NEEDS]
 
 
 class _Desk(NamedTuple):
@@ -65,6 +73,10 @@ def replay(
     cvar_limit: float | None = 0.001,
     workers: int | None = None,
     scheduler: str | None = None,
+    chains: OptionHistory | None = None,
+    fee: float = 0.0,
+    min_volume: float = 100,
+    management: float = 1.0,
 ) -> Replay:
     """Sell a note at its model value every few months, and hedge each until it ends.
 
@@ -102,6 +114,10 @@ def replay(
         window: The days behind the scenarios and each fit of the tracker.
         refit: The trading days between those fits.
         cvar_limit: The most CVaR of the tracker's shortfall, a decimal; None is no limit.
+        chains: The index's options. Notes are then marked on each day's surface, and hedged every
+            ``step`` closes with listed contracts at their bids and asks: by ``"futures"``, by
+            ``"delta-vega"``, or by ``"options"``, which is ``hedge_options``.
+        fee, min_volume, management: As in ``hedge_options``.
 
     >>> note = ch.Autocallable(issue="2018-01-02", observations=[0.25], strikes=0.9, coupon=0.06)
     >>> sold = ch.replay(note, ch.read_prices("sample:us-markets")["SP500"], volatility=0.2)
@@ -123,19 +139,38 @@ def replay(
         volatility_response=volatility_response,
     )
     note, prices = _fresh(note), closes(index, "index")
+    dividend, months = checks.annual(dividend, "dividend"), checks.whole(months, "months")
+    if chains is not None:
+        unused = {
+            "futures": futures,
+            "stocks": stocks,
+            "volatility": volatility,
+            "leverage": leverage,
+        }
+        if given := [name for name, value in unused.items() if value is not None]:
+            raise DataError(f"With chains, a replay takes no {' or '.join(given)}.")
+        liquidity = Liquidity(fee, future_spread=2 * rules.trading[0], min_volume=min_volume)
+        mandate = OptionMandate(
+            horizon=step, beta=beta, lot=0, management=management, liquidity=liquidity
+        )
+        market = assembly.Assembly(prices, rate, dividend)
+        market.add_chains(checked(chains))
+        chosen = _chosen(strategies or list(STRATEGIES), list(STRATEGIES))
+        run = ChainReplay(note, market.history(), chains, mandate, chosen).run
+        return _result(run(market.issue_days(note, months, start, end)), rules.beta)
     names = _strategies(strategies, {"futures": futures, "stocks": stocks})
-    market = assembly.Assembly(prices, rate, checks.annual(dividend, "dividend"))
+    market = assembly.Assembly(prices, rate, dividend)
     market.add_volatility(model, volatility_window, volatility)
     if futures is not None and any("futures" in NEEDS[name] for name in names):
         market.add_futures(futures, expiry_rule)
     if stocks is not None and set(names) - {"futures", "index"}:
-        mandate = TrackerMandate(cvar_limit=limit_for("level", cvar_limit), window=rules.window)
-        fitting = membership, mandate, checks.whole(refit, "refit"), workers, scheduler
+        tracker = TrackerMandate(cvar_limit=limit_for("level", cvar_limit), window=rules.window)
+        fitting = membership, tracker, checks.whole(refit, "refit"), workers, scheduler
         market.add_tracker(tracker_fund(by_date(stocks, "stocks"), prices, *fitting), adjusted)
     if "two-stage" in names:
         market.add_scenarios(rules)
     history = market.history()
-    issues = market.issue_days(note, checks.whole(months, "months"), start, end)
+    issues = market.issue_days(note, months, start, end)
 
     after_first = slice(issues[0] + 1, None)
     advantage = history.tracker_advantage(after_first) if market.has_tracker else None
@@ -148,19 +183,21 @@ def replay(
         workers=workers,
         scheduler=scheduler,
     )
-    dates = history.dates[issues].rename("issue")
-    notes, days = zip(*lives, strict=True)
-    return Replay(
-        notes=pd.DataFrame(notes, index=dates),
-        daily=pd.concat(days, keys=dates),
-        beta=rules.beta,
+    return replace(
+        _result(lives, rules.beta),
         tracker_advantage=None if advantage is None else TRADING_DAYS * advantage,
         futures_richness=market.futures_richness(after_first),
         _forecasts="two-stage" in names and volatility_response,
     )
 
 
-def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, object], pd.DataFrame]:
+def _result(lives: Sequence[Hedged], beta: float) -> Replay:
+    facts, days = zip(*lives, strict=True)
+    dates = pd.DatetimeIndex([table.index[0][1] for table in days], name="issue")
+    return Replay(pd.DataFrame(facts, dates), pd.concat(days, keys=dates), beta, None, None)
+
+
+def _hedge_note(desk: _Desk, first: int) -> Hedged:
     history, rules = desk.history, desk.rules
     life = Life(desk.note, history, first)
     values, deltas = life.marks()
@@ -182,15 +219,7 @@ def _hedge_note(desk: _Desk, first: int) -> tuple[dict[str, object], pd.DataFram
             plain = attribute(values, life.coupons, held, level, first, rules.trading)
             columns["pnl_without_advantage"] = plain.sum(axis=1)
         tables[name] = pd.DataFrame(columns, index=history.dates[days].rename("date"))
-    facts = {
-        "volatility": history.volatility[first],
-        "value": values[0],
-        "ending": life.ending,
-        "ended": history.dates[first + life.last],
-        "knocked_in": bool(life.knocked_in[life.last]),
-        "paid": values[-1] + life.coupons[: life.last].sum(),
-    }
-    return facts, pd.concat(tables, names=["strategy"])
+    return life.hedged(pd.concat(tables, names=["strategy"]))
 
 
 def _fresh(note: Autocallable) -> Autocallable:
@@ -207,8 +236,14 @@ def _strategies(chosen: Sequence[str] | None, inputs: dict[str, object]) -> list
     lacking = {name: [n for n in needs if inputs[n] is None] for name, needs in NEEDS.items()}
     if chosen is None:
         return [name for name in NEEDS if not lacking[name]]
-    names = list(dict.fromkeys(checks.several(chosen, "strategies")))
-    for name in names:
-        if missing := lacking[check_choice("strategies", name, list(NEEDS))]:
+    if listed := [name for name in checks.several(chosen, "strategies") if name in _LISTED]:
+        raise DataError(f"strategies: {listed[0]!r} needs chains.")
+    for name in (names := _chosen(chosen, list(NEEDS))):
+        if missing := lacking[name]:
             raise DataError(f"strategies: {name!r} needs {' and '.join(missing)}.")
     return names
+
+
+def _chosen(given: Sequence[str], known: list[str]) -> list[str]:
+    names = dict.fromkeys(checks.several(given, "strategies"))
+    return [check_choice("strategies", name, known) for name in names]

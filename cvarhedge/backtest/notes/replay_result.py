@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import pandas as pd
-from pandas.api.typing import DataFrameGroupBy
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from cvarhedge.backtest.notes.attribution import PARTS
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
@@ -44,6 +44,17 @@ class Replay(Result):
         """By strategy: the mean, sd and CVaR of the final P&L, and the mean of each part."""
         return self._statistics("pnl").join(self._by_strategy()[list(PARTS)].mean())
 
+    @cached_property
+    def book(self) -> pd.DataFrame:
+        """By date and strategy: the P&L of all notes together since the date before."""
+        pnl = self.daily["pnl"].groupby(["date", "strategy"]).sum().unstack()
+        return pnl[self.daily.index.unique("strategy")]
+
+    @property
+    def book_statistics(self) -> pd.DataFrame:
+        """By strategy: the mean, sd and CVaR of ``book``, in notionals of one note."""
+        return self._measured(self.book.stack().groupby("strategy", sort=False))
+
     @property
     def without_advantage(self) -> pd.DataFrame | None:
         """The mean, sd and CVaR had the tracker earned no more than the index."""
@@ -52,6 +63,7 @@ class Replay(Result):
     def to_dict(self) -> dict[str, object]:
         return {
             "strategies": self.statistics,
+            "book": self.book_statistics,
             "without_advantage": self.without_advantage,
             "beta": self.beta,
             "tracker_advantage": self.tracker_advantage,
@@ -71,7 +83,10 @@ class Replay(Result):
         return pd.DataFrame({s: p.droplevel("strategy") for s, p in self._by_strategy()["pnl"]})
 
     def _statistics(self, column: str) -> pd.DataFrame:
-        table = self._by_strategy()[column].agg(
+        return self._measured(self._by_strategy()[column])
+
+    def _measured(self, pnls: SeriesGroupBy) -> pd.DataFrame:
+        table = pnls.agg(
             mean="mean", sd="std", cvar=lambda pnl: tail_mean(-pnl.to_numpy(), self.beta)
         )
         if len(self.notes) > 1 and table["cvar"].get("futures", 0.0) > 0:
@@ -94,6 +109,7 @@ class Replay(Result):
         else:
             facts = {f"Least CVaR {100 * self.beta:.4g}%": _least(statistics)}
             tables = [Table("Strategies", statistics, formats)]
+            tables.append(Table("All notes together, date by date", self.book_statistics, formats))
             if plain is not None:
                 facts["Without the tracker's advantage"] = _least(plain)
                 tables.append(Table("Without advantage", plain, formats))
@@ -110,7 +126,9 @@ class Replay(Result):
             Table("Final", self.final, most=0),
             Table("Daily", self.daily, most=0),
         ]
-        return View("Hedge backtest", facts, tables, self._charts(), self._remarks(), self._doubts())
+        return View(
+            "Hedge backtest", facts, tables, self._charts(), self._remarks(), self._doubts()
+        )
 
     def _doubts(self) -> list[str]:
         if not self._forecasts:

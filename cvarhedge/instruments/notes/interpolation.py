@@ -49,12 +49,13 @@ def on_line(values: Array, logs: Array, start: float, spacing: float, weights: A
     out, density = np.empty(len(logs)), 1 / spacing
     for point in range(len(logs)):
         place, within = _locate((logs[point] - start) * density, len(values))
-        if not formed[first := uint64(place)]:
+        first = uint64(place)
+        if not formed[first]:
             formed[first] = True
             for power in range(POINTS):
                 total = 0.0
                 for node in range(POINTS):
-                    total += weights[power, node] * values[place + node]
+                    total += weights[power, node] * values[first + uint64(node)]
                 cells[power, first] = total
         out[point] = _horner(cells, first, within)
     return out
@@ -143,11 +144,25 @@ def monotone(points: Array, nodes: Array, values: Array) -> Array:
             end = 0 if point <= nodes[0] else last
             out[at] = values[end] + slopes[end] * (point - nodes[end])
             continue
-        if not nodes[cell] <= point < nodes[cell + 1]:
-            cell = np.searchsorted(nodes, point, side="right") - 1
+        if cell + 2 <= last and nodes[cell + 1] <= point < nodes[cell + 2]:
+            cell += 1
+        elif not nodes[cell] <= point < nodes[cell + 1]:
+            cell, above = 0, last
+            while above - cell > 1:
+                half = (cell + above) // 2
+                cell, above = (half, above) if nodes[half] <= point else (cell, half)
         width = nodes[cell + 1] - nodes[cell]
         share, rise = (point - nodes[cell]) / width, values[cell + 1] - values[cell]
         first, second = slopes[cell] * width - rise, slopes[cell + 1] * width - rise
         bend = (1 - share) * ((1 - share) * first - share * second)
         out[at] = values[cell] + share * (rise + bend)
     return out
+
+
+@njit(cache=True)
+def raise_to(values: Array, least: Array, middle: int) -> None:
+    """Move values outward from the middle one, until they rise as fast as ``least`` does."""
+    for at in range(middle + 1, len(values)):
+        values[at] = max(values[at], values[at - 1] + least[at] - least[at - 1])
+    for at in range(middle - 1, -1, -1):
+        values[at] = min(values[at], values[at + 1] + least[at] - least[at + 1])

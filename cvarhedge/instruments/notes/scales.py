@@ -10,20 +10,26 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numba import njit, uint64
+from scipy.special import log_ndtr, softmax
 
-from cvarhedge.instruments.notes.interpolation import monotone
-from cvarhedge.instruments.notes.smile import SCORES, Smile
+from cvarhedge.instruments.notes.interpolation import monotone, raise_to
+from cvarhedge.instruments.notes.smile import CHANCES, SCORES, Smile
 from cvarhedge.risk import Array
 
 _SHARES = np.linspace(0.0, 1.0, 5)  # the times in a period at which its function is kept
 _PER_DEVIATION, _TAPS = 6, 39  # nodes in a period's standard deviation, and in half a kernel
-_MIDDLE, _TAIL = SCORES.searchsorted([-0.01, -2.5])
-_ROUNDS = 5
-_STRETCH = np.array([0.25, 4.0])  # the motion's law at a period's start, against a normal one
+_MIDDLE, _TAIL = SCORES.searchsorted([-0.01, -2.5]).tolist()
+_ODDS = log_ndtr(SCORES) - log_ndtr(-SCORES)  # their logs, which need no inverse of the normal law
+_KERNELS = softmax(
+    np.outer(-0.5 / (1 + 1e-12 - _SHARES), (np.arange(-_TAPS, _TAPS + 1) / _PER_DEVIATION) ** 2), 1
+)
+_ROUNDS = 5  # toward the fixed point, times the root of the variance so far over a period's
+_STRETCH = 4.0  # the most that the motion's law at a period's start departs from a normal one
+_LEAST_SLOPE = 0.02  # of the usual local volatility, so that a level has one coordinate
 _STEEPEST = 40.0  # the most of the variance so far, over the variance that a period adds
 START, END = 0, -1
 
@@ -100,60 +106,71 @@ def _bridge(first: Array, last: Array) -> tuple[Array, Array]:
     there, whose expectation says where the motion must have started. Both laws are met whatever
     the precision, and even if they hold an arbitrage, which then shows as a drift.
     """
-    means = [np.exp(law) @ _chances(len(law)) for law in (first, last)]
-    before, after = ((SCORES * np.exp(law) @ _chances(len(SCORES))) ** 2 for law in (first, last))
-    before, after = before / means[0] ** 2, after / means[1] ** 2
+    prices = np.exp([np.broadcast_to(first, last.shape), last])
+    means = prices @ CHANCES
+    before, after = (prices @ (SCORES * CHANCES) / means) ** 2
     spread = before / max(after - before, before / _STEEPEST)
     slowness, growth = math.sqrt(spread + 1), math.log(means[1] / means[0])
     reach = math.ceil(_PER_DEVIATION * 8 * slowness)
     wide = np.arange(-reach - _TAPS, reach + _TAPS + 1) / _PER_DEVIATION
-    nodes, starts = wide[_TAPS:-_TAPS], np.zeros(1)
-
-    def ending(starts: Array) -> Array:
-        """The level at the end, less the forward's growth."""
-        scores = ndtri(np.minimum(_expected(ndtr(monotone(wide, starts, SCORES)), 1.0), 1.0))
-        seen = np.abs(scores) < SCORES[-1]
-        logs = monotone(wide, nodes[seen], monotone(scores[seen], SCORES, last))
-        return np.exp(np.clip(logs - growth, -300.0, 50.0))
-
+    nodes, last = wide[_TAPS:-_TAPS], last - growth
     if len(first) > 1:
-        starts = previous = even = math.sqrt(spread) * SCORES
-        for _ in range(math.ceil(_ROUNDS * slowness)):
-            wanted = monotone(first, _strict(np.log(_expected(ending(starts), 1.0))), nodes)
-            ahead = wanted + (slowness - 1) / (slowness + 1) * (
-                wanted - previous
-            )  # Nesterov's step
-            gaps = np.clip(np.diff(ahead), *(even[1] - even[0]) * _STRETCH)
-            starts, previous = np.append(0.0, gaps.cumsum()), wanted
-            starts -= starts[_MIDDLE]
-    levels = ending(starts) if len(first) > 1 else np.exp(monotone(wide, SCORES, last) - growth)
-    table = np.log([_expected(levels, 1 - share) for share in _SHARES])
+        starts, rounds = math.sqrt(spread) * SCORES, math.ceil(_ROUNDS * slowness)
+        levels = _settle(starts, first, last, wide, rounds, (slowness - 1) / (slowness + 1))
+    else:
+        starts, levels = np.zeros(1), np.exp(monotone(wide, SCORES, last))
+    table = np.log([_expected(levels, kernel) for kernel in _KERNELS])
     drift = np.interp(nodes, starts, first - monotone(starts, nodes, table[START]))
     table += np.outer(1 - _SHARES, drift) + growth * _SHARES[:, None]
-    return nodes, _strict(table, 0.02 * math.sqrt(after) / slowness / _PER_DEVIATION)
+    ramp = nodes * (_LEAST_SLOPE * math.sqrt(after) / slowness)
+    for row in table:
+        raise_to(row, ramp, reach)
+    return nodes, table
 
 
-@cache
-def _chances(count: int) -> Array:
-    weights = np.exp(-(SCORES**2) / 2) if count > 1 else np.ones(1)
-    return weights / weights.sum()
+@njit(cache=True, error_model="numpy")
+def _settle(
+    starts: Array, first: Array, last: Array, wide: Array, rounds: int, momentum: float
+) -> Array:
+    """Move ``starts`` to the fixed point by Nesterov's steps, and return the level at the end."""
+    nodes, previous, even = wide[_TAPS:-_TAPS], starts.copy(), starts[1] - starts[0]
+    ramp = nodes * 1e-7
+    for _ in range(rounds):
+        logs = _expected(_ending(starts, last, wide), _KERNELS[START])
+        for node in range(len(logs)):
+            logs[node] = math.log(logs[node])
+        raise_to(logs, ramp, len(logs) // 2)
+        wanted, place = monotone(first, logs, nodes), 0.0
+        for at in range(1, len(starts)):
+            gap = wanted[at] - wanted[at - 1]
+            gap += momentum * (gap - previous[at] + previous[at - 1])
+            starts[at] = place = place + min(max(gap, even / _STRETCH), even * _STRETCH)
+        starts[0], previous, middle = 0.0, wanted, starts[_MIDDLE]
+        for at in range(len(starts)):
+            starts[at] -= middle
+    return _ending(starts, last, wide)
 
 
-def _expected(values: Array, variance: float) -> Array:
-    return np.convolve(values, _kernel(variance), "valid")
+@njit(cache=True, error_model="numpy")
+def _ending(starts: Array, last: Array, wide: Array) -> Array:
+    """The level at each of the ``wide`` nodes that gives a motion from ``starts`` the last law."""
+    chances = monotone(wide, starts, _ODDS)
+    for node in range(len(chances)):
+        chances[node] = 1 / (1 + math.exp(-chances[node]))
+    odds, low, high = _expected(chances, _KERNELS[START]), 0, 0
+    for node in range(len(odds)):
+        odds[node] = math.log(max(odds[node], 1e-30) / max(1 - odds[node], 1e-30))
+        low, high = low + (odds[node] < _ODDS[0]), high + (odds[node] < _ODDS[-1])
+    levels = monotone(wide, wide[_TAPS + low : _TAPS + high], monotone(odds[low:high], _ODDS, last))
+    for node in range(len(levels)):
+        levels[node] = math.exp(min(max(levels[node], -300.0), 50.0))
+    return levels
 
 
-@cache
-def _kernel(variance: float) -> Array:
-    distances = np.arange(-_TAPS, _TAPS + 1) / _PER_DEVIATION
-    weights = np.exp(-(distances**2) / (2 * max(variance, 1e-9)))
-    return weights / weights.sum()
-
-
-def _strict(values: Array, least: float = 1e-7) -> Array:
-    """The values made to rise by ``least`` along their last axis, so that they can be inverted."""
-    ramp = least * np.arange(values.shape[-1])
-    spare, middle = values - ramp, len(ramp) // 2
-    spare[..., middle:] = np.maximum.accumulate(spare[..., middle:], axis=-1)
-    spare[..., middle::-1] = np.minimum.accumulate(spare[..., middle::-1], axis=-1)
-    return spare + ramp
+@njit(cache=True, fastmath=True)
+def _expected(values: Array, kernel: Array) -> Array:
+    out = np.zeros(len(values) - len(kernel) + 1)
+    for tap in range(uint64(len(kernel))):
+        for node in range(uint64(len(out))):
+            out[node] += kernel[tap] * values[node + tap]
+    return out

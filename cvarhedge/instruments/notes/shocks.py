@@ -26,6 +26,7 @@ from cvarhedge.risk import Array
 FLOOR = math.log(0.05)  # under this log level a note's value is linear in its worst level
 # Where a surface's moves are read: shares of the note's life, and deviations from the money.
 _LIFE, _DEVIATIONS = np.array([0.125, 0.25, 0.5, 0.75, 1.0]), np.arange(-3.0, 2.5)
+_FEW = 16  # scenarios, which are priced one by one sooner than interpolated
 _MOST_SHAPES, _LEAST_SHARE = 4, 1e-3  # of a surface's moves, and of their variance in one
 
 
@@ -71,9 +72,10 @@ class _Factor(NamedTuple):
         if self.mesh is None:
             return 1.0
         times, *rows = self.mesh
-        shares = [np.interp(years, times, pick) for pick in np.eye(len(times))]
+        place = np.interp(years, times, range(len(times)))
+        shares = (max(1 - abs(place - at), 0.0) for at in range(len(times)))
         return sum(
-            share * monotone(np.clip(strikes, known[0], known[-1]), known, shape)
+            share * monotone(strikes.clip(known[0], known[-1]), known, shape)
             for share, known, shape in zip(shares, *rows, strict=True)
             if share
         )
@@ -86,6 +88,10 @@ def shocked_values(state: NoteState, points: Points, alive: Flags, moves: Moves)
         return points.valued(state, usual_purpose(state))
     points = points.taken(alive)
     found = [[factor._replace(scores=factor.scores[alive]) for factor in own] for own in found]
+    factors, everywhere = [factor for own in found for factor in own], np.zeros(len(alive))
+    if state.has_smile and (count := alive.sum()) <= _FEW:
+        everywhere[alive] = [_afresh(state, points, factors, row) for row in range(count)]
+        return everywhere
     values = points.valued(state, usual_purpose(state))
     purpose: Purpose = ("today", "quick", "rough")[min(len(found), 3) - 1]
     calm = values.copy() if len(found) == 1 or not any(found) else points.valued(state, purpose)
@@ -96,8 +102,7 @@ def shocked_values(state: NoteState, points: Points, alive: Flags, moves: Moves)
         for row, weights in _spread(scores if rank else _terms(scores, state.has_smile)):
             values += weights * (points.valued(_moved(state, group, row), purpose) - calm)
     if state.has_smile:
-        _keep_implied_volatilities(values, state, points, [f for own in found for f in own])
-    everywhere = np.zeros(len(alive))
+        _keep_implied_volatilities(values, state, points, factors)
     everywhere[alive] = values
     return everywhere
 
@@ -121,10 +126,14 @@ def _keep_implied_volatilities(
             degrees = range(3) if main and count == 1 else range(1, 2)
             terms.append(factor.scores[rows] * _powers(moves[[factor.place]], degrees))
         for at, weights in _spread(np.vstack(terms)):
-            afresh = _moved(state, factors, row := rows[at]).restarted(np.exp(logs[:, at]))
-            exact = points.taken([row]).valued(afresh, usual_purpose(state))[0]
-            correction += weights * (exact - values[row])
+            correction += weights * (_afresh(state, points, factors, rows[at]) - values[rows[at]])
         values[rows] += correction
+
+
+def _afresh(state: NoteState, points: Points, factors: Sequence[_Factor], row: int) -> float:
+    levels = np.exp(np.maximum(points.logs[:, row], FLOOR))
+    own = _moved(state, factors, row).restarted(levels)
+    return float(points.taken([row]).valued(own, usual_purpose(state))[0])
 
 
 def _moved(state: NoteState, factors: Sequence[_Factor], row: int) -> NoteState:

@@ -20,10 +20,15 @@ Adjust: TypeAlias = Callable[[Array, Array, float], Array]
 """From implied volatilities, their log strikes over the fixing, and their years, to new ones."""
 
 SCORES = np.linspace(-6.0, 6.0, 161)  # the normal scores at which a law's quantiles are kept
-_CHANCES = bell(SCORES) / bell(SCORES).sum()
-_TRUSTED = np.flatnonzero(np.abs(SCORES) < 4.25)  # no quote says anything about rarer moves
+CHANCES = bell(SCORES) / bell(SCORES).sum()
+_TRUSTED = SCORES[np.abs(SCORES) < 4.25]  # no quote says anything about rarer moves
+_WING = SCORES[SCORES > 4.25] - _TRUSTED[-1]
 _FORWARD = 64  # the place of the forward among the strikes
 _STRIKES = 2.2 * np.sinh(0.05 * (np.arange(121) - _FORWARD))  # in deviations at the money
+# The derivative by those strikes, to fourth order.
+_SLOPE = np.gradient(_ONES := np.eye(len(_STRIKES)), axis=0)
+_SLOPE[2:-2] = (4 * _SLOPE[2:-2] - (_ONES[4:] - _ONES[:-4]) / 4) / 3
+_SLOPE /= (_SLOPE @ _STRIKES)[:, None]
 # A quantile's rise per unit of score, in those deviations: where trusted, and beyond.
 _SLOPES, _WING_SLOPES = (0.1, 15.0), (0.5, 3.0)
 _FIRST_GAP, _USUAL_GAP = 8, 32  # closes between knots; later on, a quarter of the time so far
@@ -47,7 +52,7 @@ class Smile:
 
     def quantiles(self, level: float, years: float) -> Array:
         """The log level at each of ``SCORES``, from the slope of the price by the strike."""
-        from cvarhedge.instruments.notes.interpolation import monotone
+        from cvarhedge.instruments.notes.interpolation import monotone, raise_to
 
         growth = self.surface.forward(years) / self.surface.forward(self.origin)
         forward, root = math.log(level * growth), math.sqrt(years - self.origin)
@@ -56,24 +61,23 @@ class Smile:
         for adjust in self.adjustments:
             volatilities = adjust(volatilities, listed, years)
 
-        def deviations(moneyness: Array) -> Array:
-            inside = np.clip(forward + moneyness, listed[0], listed[-1])
-            return root * np.maximum(monotone(inside, listed, volatilities), 1e-4)
-
-        unit = deviations(np.zeros(1))[0]
-        deviation = deviations(moneyness := unit * _STRIKES)
+        unit = root * max(np.interp(forward, listed, volatilities), 1e-4)
+        moneyness = unit * _STRIKES
+        inside = np.minimum(np.maximum(forward + moneyness, listed[0]), listed[-1])
+        deviation = root * np.maximum(monotone(inside, listed, volatilities), 1e-4)
         plain = moneyness / deviation + deviation / 2
-        chances = ndtr(plain) + bell(plain) * _slope(deviation) / _slope(moneyness)
-        scores = ndtri(np.clip(chances, 1e-12, 1 - 1e-12))
+        chances = ndtr(plain) + bell(plain) * (_SLOPE @ deviation) / unit
+        scores = ndtri(np.minimum(np.maximum(chances, 1e-12), 1 - 1e-12))
         # A shocked or shifted smile may hold a butterfly of negative value, which is flattened.
-        scores = _rising(scores, _STRIKES / _SLOPES[1], _FORWARD)
-        core = monotone(SCORES[_TRUSTED], scores, _STRIKES)
-        core = _rising(core, SCORES[_TRUSTED] * _SLOPES[0], len(core) // 2)
-        step = SCORES[1] - SCORES[0]
-        low, high = np.clip(np.diff(core)[[0, -1]] / step, *_WING_SLOPES)
-        wing = step * np.arange(1, _TRUSTED[0] + 1)
-        logs = unit * np.concatenate([core[0] - low * wing[::-1], core, core[-1] + high * wing])
-        return forward + logs - math.log(_CHANCES @ np.exp(logs))
+        raise_to(scores, _STRIKES / _SLOPES[1], _FORWARD)
+        core = monotone(_TRUSTED, scores, _STRIKES)
+        raise_to(core, _TRUSTED * _SLOPES[0], len(core) // 2)
+        low, high = (
+            min(max(rise / _WING[0], _WING_SLOPES[0]), _WING_SLOPES[1])
+            for rise in (core[1] - core[0], core[-1] - core[-2])
+        )
+        logs = unit * np.concatenate([core[0] - low * _WING[::-1], core, core[-1] + high * _WING])
+        return logs + (forward - math.log(CHANCES @ np.exp(logs)))
 
 
 def knots(schedule: Schedule) -> list[int]:
@@ -92,18 +96,3 @@ def _sampled(surface: Surface, years: float) -> tuple[Array, Array]:
     forward = surface.forward(years)
     logs = math.log(forward) + surface.volatility(forward, years) * math.sqrt(years) * _STRIKES
     return logs, np.asarray(surface.volatility(np.exp(logs), years))
-
-
-def _slope(values: Array) -> Array:
-    """The derivative by the place in the array, to fourth order."""
-    slope = np.gradient(values)
-    slope[2:-2] = (4 * slope[2:-2] - (values[4:] - values[:-4]) / 4) / 3
-    return slope
-
-
-def _rising(values: Array, least: Array, middle: int) -> Array:
-    """The values, moved outward from the middle one until they rise as fast as ``least`` does."""
-    spare = values - least
-    spare[middle:] = np.maximum.accumulate(spare[middle:])
-    spare[middle::-1] = np.minimum.accumulate(spare[middle::-1])
-    return spare + least

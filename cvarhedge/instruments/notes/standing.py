@@ -70,7 +70,7 @@ def state(note: Autocallable, market: Market) -> NoteState:
         correlation=market._correlations(names),
         rate=-math.log(market.discount(life)) / life,
         smiles=tuple(smiles),
-        curve=curves[0] if curves else None,
+        curve=curves[0] if curves and not market.rate else None,
     )
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 from pydantic import Field, model_validator
 
 from cvarhedge.errors import DataError
-from cvarhedge.jobs.base import Beta, Seed, Sources, Spec
+from cvarhedge.jobs.base import Beta, Seed, Source, Sources, Spec
 from cvarhedge.jobs.hedging.instrument_specs import InstrumentSpec, MarketSpec
 from cvarhedge.jobs.optimising import Bounds, BuildsModel, Pair, PerName
 from cvarhedge.jobs.reading import ReadsFiles
@@ -38,6 +38,8 @@ class TrackerSpec(Spec):
     tracking_error: float | None = Field(
         None, description="The annual error to expect (default: measured on held-out days)."
     )
+    chain: Sources | None = Field(None, description="The index's options, to hedge with too.")
+    multiplier: float | None = Field(None, description="Units of the index in one of them.")
 
 
 class BookJob(BuildsModel, ReadsFiles):
@@ -46,6 +48,7 @@ class BookJob(BuildsModel, ReadsFiles):
     market: MarketSpec = Field(description="Today's prices, volatilities and rates.")
     scenarios: ScenarioSource = Field(description="A recipe or a saved set of the underlyings.")
     book: list[InstrumentSpec] = Field([], description="What is held, each with its quantity.")
+    notes: Source | None = Field(None, description="A table of notes, which joins the book.")
     hedges: list[InstrumentSpec] = Field(min_length=1, description="What may be traded.")
     tracker: TrackerSpec | None = Field(None, description="Makes this the two-stage hedge.")
     beta: Beta = 0.95
@@ -113,12 +116,16 @@ class BookJob(BuildsModel, ReadsFiles):
         )
 
     def _model(self, scenarios: Any, *, free: bool = False) -> "BookModel":
+        from cvarhedge.data import read_chain
+        from cvarhedge.instruments.notes.table import read_notes
         from cvarhedge.models import MaxNames
         from cvarhedge.models.books.model import BookModel
         from cvarhedge.models.books.two_stage import TwoStageModel
         from cvarhedge.models.labels import OTHERS
+        from cvarhedge.scenarios.options.history import OptionHistory
 
         book = {held: entry.quantity for held, entry in _instruments(self.book, "book")}
+        book |= read_notes(self.notes, **self.side_reading) if self.notes else {}
         hedges = _instruments(self.hedges, "hedges")
         bounds, cost, volume = (
             {hedge.name: getattr(entry, key) for hedge, entry in hedges if entry.pick(key)}
@@ -136,6 +143,11 @@ class BookJob(BuildsModel, ReadsFiles):
         inputs = book, [hedge for hedge, _ in hedges], self.market.market(), scenarios
         if self._first_stage is None:
             return BookModel(*inputs, **options)
+        if self.tracker and self.tracker.chain:
+            chain = read_chain(self.tracker.chain, **self.side_reading)
+            options["chains"] = OptionHistory(
+                chain, as_of=inputs[2].as_of, **self.tracker.pick("multiplier")
+            )
         return TwoStageModel(*inputs, self._first_stage, **options)
 
     @cached_property

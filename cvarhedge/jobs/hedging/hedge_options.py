@@ -21,6 +21,7 @@ class HedgeOptionsJob(HedgesWithOptions):
     argument: ClassVar = "book"
 
     book: Source = Field(description="Positions: a broker's statement, or a list of contracts.")
+    notes: bool = Field(False, description="The book is a table of autocallable notes.")
     as_of: date | None = Field(
         None, description="The day of the hedge (default: the last chain's)."
     )
@@ -34,11 +35,12 @@ class HedgeOptionsJob(HedgesWithOptions):
 
     def run(self) -> Result:
         from cvarhedge.data import read_book, read_chain
+        from cvarhedge.instruments.notes.table import read_notes
         from cvarhedge.models.options.hedge import hedge_options
 
         side = self.side_reading
         return hedge_options(
-            read_book(self.book, **side),
+            (read_notes if self.notes else read_book)(self.book, **side),
             self.history(self.as_of),
             held=read_book(self.held, **side) if self.held else None,
             candidates=read_chain(self.candidates, **side) if self.candidates else None,

@@ -1,4 +1,4 @@
-"""cvarhedge price: the value, Greeks and endings of a step-down autocallable."""
+"""cvarhedge price: the value, Greeks and endings of an autocallable."""
 
 from typing import TYPE_CHECKING, Literal
 
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 
 class PriceJob(NoteInLife, MarketSpec, Job):
-    """Price a step-down autocallable: value, Greeks, endings, expected life and fair coupon.
+    """Price an autocallable: value, Greeks, endings, expected life and fair coupon.
 
     Give one volatility for each underlying, as in --volatility 0.2,0.3 --correlation 0.6.
     """

@@ -14,12 +14,14 @@ from cvarhedge.jobs.reading import ReadsFiles
 if TYPE_CHECKING:
     from cvarhedge.display import Result
 
-Strategy = Literal["futures", "index", "tracker", "tracker+futures", "two-stage"]
+Strategy = Literal[
+    "futures", "index", "tracker", "tracker+futures", "two-stage", "delta-vega", "options"
+]
 _PASSED_ON = (
     *("expiry_rule", "adjusted", "rate", "dividend", "model", "volatility_window", "volatility"),
     *("start", "end", "months", "step", "futures_cost_bps", "cost_bps", "leverage", "beta", "cost"),
     *("strategies", "fixed_holding", "volatility_response", "window", "refit", "cvar_limit"),
-    *("workers", "scheduler"),
+    *("workers", "scheduler", "fee", "min_volume", "management"),
 )
 
 
@@ -68,26 +70,39 @@ class ReplayJob(NoteTerms, ReadsFiles, RunsInParallel):
     beta: Beta = 0.95
     cost: float = Field(1e-4, ge=0, description="Two-stage: management cost per unit held.")
     volatility_response: bool = Field(
-        True, description="Two-stage: value each scenario at the volatility forecast after it."
+        True, description="Two-stage: bet on a volatility forecast, by valuing each scenario at it."
     )
     window: int = Field(300, ge=60, description="Days behind the tracker and the scenarios.")
     refit: int = Field(63, ge=1, description="Trading days between fits of the tracker.")
     cvar_limit: float = Field(0.001, description="The tracker's limit on its CVaR at 0.90.")
+    chain: Sources | None = Field(
+        None, description="The index's options: mark on their surface, and hedge with them."
+    )
+    multiplier: float | None = Field(None, description="Units of the index in one option.")
+    fee: float = Field(0.0, ge=0, description="Money for each listed contract bought or sold.")
+    min_volume: float = Field(100, ge=0, description="Contracts that an option traded that day.")
+    management: float = Field(
+        1.0, ge=0, description="Charge for holding an option, as a multiple of the usual one."
+    )
 
     def run(self) -> "Result":
         from cvarhedge import data
         from cvarhedge.backtest.notes import replay
+        from cvarhedge.scenarios.options.history import OptionHistory
 
         note, options = self.note(), self.pick(*_PASSED_ON)
         # The stocks are used, and so checked, only where a strategy holds the tracker.
-        tracks = self.strategies is None or bool(set(self.strategies) - {"futures", "index"})
+        tracks = not self.chain and bool({*(self.strategies or ["tracker"])} - {"futures", "index"})
         used = [self.index] if self.index is not None and not tracks else None
         prices = self.read_prices(self.prices, columns=used)
         has_stocks = "close" not in prices and prices.shape[1] > 1
         if self.index is None and has_stocks:
             raise DataError(f"index is required: name its column among {listing(prices.columns)}.")
         index = data.price_column(prices, self.index)
-        if has_stocks:
+        if self.chain:
+            chain = data.read_chain(self.chain, **self.side_reading)
+            options["chains"] = OptionHistory(chain, prices=index, multiplier=self.multiplier)
+        elif has_stocks:
             options["stocks"] = prices.drop(columns=index.name)
         if self.futures:
             options["futures"] = data.read_futures(self.futures, **self.side_reading)

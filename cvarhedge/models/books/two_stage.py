@@ -19,14 +19,16 @@ from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.revaluation import as_instruments
 from cvarhedge.market.calendar import frequency
 from cvarhedge.models.books.inputs import Book, Hedges, Scenarios, as_book
+from cvarhedge.models.books.listed import listed_options
 from cvarhedge.models.books.model import BookModel
 from cvarhedge.models.books.result import BookHedge
-from cvarhedge.models.labels import OTHERS, Bounds, PerLabel
+from cvarhedge.models.labels import OTHERS, Bounds, PerLabel, per_label
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.terms import Term
 from cvarhedge.models.tracking.inputs import IndexPrices, tracker_inputs
 from cvarhedge.models.tracking.model import track
 from cvarhedge.models.tracking.result import Tracker
+from cvarhedge.scenarios.options.history import OptionHistory
 
 TRACKER = "tracker"
 _HELD_OUT = 0.2  # of the window, to measure the tracking error on days that were not fitted
@@ -136,6 +138,7 @@ class TwoStageModel(BookModel):
         market: Market,
         scenarios: Scenarios,
         first: FirstStage,
+        chains: OptionHistory | None = None,
         **options: Unpack[SecondStage],
     ) -> None:
         if not as_book(book):
@@ -148,7 +151,15 @@ class TwoStageModel(BookModel):
         if options.get("budget") is None:
             options["budget"] = -sum(n * held.value(market) for held, n in book.items())
         options.setdefault("exposure_cost", 1e-4)
-        options["bounds"] = _tracker_held_long(options.get("bounds"), listed)
+        options["bounds"] = bounds = _tracker_held_long(options.get("bounds"), listed)
+        if chains is not None:
+            notional = sum(abs(n) * held.exposure(market) for held, n in book.items())
+            chain = listed_options(chains, str(first.index.name), market, moves.days, notional)
+            listed += chain.options
+            names = pd.Index([hedge.name for hedge in listed])
+            costs = pd.Series(per_label(options.get("cost"), names, "cost", 0.0), names)
+            options["cost"] = costs.add(pd.Series(chain.costs), fill_value=0.0)
+            options["bounds"] = chain.bounds | bounds
         super().__init__(book, listed, market, scenarios, **options)
 
     def _solved(self, start: Solution | None) -> TwoStageHedge:
@@ -165,7 +176,7 @@ class TwoStageModel(BookModel):
         )
 
 
-def _tracker_held_long(bounds: Bounds, hedges: Sequence[Instrument]) -> Bounds:
+def _tracker_held_long(bounds: Bounds, hedges: Sequence[Instrument]) -> dict:
     """Common bounds count contracts, so they pass over tracker and bonds, which count money."""
     given = bounds if isinstance(bounds, Mapping) else {OTHERS: bounds or (None, None)}
     unbounded = {hedge.name: (-np.inf, np.inf) for hedge in hedges if isinstance(hedge, Bond)}
@@ -184,6 +195,7 @@ def hedge_two_stage(
     tracker_beta: float = 0.9,
     tracker_bounds: Bounds = None,
     tracking_error: float | None = None,
+    chains: OptionHistory | None = None,
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
@@ -205,6 +217,8 @@ def hedge_two_stage(
         tracker_bounds: (lower, upper) weights, or such pairs by stock.
         tracking_error: The least annual tracking error that the tracker is given: by default the
             one measured on the last fifth of the days, by a tracker fitted without them.
+        chains: The index's options. The liquid ones of the market's day join the hedges at their
+            marks, and each contract held costs its spread. Give a ``volatility_shock`` too.
         **second_stage: The options of ``hedge_book`` but ``cost_share``. The ``budget`` is by
             default the book's proceeds, and the bond lends or borrows what is left;
             ``exposure_cost`` is 0.0001. The tracker is held long, unless ``bounds`` name
@@ -222,6 +236,6 @@ def hedge_two_stage(
     """
     fitting = {"beta": tracker_beta, "cvar_limit": cvar_limit, "bounds": tracker_bounds}
     first = FirstStage(stocks, index, tracking_error, solver=solver, **fitting)
-    model = TwoStageModel(book, hedges, market, scenarios, first, **second_stage)
+    model = TwoStageModel(book, hedges, market, scenarios, first, chains, **second_stage)
     found = model.solve(solver=solver, route=route, time_limit=time_limit, options=options)
     return cast(TwoStageHedge, found)

@@ -267,3 +267,32 @@ def test_the_mean_variance_is_that_of_the_recursion(persistence):
     for _ in range(99):
         variances.append(2e-6 + persistence * variances[-1])
     assert mean_variance(4e-4, 2e-6, persistence, 100) == pytest.approx(np.mean(variances))
+
+
+def test_coupons_leave_the_cash_account_on_their_dates():
+    note = ch.Autocallable(
+        observations=[k / 252 for k in (2, 4, 6)], strikes=1.1, coupon=0.63, coupon_barrier=0.95,
+        memory=True, lizard_barrier=[0.97],
+    )  # fmt: skip
+    found = ch.replay(note, path([1, 1, 0.9, 1, 1, 1, 0.8]), volatility=0.2, rate=0.05)
+    daily = found.daily.droplevel(["issue", "strategy"])
+    assert found.notes["paid"].item() == pytest.approx(0.8 + 2 * 0.005)
+    assert daily["note"].sum() == pytest.approx(daily["value"].iloc[0] - 0.81)
+    escaped = ch.replay(note, path([1, 0.97, 0.98, 1]), volatility=0.2).notes.iloc[0]
+    assert (escaped["ending"], escaped["paid"]) == ("lizard at observation 1", pytest.approx(1.005))
+
+
+def test_a_volatility_index_marks_the_notes_in_points_or_decimals():
+    index = path(np.linspace(1, 0.96, 60))
+    points = pd.Series(np.linspace(15, 40, 25), index.index[:50:2])
+    found = [ch.replay(NOTE, index, volatility=v) for v in (points, points / 100)]
+    pd.testing.assert_frame_equal(found[0].daily, found[1].daily)
+    marks = found[0].daily.xs(index.index[0])["volatility"]
+    assert marks.tolist() == pytest.approx(points.repeat(2)[:43] / 100)
+    assert found[0].notes["ended"].max() == points.index[-1]
+
+
+def test_the_result_says_when_a_hedge_rests_on_a_volatility_forecast(sample):
+    assert "rests on a volatility forecast" in sample.summary()
+    plain = on_sample(months=12, stocks=None, volatility_response=False, step=5)
+    assert "forecast" not in plain.summary()
