@@ -24,7 +24,7 @@ class Solution(Result):
     route: Literal["dual", "primal", "direct"]
     solver: str
     violation: float
-    """The most by which any constraint is broken, relative to the size of its terms."""
+    """The most by which any constraint is broken, relative to how far the variables move it."""
     seconds: float
     notes: tuple[str, ...] = ()
     """Why the solver or route is not the one asked for, or what stopped the solve."""
