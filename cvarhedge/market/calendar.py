@@ -25,6 +25,7 @@ DAYS_A_YEAR = 365
 WEEKDAYS = "weekdays"
 
 _SPACINGS = {"weekly": 52, "fortnightly": 26, "monthly": 12, "quarterly": 4, "yearly": 1}
+_STRETCH = 11  # gaps in a row, most of which no holiday or suspension lengthens
 _LONG_WEEKS = {6: ("six-day", 302), 7: ("seven-day", DAYS_A_YEAR)}
 
 
@@ -125,6 +126,7 @@ def frequency(dates: pd.Index) -> Frequency:
     if (bars := int(np.median(rows))) > 1:
         return Frequency("intraday", bars * per_year)
     gaps = np.diff(days).astype(int)
+    _warn_if_mixed(gaps)
     # In a handful of rows, a weekend or a holiday can be the usual gap.
     if not len(gaps) or (gap := float(np.median(gaps))) < (2 if len(gaps) > 4 else 6):
         return Frequency(name, per_year)
@@ -145,6 +147,16 @@ def require_daily(dates: pd.Index, job: str) -> Frequency:
     if not (found := frequency(dates)).daily:
         raise DataError(f"{job} needs daily data, and these dates are {found.name}.")
     return found
+
+
+def _warn_if_mixed(gaps: NDArray[np.int64]) -> None:
+    """Long histories are often weekly or monthly at first, and daily later."""
+    usual = np.median(gaps[len(gaps) % _STRETCH :].reshape(-1, _STRETCH), axis=1)
+    if len(usual) and usual.max() >= max(3 * usual.min(), 7):
+        warn(
+            "The dates change their spacing, so some rows span several times as long as others, "
+            "and all are counted alike. Keep the part with one spacing, or resample to the longer."
+        )
 
 
 def _day(day: Day) -> np.datetime64:

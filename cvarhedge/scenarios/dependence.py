@@ -16,6 +16,7 @@ Rows = NDArray[np.int64]
 STRESS = -1  # the start of a scenario that was put in by hand
 _PROBED_COLUMNS = 32
 _FEWEST_ROWS = 30
+_ISO = r"^(\d{4}-\d\d-\d\d)\b"
 
 
 class Lineage(NamedTuple):
@@ -84,8 +85,9 @@ def _dated(labels: pd.Index) -> tuple[Rows, float] | None:
     if isinstance(labels, pd.RangeIndex):
         return None
     dates = labels
-    if labels.inferred_type in ("string", "date"):
-        dated = labels.astype(str).str.extract(r"^(\d{4}-\d\d-\d\d)\b", expand=False)
+    sample = labels[:: len(labels) // _FEWEST_ROWS + 1]  # a million names take long to search
+    if labels.inferred_type in ("string", "date") and sample.astype(str).str.match(_ISO).any():
+        dated = labels.astype(str).str.extract(_ISO, expand=False)
         dates = pd.to_datetime(dated, format="%Y-%m-%d", errors="coerce")
     if not isinstance(dates, pd.DatetimeIndex) or dates.isna().all():
         dates = as_dates(labels)

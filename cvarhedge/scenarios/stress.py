@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_date, day_text
-from cvarhedge.data import require_columns
+from cvarhedge.data import in_order, require_columns
 from cvarhedge.errors import DataError, listing
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.dependence import STRESS, Lineage
@@ -95,7 +95,7 @@ class Stress:
 
     def _episode(self, request: Request) -> Array:
         """The whole episode, stretched or squeezed to the horizon."""
-        returns = request.returns
+        returns = in_order(request.returns)
         if returns is None or not isinstance(returns.index, pd.DatetimeIndex):
             raise DataError("an episode needs a history of returns by date")
         start, end, dates = self._day(self.start), self._day(self.end), returns.index.date

@@ -83,3 +83,11 @@ def test_a_daily_job_refuses_other_data():
 def test_an_unnamed_spacing_is_counted():
     dates = pd.date_range("2020-01-01", periods=240, freq="3D")
     assert frequency(dates) == ("about 3 days apart", 122)
+
+
+def test_a_history_that_turns_from_weekly_to_daily_is_warned_of_but_a_suspension_is_not(recwarn):
+    days = pd.bdate_range("2020-01-01", periods=600)
+    assert frequency(days.delete(slice(100, 300))).daily
+    assert not recwarn
+    with pytest.warns(DataWarning, match="change their spacing"):
+        frequency(days[:100:5].append(days[100:]))

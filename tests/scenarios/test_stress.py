@@ -63,3 +63,12 @@ def test_stresses_that_clash(returns):
         mix(("a", 0.6), ("b", 0.6))
     with pytest.raises(DataError, match="name of its own: a"):
         mix(("a", 0.1), ("a", 0.1))
+
+
+def test_an_episode_is_found_among_periods_as_among_dates(returns):
+    stress = Stress("week", probability=0.01, start="2018-12-17", end="2018-12-21")
+    dates, periods = (
+        simulate(given, "normal", n=5, stress=stress).returns.loc["week"]
+        for given in (returns, returns.to_period("D"))
+    )
+    np.testing.assert_allclose(periods, dates)
