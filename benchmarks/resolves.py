@@ -37,7 +37,7 @@ def ours(losses: np.ndarray, means: np.ndarray, limits: Limits) -> list[float]:
 def cutting_planes(
     losses: np.ndarray, means: np.ndarray, limits: Limits, keep: bool
 ) -> list[float]:
-    """Each round adds the mean of the worst scenarios as a row; ``keep`` carries the rows over."""
+    """Each round adds the mean of the worst scenarios as a row; ``keep`` those that bound."""
     columns, depth, optima = np.arange(ASSETS, dtype=np.int32), round(SCENARIOS * (1 - BETA)), []
     for mean in means:
         if not (keep and optima):
@@ -47,7 +47,7 @@ def cutting_planes(
             highs.addVars(ASSETS, np.zeros(ASSETS), np.full(ASSETS, CAP))
             highs.addRow(1.0, 1.0, ASSETS, columns, np.ones(ASSETS))
         highs.changeColsCost(ASSETS, columns, -mean)
-        rows = -1
+        rows, before = -1, highs.getNumRow()
         while rows < (rows := highs.getNumRow()):
             highs.run()
             weights = np.array(highs.getSolution().col_value)
@@ -56,6 +56,8 @@ def cutting_planes(
                 cut = losses[worst].mean(axis=0)
                 if cut @ (weights - against) > most + 1e-9:
                     highs.addRow(-np.inf, most + cut @ against, ASSETS, columns, cut)
+        idle = before + np.flatnonzero(np.array(highs.getSolution().row_dual[before:]) == 0)
+        highs.deleteRows(len(idle), idle.astype(np.int32))
         optima.append(mean @ weights)
     return optima
 

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from cvarhedge.display import Result, View, number
 
 Route = Literal["auto", "dual", "primal", "direct"]
+Taken = Literal["dual", "primal", "direct"]
 Verdict = Literal["optimal", "feasible", "inaccurate"]
 
 
@@ -21,7 +22,7 @@ class Solution(Result):
     """``feasible``: stopped by a limit. ``inaccurate``: the solver's tolerances were too loose."""
     gap: float
     """How far the objective may be above the optimum, as a share of its size."""
-    route: Literal["dual", "primal", "direct"]
+    route: Taken
     solver: str
     violation: float
     """The most by which any constraint is broken, relative to how far the variables move it."""

@@ -123,7 +123,8 @@ class _Lagrangian:
             slacks.append(np.array([price * (z[tail.epigraph] - level - slope @ own)]))
             self.magnitude += price * (abs(level) + sizes @ np.abs(own))
             self._extent[tail.epigraph] = sizes @ np.abs(own) + tail.spread
-            self.weights += (np.bincount(scenarios, price * shares, len(tail)),)
+            self.weights += (np.zeros(len(tail)),)
+            self.weights[-1][scenarios] = price * shares
         self._group, self._column, self._pulls, self._sizes = map(
             np.concatenate, zip(*parts, strict=True)
         )
@@ -175,7 +176,7 @@ class _Lagrangian:
         """Their total size. If all are near zero, the least that the rows let them resolve."""
         form, extent = self._form, self._extent
         column, entries = form.matrix.indices, np.abs(form.matrix.data)
-        rows = np.bincount(self._row, entries * extent[column], len(form.rhs))
+        rows = np.bincount(self._row, entries * extent[column], len(form.rhs)).astype(float)
         reach = extent.copy()
         np.maximum.at(reach, column, _ratio(rows[self._row], entries, 0.0))
         squares = 0.0 if form.quadratic is None else form.quadratic.diagonal()

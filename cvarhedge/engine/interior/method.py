@@ -33,7 +33,7 @@ def solve_by_interior_point(
             in_x, in_u = program.gradients(x, y, prices)
             unmet = program.equalities @ x - program.levels
             excess, gap = program.inequalities(x, u) + s - program.limits, s @ y
-            error = max(gap, np.abs(np.concatenate([in_x, in_u, unmet, excess])).max())
+            error = float(np.abs(np.concatenate([[gap], in_x, in_u, unmet, excess])).max())
             if error < least:
                 best, least = (x, y, prices), error
             is_lost = not error < _DIVERGED or (least < _GOOD_ENOUGH and error > least)

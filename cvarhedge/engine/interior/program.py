@@ -58,7 +58,7 @@ class Program:
             self.totals[place, columns] = split.summed_row
             self.totals[place, [tail.epigraph, own + place]] = -1.0, split.band_share
             offsets.append(-tail.offset[split.band])
-        summed = [-split.summed_offset for split in splits]
+        summed = np.array([-split.summed_offset for split in splits])
         parts = [*offsets, form.rhs[self.general], form.rhs[self.single], np.zeros(count), summed]
         self.limits = np.concatenate(parts)
         dense, floors = len(self.rows), len(self.rows) + len(self.single)

@@ -75,6 +75,7 @@ class Canonical:
         )
         """Whether ``refresh`` can follow new values of the parameters."""
         self._tails: tuple[Tail, ...] | None = None
+        self._inverse: list[Any] = []
         self.refresh()
 
     def refresh(self) -> None:

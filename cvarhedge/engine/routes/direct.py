@@ -57,8 +57,8 @@ def _gap(problem: cp.Problem, call: Call, settings: Settings, value: float) -> t
     form, answer = matrices
     if answer.duals is None:
         answer = solve_through_cvxpy(form, Settings("HIGHS" if form.is_linear else "CLARABEL"))
-        if answer.status != "optimal" or answer.point is None:
-            return np.inf, True
+    if answer.status != "optimal" or answer.point is None:
+        return np.inf, True
     proof = certify(form, answer)
     # A search is believed only in units that let its continuous optimum be proved.
     if has_integers(problem) and proof.gap(form.objective(answer.point)) <= ACCURATE:

@@ -216,7 +216,7 @@ class _Program:
 
     def freedom(self) -> int:
         """In how many directions the last point could move, counting the tails' own rows."""
-        return max(len(self._form.cost) - np.count_nonzero(self._duals), 0) + 2
+        return max(len(self._form.cost) - int(np.count_nonzero(self._duals)), 0) + 2
 
     def _solve(self, curvature: Array, slope: Array, z: Array) -> Array | None:
         if not np.isfinite(slope.sum() + curvature.trace() + self._rows.sum() + self._upper[-1]):

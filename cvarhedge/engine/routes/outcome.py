@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +12,7 @@ from cvarhedge.engine.diagnosis.checking import ACCEPTABLE, ACCURATE, enter_doma
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.reading.form import Status
 from cvarhedge.engine.routes.restart import Restart
+from cvarhedge.engine.solution import Taken
 from cvarhedge.risk import Array
 
 
@@ -21,7 +21,7 @@ class Outcome:
     """Where there is a point, the problem's variables hold it and ``violation`` is finite."""
 
     status: Status
-    route: Literal["dual", "primal", "direct"]
+    route: Taken
     solver: str
     gap: float = np.inf
     violation: float = np.inf

@@ -20,7 +20,7 @@ from cvarhedge.engine.routes.integer import for_continuous_steps, solve_integer
 from cvarhedge.engine.routes.outcome import Outcome, checked
 from cvarhedge.engine.routes.restart import Restart
 from cvarhedge.engine.settings import Settings
-from cvarhedge.engine.solution import Route
+from cvarhedge.engine.solution import Route, Taken
 from cvarhedge.errors import DataError
 
 _UNLIFTED = "its losses are not a constant matrix times a few affine terms"
@@ -47,7 +47,7 @@ def reduced_outcomes(
     if canonical.unlifted:
         notes += [f"{'Given to CVXPY whole' if is_whole else 'A CVaR term is whole'}: {_UNLIFTED}."]
     is_moved = settings.solver == "HIGHS" and not (form.is_linear or is_integer)
-    taken = "dual" if is_dual else "direct" if is_whole else "primal"
+    taken: Taken = "dual" if is_dual else "direct" if is_whole else "primal"
     blank = Outcome("undecided", taken, settings.solver, notes=tuple(notes))
     near = restart.guess(canonical) if restart else None
     is_primal = plainly if is_moved else not is_dual
