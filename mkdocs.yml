@@ -35,6 +35,7 @@ nav:
       - hedge-backtest.md
   - Index funds:
       - rebalancing.md
+      - fund-backtest.md
       - study.md
   - Data and risk models:
       - data.md

@@ -30,6 +30,7 @@ class Ledger:
         self.decisions: dict[int, Decision] = {}
         self._closes: dict[int, tuple[Array, float]] = {}
         self._entries: list[tuple[int, str, Array, Array, Array]] = []
+        self._payments: dict[str, Array] = {}
         self._events: list[tuple[int, str, str]] = []
 
     def value(self, row: int) -> float:
@@ -50,6 +51,12 @@ class Ledger:
         self.shares = self.shares + orders  # a new array: the closed days keep the old one
         self.cash = float(self.cash - (orders * prices).sum() - costs.sum())
         self._entries.append((row, kind, orders, prices, costs))
+
+    def pay(self, row: int, amount: float, kind: str) -> None:
+        """Book cash that comes in, such as interest. Each ``kind`` is a column of the accounts."""
+        if amount:
+            self.cash = float(self.cash + amount)
+            self._payments.setdefault(kind, np.zeros(len(self.dates)))[row] += amount
 
     def note(self, row: int, event: str, detail: str) -> None:
         self._events.append((row, event, " ".join(detail.split())))
@@ -76,6 +83,7 @@ class Ledger:
         daily = pd.DataFrame({"value": stocks + cash, "stocks": stocks, "cash": cash}, dates)
         for name, paid in (("traded", dealt.amount.abs()), ("costs", dealt.cost)):
             daily[name] = paid.groupby("date").sum().reindex(dates, fill_value=0.0)
+        daily = daily.assign(**{k: paid[list(self._closes)] for k, paid in self._payments.items()})
         notes = [(self.dates[row], *said) for row, *said in self._events]
         events = pd.DataFrame(notes, columns=["date", "event", "detail"]).set_index("date")
         shares = np.array([held for held, _ in self._closes.values()])

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from cvarhedge.data import simulated, simulated_options
+from cvarhedge.data import simulated, simulated_fund, simulated_options
 from cvarhedge.errors import DataError, listing, suggest
 
 PREFIX = "sample:"
@@ -44,6 +44,11 @@ SAMPLES: dict[str, Callable[[], pd.DataFrame]] = {
     "simulated-market": lambda: simulated.market().copy(),
     "simulated-sectors": simulated.sectors,
     "simulated-holdings": simulated.holdings,
+    "simulated-traded": simulated_fund.traded,
+    "simulated-actions": simulated_fund.actions,
+    "simulated-weights": simulated_fund.weights,
+    "simulated-replica": simulated_fund.replica,
+    "simulated-fills": simulated_fund.fills,
     "simulated-futures": simulated.futures,
     "simulated-pnl": simulated.pnl,
     "simulated-chain": simulated.chain,

@@ -25,9 +25,18 @@ def _market_factor(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     return 0.0003 + 0.01 * scale * shocks, scale
 
 
-@cache
 def market() -> pd.DataFrame:
     """A cap-weighted INDEX and 60 of its stocks; it also holds 30 small ones that are not shown."""
+    return _market()[0]
+
+
+def index_shares() -> np.ndarray:
+    """How many of each of the 60 INDEX holds."""
+    return _market()[1]
+
+
+@cache
+def _market() -> tuple[pd.DataFrame, np.ndarray]:
     rng = np.random.default_rng(2020)
     listed, count = len(TICKERS), len(TICKERS) + UNLISTED
     factor, scale = _market_factor(rng)
@@ -42,7 +51,7 @@ def market() -> pd.DataFrame:
     dates = pd.bdate_range("2020-01-02", periods=DAYS, name="date").as_unit("ns")
     table = pd.DataFrame(prices[:, :listed], index=dates, columns=TICKERS)
     table.insert(0, "INDEX", (1000 * prices @ (weights / prices[0])).round(2))
-    return table
+    return table, (1000 * weights / prices[0])[:listed]
 
 
 def sectors() -> pd.DataFrame:

@@ -15,6 +15,8 @@ from cvarhedge.jobs.base import Job, Source
 from cvarhedge.jobs.reading import ReadsFiles
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from cvarhedge.models import HedgeModel, Term, TrackerModel
     from cvarhedge.models.model import Model
 
@@ -98,16 +100,16 @@ class HasTerms(ReadsFiles):
         ]
         if self.buy_cost is not None or self.sell_cost is not None:
             terms.append(models.TransactionCost(self.buy_cost or 0.0, self.sell_cost))
-        if (self.groups is None) != (self.group_bounds is None):
+        if isinstance(self.groups, str):
+            return terms + self.group_terms(data.read_groups(self.groups, **self.side_reading))
+        return terms + self.group_terms(self.groups)
+
+    def group_terms(self, groups: pd.Series | dict[str, str] | None) -> list[Term]:
+        from cvarhedge.models import GroupBounds
+
+        if (groups is None) != (self.group_bounds is None):
             raise DataError("groups and group_bounds go together: give both.")
-        if self.groups is not None:
-            groups = (
-                data.read_groups(self.groups, **self.side_reading)
-                if isinstance(self.groups, str)
-                else self.groups
-            )
-            terms.append(models.GroupBounds(groups, self.group_bounds))
-        return terms
+        return [] if groups is None else [GroupBounds(groups, self.group_bounds)]
 
 
 class BuildsModel(Solves):

@@ -99,7 +99,8 @@ class Mandate:
         sizes = np.ones(len(portfolio.labels)) if sizes is None else sizes
         solving, began = self.solving, time.monotonic()
         seconds = INTEGER_TIME_LIMIT if solving.time_limit is None else solving.time_limit
-        if portfolio.sides is not None and solving.route != "direct" and seconds > 0:
+        has_names = portfolio.sides is not None and problem.is_mixed_integer()
+        if has_names and solving.route != "direct" and seconds > 0:
             names = Shortlist(problem, portfolio, sizes, _SHORTLIST_SHARE * seconds).run()
             if names is not None:
                 portfolio.place(names)  # which the engine takes as a first candidate

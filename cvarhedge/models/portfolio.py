@@ -40,6 +40,8 @@ class Portfolio:
     """The bounds that go without saying."""
     is_shares = False
     """Whether money is a share of the fund."""
+    paid = 0.0
+    """The share of a fund that the costs of its orders have taken."""
     losses: cp.Expression
     """By scenario."""
     probabilities: Array | None = None
@@ -54,10 +56,11 @@ class Portfolio:
         notionals: PerLabel | None = None,
         universe: pd.Index | None = None,
         value: float | None = None,
+        prices: Array | None = None,
         date: pd.Timestamp | None = None,
     ) -> None:
         refuse_repeats(columns, "The columns")
-        self.columns, self._universe = columns, universe
+        self.columns, self.universe = columns, columns if universe is None else universe
         self._made: dict[Hashable, tuple[object, object]] = {}
         self._order = np.argsort(columns if columns.dtype.kind in "iuf" else columns.astype(str))
         self._place = np.argsort(self._order)
@@ -73,10 +76,14 @@ class Portfolio:
         self.holdings = self.per_label(holdings, "holdings", default=0.0)
         self.value, self.date = value, date
         """Of a fund that trades: its worth in currency, and the day."""
+        self.prices = None if prices is None else self.sorted(prices)
+        """Of a share of each of such a fund's stocks."""
 
         # What terms declare in ``prepare``, for the model, the search and the rounding to use.
         self.lots, self.least = np.zeros((2, len(columns)))
         self.most_names, self.most_traded = np.inf, np.inf
+        self.floor, self.ceiling = np.full(len(columns), -np.inf), np.full(len(columns), np.inf)
+        self.reserve = 0.0
         self.budget: float | None = None
 
         self.sides: tuple[cp.Variable, cp.Variable | None] | None = None
@@ -102,14 +109,18 @@ class Portfolio:
         least: float = -np.inf,
     ) -> Array:
         """A finite number per instrument, from one number or from a table by label."""
-        if self._universe is not None:  # a table may name stocks that are not on offer today
+        if self.universe is not self.columns:  # a table may name stocks that are not on offer today
             if isinstance(given, Mapping | pd.Series):
-                absent = self._universe.difference(self.columns)
+                absent = self.universe.difference(self.columns)
                 given = {key: given[key] for key in given.keys() if key not in absent}  # noqa: SIM118
-            elif np.asarray(given).shape == self._universe.shape != self.columns.shape:
-                given = np.asarray(given)[self._universe.get_indexer(self.columns)]
+            elif np.asarray(given).shape == self.universe.shape != self.columns.shape:
+                given = np.asarray(given)[self.universe.get_indexer(self.columns)]
         values = per_label(given, self.columns, name, default)
         return self.sorted(check_amounts(values, self.columns, name, least))
+
+    def narrow(self, floor: Array | float = -np.inf, ceiling: Array | float = np.inf) -> None:
+        """Tell the search for names, and the rounding, of bounds that a term's constraints set."""
+        self.floor, self.ceiling = np.maximum(self.floor, floor), np.minimum(self.ceiling, ceiling)
 
     def once(self, owner: object, make: Callable[[], _Made]) -> _Made:
         """What a term works out for this portfolio, kept for its other methods."""

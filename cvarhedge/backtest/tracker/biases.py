@@ -15,7 +15,7 @@ _FEWEST_ROWS = 60
 _BUDGET_WEIGHT = 100.0
 
 
-def warn_of_dividends(history: History, rows: range) -> float | None:
+def warn_of_dividends(history: History, rows: range, aloud: bool = True) -> float | None:
     """Warn, and return the yearly drift, if the stocks seem to include dividends and the index not.
 
     In each year the index is copied from its stocks, with the mean change left free. If both were
@@ -37,27 +37,34 @@ def warn_of_dividends(history: History, rows: range) -> float | None:
     drift = float(daily.mean() * year)
     if drift < _LEAST_YIELD or daily.mean() < _LEAST_T * daily.std() / np.sqrt(len(daily)):
         return None
-    warn(
-        f"The stocks seem to include dividends and {history.index.name} not: a close copy of the "
-        f"index gains {drift:.1%} a year on it. That much of the excess return is not skill. Use a "
-        "total-return index, or prices without dividends."
-    )
+    if aloud:
+        warn(
+            f"The stocks seem to include dividends and {history.index.name} not: a close copy of "
+            f"the index gains {drift:.1%} a year on it. That much of the excess return is not "
+            "skill. Use a total-return index, or prices without dividends."
+        )
     return drift
 
 
-def bias_notes(history: History, dividend_drift: float | None) -> list[str]:
+def bias_notes(history: History) -> list[str]:
     """What a reader of the results should know about their data."""
     notes = [history.frequency.note] if history.frequency.note else []
-    if dividend_drift is not None:
-        notes.append(
-            f"Dividends: about {dividend_drift:.1%} a year of the excess return seems to be "
-            "dividends that the stocks' prices include and the index does not."
-        )
     survivors = (
         "Survivorship: if the prices are those of today's members, the stocks that failed or left "
         "the index are missing and those that grew into it are there too early. The tracker then "
         "picks among winners, which raises its excess return and its ratios. "
     )
+    if history.weights is not None:  # they name any member that lacks prices
+        return notes
     if history.has_membership:
         return [*notes, survivors + "Dated membership cures this only if past members have prices."]
     return [*notes, survivors + "Give dated membership, with the prices of past members."]
+
+
+def dividend_notes(drift: float | None) -> list[str]:
+    if not drift or drift < 0:
+        return []
+    return [
+        f"Dividends: about {drift:.1%} a year of the excess return seems to be dividends that the "
+        "stocks' prices include and the index does not."
+    ]

@@ -39,6 +39,11 @@ def drawdown(values: pd.Series) -> pd.Series:
     return 1 - values / values.cummax()
 
 
+def daily_turnover(days: pd.DataFrame) -> pd.Series:
+    """Purchases plus sales over the fund's value, on each day after the first."""
+    return (days.traded / (days.value + days.costs)).iloc[1:]
+
+
 def mean_test(values: Array, overlap: float) -> dict[str, float]:
     """One-sided tests that the mean is above zero, where each value shares days with ``overlap``.
 

@@ -16,4 +16,5 @@ def checkpoint_at(
         return None
     labels = list(map(str, history.tickers)), list(map(str, history.dates))
     prices = history.index.to_numpy(), history.marks, history.traded, history.members
-    return checkpoint_for(path, labels, prices, settings)
+    weights = history.weights and history.weights.by_day
+    return checkpoint_for(path, labels, prices, settings, weights, history.actions.effects)

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from cvarhedge.jobs.funds.tracking import RunsThroughTime, Trades
+from cvarhedge.jobs.funds.tracking import RunsThroughTime
+from cvarhedge.jobs.funds.trading import Trades
+from cvarhedge.jobs.optimising import States
 
 if TYPE_CHECKING:
     from cvarhedge.display import Result
@@ -33,6 +35,19 @@ class BacktestJob(Trades, RunsThroughTime):
         1.0, ge=0, le=1, description="The share of its last price that a delisted stock pays."
     )
     compare_ties: bool = Field(False, description="Run again, for the turnover with no tie-break.")
+    frontier: list[float] | None = Field(
+        None, description="Run again at each turnover_aversion, or without weights each tie_break."
+    )
+    total_return: str | None = Field(
+        None, description="The column of the index with its dividends, to be measured against."
+    )
+    reinvest_dividends: bool = Field(
+        False, description="Put each dividend into its own stock, as adjusted prices assume."
+    )
+    interest: float = Field(0.0, description="What cash earns, a decimal a year.")
+    management_fee: Annotated[float | None, States("ManagementFee")] = Field(
+        None, ge=0, description="The share of the fund that is paid in fees in a year."
+    )
 
     def run(self) -> Result:
         from cvarhedge.backtest.tracker import backtest_tracker
@@ -43,5 +58,7 @@ class BacktestJob(Trades, RunsThroughTime):
             **self.mandate,
             **self.period,
             **self.pick("schedule", "drift", "cash", "lot", "min_trade", "on_infeasible"),
-            **self.pick("delist_after", "recovery", "tie_break", "compare_ties"),
+            **self.pick("delist_after", "recovery", "tie_break", "compare_ties", "frontier"),
+            **self.pick("total_return", "reinvest_dividends", "interest"),
+            **self.pick("cover_cash", "contract_size"),
         )

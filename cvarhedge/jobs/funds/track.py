@@ -10,7 +10,7 @@ from pydantic import Field
 
 from cvarhedge.errors import DataError
 from cvarhedge.jobs.base import Source
-from cvarhedge.jobs.funds.tracking import Tracks
+from cvarhedge.jobs.funds.weights import TakesWeights
 from cvarhedge.jobs.optimising import BuildsModel
 from cvarhedge.jobs.risk.scenario_source import ScenarioSource, load_scenarios
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _CHARTED_DAYS_AFTER = 252
 
 
-class TrackJob(Tracks, BuildsModel):
+class TrackJob(TakesWeights, BuildsModel):
     """Build the portfolio that tracks an index best, under a limit on its shortfall's CVaR."""
 
     as_of: date | None = Field(None, description="The day of the portfolio; by default the last.")
@@ -51,11 +51,19 @@ class TrackJob(Tracks, BuildsModel):
     def build(self) -> TrackerModel:
         from cvarhedge import data, models
 
-        shares = self.read_shares(self.holdings)
+        shares = self.read_shares(self.holdings, self._history.columns)
         held = {} if shares is None else {name: n for name, n in shares.items() if n}
-        needed = [self.index, *held]
-        prices = data.price_window(
-            self._history, as_of=self.as_of, window=self.window, required=needed
+        if self.index_weights or self.actions:  # which have their own ways with missing prices
+            prices = self._history.loc[: self.as_of and str(self.as_of)].tail(self.window)
+        else:
+            needed = [str(self.index), *held]
+            prices = data.price_window(
+                self._history, as_of=self.as_of, window=self.window, required=needed
+            )
+        if self.scenarios is not None and self.scenario_model is not None:
+            raise DataError("Give scenarios or a scenario_model, and not both.")
+        scenarios = (
+            self.scenario_model if self.scenarios is None else load_scenarios(self.scenarios)
         )
         bounds: Any = self.bounds
         if isinstance(bounds, dict):  # a stock that the window left out has been reported already
@@ -64,8 +72,7 @@ class TrackJob(Tracks, BuildsModel):
         return models.TrackerModel(
             prices,
             self.index,
-            scenarios=None if self.scenarios is None else load_scenarios(self.scenarios),
-            **self.model | {"bounds": bounds},
+            **self.model | {"bounds": bounds, "scenarios": scenarios},
             holdings=self._weights(held, prices) if held else None,
             **self.pick("tie_break", "scenario_limit"),
         )
@@ -74,8 +81,10 @@ class TrackJob(Tracks, BuildsModel):
         from cvarhedge.models.tracking.inputs import weights_of
 
         closes = self.read_closes()
-        quoted = prices if closes is None else closes.loc[: prices.index[-1]].ffill()
-        return weights_of(shares, quoted.iloc[-1].reindex(prices.columns.drop(self.index)))
+        quoted = prices.ffill() if closes is None else closes.loc[: prices.index[-1]].ffill()
+        return weights_of(
+            shares, quoted.iloc[-1].reindex(prices.columns.drop(self.index, errors="ignore"))
+        )
 
     def run(self) -> Result:
         from cvarhedge.jobs.hedging.checked import Checked
@@ -83,8 +92,9 @@ class TrackJob(Tracks, BuildsModel):
         if self.evaluate_seed is not None and self.scenarios is None:
             raise DataError("evaluate_seed needs scenarios.")
         result = self.solved(self.build())
-        last = self._history.index.get_loc(result.shortfall.index[-1])
-        result = result.followed_by(self._history.iloc[: last + 1 + _CHARTED_DAYS_AFTER])
+        if self.index is not None and self.actions is None:
+            last = self._history.index.get_loc(result.shortfall.index[-1])
+            result = result.followed_by(self._history.iloc[: last + 1 + _CHARTED_DAYS_AFTER])
         if self.evaluate_seed is None or self.scenarios is None:
             return result
         return Checked(

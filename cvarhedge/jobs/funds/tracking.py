@@ -11,17 +11,14 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from cvarhedge.errors import DataError, DataWarning, warn
+from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.jobs.base import Beta, Job, Source, Sources
 from cvarhedge.jobs.optimising import Bounds, HasTerms, Solves
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cvarhedge.models import Term
 
-_BASIS_POINT = 1e-4
-_DOUBTFUL_POINTS = 0.01
 _CACHE_ROOTS = ("CVARHEDGE_CACHE_HOME", "XDG_CACHE_HOME", "LOCALAPPDATA")
 
 
@@ -59,12 +56,12 @@ class Tracks(HasTerms):
         names = ("objective", "beta", "cvar_limit", "shrinkage", "bounds")
         return self.pick(*names) | {"terms": self.terms()}
 
-    def read_shares(self, holdings: str | dict[str, float] | None) -> Any:
-        """Shares by ticker, from a file or as given."""
+    def read_shares(self, holdings: str | dict[str, float] | None, priced: pd.Index) -> Any:
+        """Shares by ticker, from a file or as given. A ``priced`` ticker is never taken for cash."""
         from cvarhedge import data
 
         if isinstance(holdings, str):
-            return data.read_holdings(holdings, **self.side_reading)
+            return data.read_holdings(holdings, keep=list(priced), **self.side_reading)
         return holdings
 
     def read_closes(self) -> pd.DataFrame | None:
@@ -94,35 +91,6 @@ class TracksMembers(Tracks, Solves):
 
         members = self.membership and data.read_membership(self.membership, **self.side_reading)
         return self.model | self.solving | {"window": self.window, "membership": members}
-
-
-class Trades(TracksMembers):
-    """A job that turns weights into orders."""
-
-    cost_bps: float = Field(
-        0.0, ge=0, description="Commission in basis points, on top of any buy_cost and sell_cost."
-    )
-    spread_bps: float = Field(
-        0.0, ge=0, description="The bid-ask spread in basis points; a trade pays half of it."
-    )
-    sell_tax_bps: float = Field(0.0, ge=0, description="Tax on sales, in basis points.")
-    min_trade: float = Field(0.0, ge=0, description="The smallest order, in money.")
-    tie_break: float | None = Field(
-        None,
-        ge=0,
-        description="Objective given up per unit of turnover saved; by default 0.0001, 0 for none.",
-    )
-
-    def terms(self) -> list[Term]:
-        from cvarhedge.models import TransactionCost
-
-        for key, points in self.pick("cost_bps", "spread_bps", "sell_tax_bps").items():
-            if 0 < points < _DOUBTFUL_POINTS:
-                meant = f"for a rate of {points:g}, give {points / _BASIS_POINT:g}"
-                warn(f"{key} is in basis points: {meant}.")
-        commission, tax = self.cost_bps * _BASIS_POINT, self.sell_tax_bps * _BASIS_POINT
-        both = commission + self.spread_bps / 2 * _BASIS_POINT
-        return super().terms() + ([TransactionCost(both, both + tax)] if both or tax else [])
 
 
 class RunsThroughTime(Job):

@@ -52,6 +52,10 @@ class Term(Generic[_Held]):
         """
         return 0.0
 
+    def upkeep(self, positions: _Held) -> float:
+        """The share of its value that a backtest's fund pays in a year for these holdings."""
+        return 0.0
+
 
 def between(
     amount: cp.Expression, lower: float | None, upper: float | None, name: str

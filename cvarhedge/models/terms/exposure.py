@@ -91,18 +91,7 @@ class GroupBounds(Term):
     bounds: Bounds
 
     def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
-        groups = pd.Series(self.groups).dropna()
-        if groups.index.has_duplicates:
-            raise DataError(
-                f"groups lists {listing(groups.index[groups.index.duplicated()])} twice."
-            )
-        own = groups.reindex(positions.labels).fillna(groups.get(OTHERS, np.nan))
-        if own.isna().any():
-            raise DataError(
-                f"groups has no group for {listing(own.index[own.isna()])}. "
-                f"The key {OTHERS!r} gives one to every instrument that is not listed."
-            )
-        names = pd.Index(groups.unique())
+        own, names = groups_of(self.groups, positions.labels)
         lower, upper = per_label_bounds(self.bounds, names, (-np.inf, np.inf))
         return [
             constraint
@@ -112,3 +101,44 @@ class GroupBounds(Term):
                 *(low, high, f"group {name}"),
             )
         ]
+
+
+@dataclass(frozen=True)
+class CashBuffer(Term):
+    """A tracker keeps ``share`` of its value as cash, after the costs of its orders.
+
+    Args:
+        share: A decimal: 0.005 is 0.5% of the fund.
+
+    >>> prices = ch.read_prices("sample:simulated-market").iloc[-100:, :10]
+    >>> ch.track(prices, "INDEX", cvar_limit=None, terms=[ch.CashBuffer(0.02)]).cash
+    0.02
+    """
+
+    share: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.share < 1:
+            raise DataError(f"A cash buffer is a share from 0 up to 1; got {self.share}.")
+
+    def prepare(self, positions: Portfolio) -> None:
+        if not positions.is_shares:
+            raise DataError("CashBuffer is for trackers; a hedge takes a budget.")
+        positions.reserve = max(positions.reserve, self.share)
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+        return between(1 - positions.paid - cp.sum(positions.amounts), self.share, None, "cash")
+
+
+def groups_of(given: ByLabel[Hashable] | pd.Series, labels: pd.Index) -> tuple[pd.Series, pd.Index]:
+    """Each instrument's group, and all the groups."""
+    groups = pd.Series(given).dropna()
+    if groups.index.has_duplicates:
+        raise DataError(f"groups lists {listing(groups.index[groups.index.duplicated()])} twice.")
+    own = groups.reindex(labels).fillna(groups.get(OTHERS, np.nan))
+    if own.isna().any():
+        raise DataError(
+            f"groups has no group for {listing(own.index[own.isna()])}. "
+            f"The key {OTHERS!r} gives one to every instrument that is not listed."
+        )
+    return own, pd.Index(groups.unique())

@@ -108,3 +108,31 @@ class TurnoverLimit(Term):
 
     def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
         return between(cp.norm1(positions.trades), None, self.limit, "turnover")
+
+
+@dataclass(frozen=True)
+class PurchasesOnly(Term):
+    """Nothing is sold, so that an inflow is invested without realising any gain.
+
+    >>> prices = ch.read_prices("sample:simulated-market").iloc[-100:, :4]
+    >>> week = ch.rebalance(
+    ...     prices, "INDEX", holdings={"S01": 900}, cash=1e4, window=100, cvar_limit=None,
+    ...     terms=[ch.PurchasesOnly()],
+    ... )  # fmt: skip
+    >>> bool((week.orders > 0).all())
+    True
+    """
+
+    spares_first_purchase = True
+
+    def prepare(self, positions: Portfolio) -> None:
+        if positions.value and excess(positions.holdings.sum(), 1) > 0:
+            raise InfeasibleError(
+                "A redemption cannot be paid with purchases only.", conflicts=["purchases only"]
+            )
+        positions.narrow(floor=positions.holdings)
+
+    def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
+        rule = (positions.amounts >= positions.holdings).set_label("purchases only")
+        positions.entries[rule.id] = positions.labels
+        return [rule]

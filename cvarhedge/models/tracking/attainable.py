@@ -85,7 +85,8 @@ def attainable(
     if idle or any(new is not old for new, old in zip(loosened, terms, strict=True)):
         lasting = [WithinBounds(), *(term for term in terms if not term.spares_first_purchase)]
         rules = [rule for own in _rules(fund, lasting) for rule in own.values()]
-        if is_infeasible([*rules, cp.sum(fund.amounts) == 1]):  # no fund could: the solve says why
+        if is_infeasible([*rules, cp.sum(fund.amounts) == 1 - fund.reserve]):
+            # No fund could, and the solve says why.
             return terms, *at(wished), 0.0
     is_met = np.abs(reached - wished) <= _ROOM
     nearest = np.where(is_met, wished, (reached + _ROOM * leaving).clip(lower, upper))

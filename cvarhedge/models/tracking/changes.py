@@ -10,7 +10,7 @@ import numpy as np
 from cvarhedge.errors import DataError
 from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.models.terms import Term
-from cvarhedge.models.tracking.fund import Fund, Mask
+from cvarhedge.models.tracking.fund import Fund, Mask, Quadratic
 from cvarhedge.models.tracking.posterior import likely_weights
 from cvarhedge.risk import Array
 
@@ -62,6 +62,9 @@ class MeanSquare:
         weights, count, units = fund.amounts, len(fund.labels), _IN_COST_UNITS * fund.per_year
         factors, own = np.sqrt(units) * self.factors, units * self.own
         own, own_of_cash, centre = own[:count], own[count], self.centre[:count]
+        target = factors[:, :count] @ centre - factors[:, count] * fund.spare
+        constant = units * self.floor + own_of_cash * fund.spare**2
+        fund.quadratic = Quadratic(target, factors[:, :count], own, centre, constant)
         total = cp.Constant(units * self.floor)
         rules: list[cp.Constraint] = []
         exposures = factors[:, :count] @ (weights - centre) if len(factors) else 0.0

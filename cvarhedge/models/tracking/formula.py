@@ -8,7 +8,6 @@ import cvxpy as cp
 
 from cvarhedge.models.terms import Term, between
 from cvarhedge.models.tracking.fund import Fund
-from cvarhedge.models.tracking.inputs import relative_growth
 from cvarhedge.risk import cvar
 from cvarhedge.scenarios import ScenarioSet
 
@@ -27,8 +26,9 @@ class Invested(Term[Fund]):
     def constraints(self, fund: Fund) -> list[cp.Constraint]:
         invested = cp.sum(fund.amounts)
         if fund.lots.any():
-            return between(invested, 1 - (1 - 1e-3) * fund.lots.max(), 1.0, "invested")
-        fund.budget = 1 - (fund.idle or 0.0)
+            most = 1 - fund.reserve
+            return between(invested, most - (1 - 1e-3) * fund.lots.max(), most, "invested")
+        fund.budget = 1 - fund.spare
         return [(invested == fund.budget).set_label("fully invested")]
 
 
@@ -42,8 +42,10 @@ class ShortfallLimit(Term[Fund]):
 
     def constraints(self, fund: Fund) -> list[cp.Constraint]:
         if (future := self.scenarios) is None:
+            if self.limit is None:
+                return []
             return between(cvar(fund.losses, self.beta), None, self.limit, "shortfall CVaR")
-        shortfall = fund.shortfall(*relative_growth(future, fund.labels, fund.index.name))
+        shortfall = fund.shortfall(*fund.outcomes_in(future))
         risk = cvar(shortfall, self.beta, future.probabilities)
         return between(risk, None, self.limit, "scenario shortfall CVaR")
 

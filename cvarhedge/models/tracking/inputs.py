@@ -27,19 +27,23 @@ IndexPrices: TypeAlias = pd.Series | str | Array
 FEWEST_DAYS = 10
 
 
-def tracker_inputs(stocks: pd.DataFrame, index: IndexPrices) -> tuple[pd.DataFrame, pd.Series]:
+def tracker_inputs(
+    stocks: pd.DataFrame, index: IndexPrices | None
+) -> tuple[pd.DataFrame, pd.Series]:
     """Positive prices of the stocks and the index on the same days, oldest first."""
     stocks, index = aligned(stocks, index)
     return _positive(stocks), _positive(index.to_frame())[index.name]
 
 
-def aligned(stocks: pd.DataFrame, index: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
+def aligned(stocks: pd.DataFrame, index: IndexPrices | None) -> tuple[pd.DataFrame, pd.Series]:
     """The stocks and the named index on the same days, oldest first; prices may be missing."""
     try:
         stocks = pd.DataFrame(stocks)
     except (TypeError, ValueError) as error:
         raise DataError(f"stocks must be a table of prices, days by stocks: {error}") from error
     refuse_repeats(stocks.columns, "The columns of stocks")
+    if index is None:
+        raise DataError("Give the index's prices as index, or its weights as index_weights.")
     if isinstance(index, str):
         refuse_unknown([index], stocks.columns, "index")
         stocks, index = stocks.drop(columns=index), stocks[index]
@@ -88,22 +92,26 @@ def relative_prices(stocks: pd.DataFrame, index: pd.Series) -> Array:
     return prices / prices[-1] / (level / level[-1])[:, None]
 
 
-def relative_growth(
-    scenarios: ScenarioSet, columns: pd.Index, index: Hashable
-) -> tuple[Array, Array]:
-    """In each scenario, the growth of each stock and of cash over that of the index."""
+def growth_in(scenarios: ScenarioSet, columns: pd.Index, *index: Hashable) -> Array:
+    """In each scenario: the growth of the index, if it is named, and then of each stock."""
     if not isinstance(scenarios, ScenarioSet):
         raise DataError(f"scenarios must be a ScenarioSet; got {type(scenarios).__name__}.")
-    returns, names = scenarios.returns, [str(name) for name in (index, *columns)]
+    returns, names = scenarios.returns, [str(name) for name in (*index, *columns)]
     if missing := [name for name in names if name not in returns]:
-        raise DataError(
-            f"The scenarios must hold the index, under its name, and every stock; they lack "
-            f"{listing(missing)}."
-        )
+        what = "the index, under its name, and every stock" if index else "every stock"
+        raise DataError(f"The scenarios must hold {what}; they lack {listing(missing)}.")
     growth = 1 + returns[names].to_numpy()
-    if (ruined := np.flatnonzero(growth[:, 0] <= 0)).size:
-        raise DataError(f"{index} loses everything in scenario {number(returns.index[ruined[0]])}.")
-    return growth[:, 1:] / growth[:, :1], 1 / growth[:, 0]
+    if index and (ruined := np.flatnonzero(growth[:, 0] <= 0)).size:
+        day = number(returns.index[ruined[0]])
+        raise DataError(f"{index[0]} loses everything in scenario {day}.")
+    return growth
+
+
+def calendar_days(dates: pd.Series | pd.Index) -> pd.DatetimeIndex:
+    """Local dates, without a time or a zone. Text must be ISO: 01/02/2024 reads two ways."""
+    if dates.dtype.kind != "M":
+        dates = pd.to_datetime(dates.astype(str).where(dates.notna()), format="ISO8601")
+    return pd.DatetimeIndex(dates).tz_localize(None).normalize().as_unit("ns")
 
 
 def _is_multiple(column: pd.Series, index: pd.Series) -> bool:

@@ -3,26 +3,36 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from functools import partial
 from typing import Any, Literal, Self, TypeAlias, get_args
 
+import cvxpy as cp
 import numpy as np
 
 from cvarhedge.checks import check_choice, check_count, warn_of_percent
+from cvarhedge.engine import Solution
 from cvarhedge.errors import DataError
 from cvarhedge.models.labels import Bounds
-from cvarhedge.models.mandate import Mandate, Solving
+from cvarhedge.models.mandate import Mandate, Solved, Solving
 from cvarhedge.models.terms import Term, WithinBounds
 from cvarhedge.models.tracking.changes import Changes
 from cvarhedge.models.tracking.formula import Invested, Level, ShortfallLimit, TieBreak
+from cvarhedge.models.tracking.fund import Fund
 from cvarhedge.models.tracking.inputs import FEWEST_DAYS
+from cvarhedge.models.tracking.risk.active import ActiveRisk
+from cvarhedge.models.tracking.risk.benchmark import SCENARIO_MODELS
+from cvarhedge.models.tracking.risk.factors import RiskModel
+from cvarhedge.models.tracking.sampling.choosing import Sampling
 from cvarhedge.risk import check_beta
 from cvarhedge.scenarios import ScenarioSet
 
 Objective: TypeAlias = Literal["level", "changes"]
 Limit: TypeAlias = float | Literal["auto"] | None
+ScenarioModelName: TypeAlias = Literal["historical", "ewma", "garch"]
 NEAR_TIES = 1e-4  # a fund does not trade for less than a basis point of gain per unit of turnover
 _DOUBTFUL_LIMIT = 0.5
+_FEW_STOCKS, _NEAR_ENOUGH = 100, 0.02  # for "changes": when an integer search is worth its time
 _USUAL_LIMIT: dict[str, float | None] = {"level": 0.001, "changes": None}
 
 
@@ -39,10 +49,18 @@ class TrackerMandate(Mandate):
     scenarios: ScenarioSet | None = None
     scenario_limit: float | None = None
     window: int = 300
+    knows_weights: bool = False
+    """The objective is then the forecast risk against them, whatever ``objective`` says."""
+    turnover_aversion: float = 1.0
+    risk_model: RiskModel | None = None
+    scenario_model: str = "historical"
+    cover_cash: bool = False
 
     @property
     def formula(self) -> list[Term]:
-        error = Level() if self.objective == "level" else Changes(self.shrinkage)
+        error: Term = Level() if self.objective == "level" else Changes(self.shrinkage)
+        if self.knows_weights:
+            error = ActiveRisk(self.turnover_aversion)
         return [Invested(), *self.limits, error, TieBreak(self.tie_break)]
 
     @property
@@ -54,6 +72,19 @@ class TrackerMandate(Mandate):
         limit = self.cvar_limit if self.scenario_limit is None else self.scenario_limit
         return [*limits, ShortfallLimit(self.beta, limit, self.scenarios)]
 
+    def optimum(self, fund: Fund, problem: cp.Problem, start: Solution | None = None) -> Solved:
+        """By a search over names where one applies; a ``time_limit`` asks for a proof as well."""
+        weigh, solving = partial(self.solve, fund), self.solving
+        is_large = self.knows_weights or len(fund.labels) > _FEW_STOCKS or fund.sides is None
+        if fund.quadratic is not None and is_large and solving.route != "direct":
+            sampling = Sampling(fund, problem, partial(self.charges, fund), self.tie_break, weigh)
+            if sampling.applies and (found := sampling.solve()) is not None:
+                is_near = self.knows_weights or found.solution.gap < _NEAR_ENOUGH
+                if fund.sides is None or (is_near and solving.time_limit is None):
+                    return found
+                return _best_of(found, weigh(problem, start))
+        return weigh(problem, start)
+
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:
         """From the keywords of a public function, before any work is done."""
@@ -62,11 +93,31 @@ class TrackerMandate(Mandate):
         }
         given["solving"] = Solving(*(keywords[key] for key in Solving._fields if key in keywords))
         given["cvar_limit"] = limit_for(keywords["objective"], keywords["cvar_limit"])
+        given["cover_cash"] = bool(keywords.get("cover_cash") or keywords.get("contract_size"))
+        given["knows_weights"] = keywords.get("index_weights") is not None
+        if given["knows_weights"] and isinstance(keywords["cvar_limit"], str):
+            given["cvar_limit"] = None
+        if isinstance(given.get("scenarios"), str):
+            given["scenario_model"] = check_choice(
+                "scenarios", given.pop("scenarios"), SCENARIO_MODELS
+            )
         given["beta"] = check_beta(given["beta"])
         mandate = cls(**given)
         check_count("window", mandate.window, FEWEST_DAYS)
         if not 0 <= mandate.tie_break < np.inf:
             raise DataError(f"tie_break must be a number from 0; got {mandate.tie_break}.")
+        if not 0 <= (aversion := mandate.turnover_aversion) < np.inf:
+            raise DataError(f"turnover_aversion must be a number from 0; got {aversion}.")
+        needing_weights = {
+            "turnover_aversion": aversion != 1,
+            "risk_model": mandate.risk_model is not None,
+            f"scenarios {mandate.scenario_model!r}": mandate.scenario_model != "historical",
+        }
+        for name, is_given in needing_weights.items():
+            if is_given and not mandate.knows_weights:
+                raise DataError(f"{name} is for a fund that is given index_weights.")
+        if mandate.shrinkage is not None and mandate.knows_weights:
+            raise DataError("shrinkage is for a fund that is not given index_weights.")
         if mandate.shrinkage is not None and mandate.objective != "changes":
             raise DataError('shrinkage is for the objective "changes".')
         if mandate.scenarios is None and mandate.scenario_limit is not None:
@@ -81,7 +132,28 @@ class TrackerMandate(Mandate):
         limit = "no CVaR limit"
         if self.cvar_limit is not None:
             limit = f"CVaR {self.beta * 100:g}% at most {self.cvar_limit:g}"
-        return f"objective {self.objective}, {self.window}-day window, {limit}"
+        objective = f"objective {self.objective}"
+        if self.knows_weights:
+            model = "our" if self.risk_model is None else "your"
+            objective = (
+                f"risk by {model} factor model, turnover aversion {self.turnover_aversion:g}"
+            )
+        return f"{objective}, {self.window}-day window, {limit}"
+
+
+def _best_of(searched: Solved, exact: Solved) -> Solved:
+    """The better portfolio, with its gap to the higher of the two bounds."""
+    best = min(
+        exact,
+        searched,
+        key=lambda solved: solved.solution.objective * (1 + 1e-7 * (solved is searched)),
+    )
+    if best.solution.status == "optimal":
+        return best
+    bound = max(s.solution.objective * (1 - s.solution.gap) for s in (searched, exact))
+    gap = max(1 - bound / best.solution.objective, 0.0)
+    note = f"Stopped by a limit: feasible, but not proved optimal (relative gap {gap:.2g})."
+    return best._replace(solution=replace(best.solution, gap=gap, notes=(note,)))
 
 
 def limit_for(objective: Objective, cvar_limit: Limit) -> float | None:

@@ -12,10 +12,16 @@ from cvarhedge.display import Chart, Layer, Table, View, number
 from cvarhedge.market.calendar import frequency
 from cvarhedge.models.labels import refuse_unknown
 from cvarhedge.models.results.binding import limit_tables
-from cvarhedge.models.results.losses import Evaluation, Losses, loss_chart, risk_table
+from cvarhedge.models.results.losses import Evaluation, Losses, risk_table
 from cvarhedge.models.results.optimum import Optimum
-from cvarhedge.models.tracking.inputs import relative_growth
-from cvarhedge.risk import check_probabilities
+from cvarhedge.models.tracking.inputs import growth_in
+from cvarhedge.models.tracking.views import (
+    active_sectors,
+    doubts,
+    lead_histogram,
+    rolling_error_charts,
+)
+from cvarhedge.risk import Array, check_probabilities
 from cvarhedge.scenarios import ScenarioSet
 
 
@@ -28,8 +34,11 @@ class Tracker(Optimum):
 
     weights: pd.Series
     expected_tracking_error: float | None
-    """Annual, for the days to come; only the objective "changes" with its own shrinkage has one."""
+    """Annual, for the days to come; with index weights, or "changes" with its own shrinkage."""
     _index: pd.Series
+    _shortfall: Array
+    _index_weights: pd.Series | None
+    _sectors: pd.Series | None
     _holdings: pd.Series | None
     _future: Losses | None
     _later: pd.DataFrame | None = None
@@ -37,7 +46,7 @@ class Tracker(Optimum):
     @property
     def shortfall(self) -> pd.Series:
         """How far the portfolio stood below the index on each day, as a share of the index."""
-        return pd.Series(self._after.values, self._index.index, name="shortfall")
+        return pd.Series(self._shortfall, self._index.index, name="shortfall")
 
     @property
     def tracking_error(self) -> float:
@@ -46,7 +55,7 @@ class Tracker(Optimum):
 
     @property
     def cash(self) -> float:
-        """What whole lots leave uninvested."""
+        """What a buffer or whole lots leave uninvested."""
         return round(1 - float(self.weights.sum()), 12) + 0.0
 
     @property
@@ -63,7 +72,8 @@ class Tracker(Optimum):
 
     def evaluate(self, scenarios: ScenarioSet, *, confidence: float = 0.95) -> Evaluation:
         """The CVaR of these weights' shortfall on fresh scenarios of the stocks and the index."""
-        fresh = shortfall_in(scenarios, self.weights, self._index.name, self.beta)
+        index = self._index.name if self._index_weights is None else self._index_weights
+        fresh = shortfall_in(scenarios, self.weights, index, self.beta)
         return Evaluation(self._future or self._after, fresh, confidence, scenarios.risk_neutral)
 
     def followed_by(self, prices: pd.DataFrame) -> Tracker:
@@ -84,40 +94,52 @@ class Tracker(Optimum):
         span = {"start": self._index.index[0], "as_of": self._index.index[-1]}
         return {key: getattr(self, key) for key in keys} | span | super().to_dict()
 
+    def _warnings(self) -> list[str]:
+        return doubts(self.solution)
+
     def _view(self) -> View:
         table = pd.DataFrame({"weight": self.weights}).rename_axis("ticker")
+        if self._index_weights is not None:
+            table["index"] = self._index_weights
+        sectors, sector_charts = active_sectors(table, self._sectors)
         if self._holdings is not None:
             table["held"], table["trade"] = self._holdings, self.weights - self._holdings
         table["CVaR contribution"] = self.contributions
-        table = table[table.any(axis=1)].sort_values("weight", ascending=False)
-        days = self._index.index
+        table = table[table.drop(columns="index", errors="ignore").any(axis=1)]
+        table = table.sort_values("weight", ascending=False)
+        days, forecast = self._index.index, self.expected_tracking_error
         rows = "days" if frequency(days).daily else "rows"
-        facts = {
-            "Window": f"{number(days[0])} to {number(days[-1])} ({len(days)} {rows})",
+        span = "" if self._index_weights is None else " in a day"
+        facts = {} if forecast is None else {"Expected tracking error": f"{forecast:.2%} a year"}
+        facts |= {
             "Stocks held": f"{(self.weights != 0).sum()} of {len(self.weights)}",
             "Tracking error": f"{self.tracking_error:.2%} a year, in sample",
-            f"Shortfall CVaR {self.beta * 100:g}%": f"{self.cvar:.4%}",
+            f"Shortfall CVaR {self.beta * 100:g}%": f"{self.cvar:.4%}{span}, in sample",
         }
         extras = {
-            "Expected tracking error": self.expected_tracking_error,
             "In the scenarios": self.scenario_cvar,
             "Turnover": self.turnover,
             "Cash": self.cash or None,
         }
         facts |= {name: f"{value:.4%}" for name, value in extras.items() if value is not None}
-        facts |= {"Objective": number(self.objective, ",.8g"), "Solve": str(self.solution)}
+        facts["Window"] = f"{number(days[0])} to {number(days[-1])} ({len(days)} {rows})"
         assert self._before is not None
         before = "before (equal weights)" if self._holdings is None else "before"
         risk = risk_table({before: self._before, "after": self._after}, ".4%")
-        shortfall = loss_chart(
-            "Shortfall against the index", {"in sample": self._after}, is_shortfall=True
-        )
+        weights = Table("Weights", table, ".4%", most=600, part="decision")
+        charts = [
+            self._paths(),
+            lead_histogram("Against the index, in sample", {"tracker": self._after}),
+            *rolling_error_charts(1 - self.shortfall, "in sample", None),
+        ]
         return View(
             f"Tracker of {self._index.name}",
             facts,
-            [Table("Weights", table, ".4%", most=600), risk, *limit_tables(self.limits)],
-            [self._paths(), shortfall],
+            [weights, risk, *sectors, *limit_tables(self.limits)],
+            [*charts, *sector_charts],
             [*self._notes(), *filter(None, [frequency(days).note])],
+            warnings=self._warnings(),
+            details=self._details(),
         )
 
     def _paths(self) -> Chart:
@@ -138,11 +160,15 @@ def tracking_error(shortfall: pd.Series) -> float:
 
 
 def shortfall_in(
-    scenarios: ScenarioSet, weights: pd.Series, index: Hashable, beta: float
+    scenarios: ScenarioSet, weights: pd.Series, index: Hashable | pd.Series, beta: float
 ) -> Losses:
-    """How far the weights fall behind the index in each scenario."""
+    """How far the weights fall behind the index, given by name or by its weights."""
     held = weights[weights != 0]
-    relative, cash = relative_growth(scenarios, held.index, index)
-    shortfall = 1 - relative @ held.to_numpy() - cash * (1 - held.sum())
+    if isinstance(index, pd.Series):
+        members = index[index > 0]
+        level = growth_in(scenarios, members.index) @ members.to_numpy()
+    else:
+        level = growth_in(scenarios, held.index, index)[:, 0]
+    shortfall = 1 - (growth_in(scenarios, held.index) @ held.to_numpy() + 1 - held.sum()) / level
     probabilities = check_probabilities(scenarios.probabilities, len(scenarios))
     return Losses(shortfall, beta, probabilities, scenarios.horizon, scenarios)

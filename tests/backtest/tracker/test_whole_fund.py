@@ -105,6 +105,69 @@ def test_final_shares_meet_every_limit_or_name_it(slow):
     check()
 
 
+def check_known_weights(
+    halted, gone, flow, lot, least, names, stock, group, error, buffer, cap, buys
+):
+    prices, held = PRICES, (REPLICA * np.array([1.3, 1, 0.8, 0, 1, 1.1, 0.5, 1])).round()
+    index = (REPLICA * prices).where(~prices.index.isin(gone), 0.0)
+    index, cash, specific = index / index.sum(), flow * (held @ prices), 0.2 + 0 * prices
+    one = pd.DataFrame({"market": 1.0}, NAMES), pd.DataFrame({"market": {"market": 0.04}})
+    terms = [ch.Commission(1e-3, minimum=least), ch.CashBuffer(buffer), ch.VolumeLimit(1e4, cap)]
+    terms += [ch.ActiveWeights(stock), ch.ActiveGroups(group, GROUPS)]
+    terms += [ch.PurchasesOnly()] * buys + [ch.MaxNames(names)] * (names < 8)
+    terms += [ch.TrackingErrorLimit(error)] * (error < 1)
+    asked = {"index_weights": index, "risk_model": ch.FactorModel(*one, specific), "lot": lot}
+    try:
+        week = rebalance(holdings=held, cash=cash, terms=terms, do_not_trade=halted, **asked)
+    except ch.InfeasibleError:
+        assert buys or cap < 1 or names < 8 or halted or (error < 1 and buffer)
+        return "infeasible"
+    orders = week.orders.reindex(NAMES, fill_value=0)
+    costs = np.maximum(1e-3 * (orders * prices).abs(), least * (orders != 0)).sum()
+    value, left = held @ prices + cash, cash - orders @ prices - costs
+    assert week.cash == pytest.approx(left, abs=1e-6)
+    assert (left >= -1e-6, (held + orders >= 0).all(), orders[list(halted)].any()) == (1, 1, 0)
+    active = (held + orders) * prices / value - index * (1 - costs / value)
+    broken = {
+        "active weights": active.abs().max() > stock + 1e-9,
+        "active group": active.groupby(GROUPS).sum().abs().max() > group + 1e-9,
+        "tracking error": 0.2 * np.hypot(active.sum(), np.linalg.norm(active)) > error + 1e-9,
+        "cash": left / value < buffer - 1e-9,
+        "orders within": orders.abs().max() > 1e4 * cap + 1e-6,
+        "purchases only": buys and orders.min() < 0,
+        "at most": (held + orders > 0).sum() > names,
+    }
+    named = {name: any(m.startswith(name) for m in week.missed_limits) for name in broken}
+    assert named == broken
+    if not halted and not buys and lot == cap == 1 and names == 8:  # nothing stands in the way
+        assert not any(named.values())
+    return "named" if any(named.values()) else "met"
+
+
+def test_final_shares_meet_every_limit_against_known_weights_or_name_it(slow):
+    choices = {
+        "lot": [1, 100],
+        "least": [0.0, 25.0],
+        "names": [8, 7, 6],
+        "stock": [1.0, 0.15, 0.03],
+        "group": [1.0, 0.04],
+        "error": [1.0, 1.0, 0.03],
+        "buffer": [0.0, 0.02],
+        "cap": [1.0, 0.15],
+        "buys": [False, False, True],
+    }
+    cases = {name: st.sampled_from(values) for name, values in choices.items()}
+
+    @settings(max_examples=600 if slow else 20)
+    @given(
+        st.fixed_dictionaries(cases | {name: CASES[name] for name in ("halted", "gone", "flow")})
+    )
+    def check(case):
+        event(check_known_weights(**case))
+
+    check()
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_rounding_keeps_the_limits_whenever_some_rounding_does(seed):
     stocks, index, _ = market(seed=seed)

@@ -15,6 +15,7 @@ from cvarhedge.models.tracking.attainable import Wishes, attainable
 from cvarhedge.models.tracking.fund import Fund, Mask
 from cvarhedge.models.tracking.limits import Limits
 from cvarhedge.models.tracking.model import Fit, fit_tracker
+from cvarhedge.models.tracking.risk.benchmark import Benchmark
 from cvarhedge.risk import Array
 
 _DUST = 1e-7  # of the fund: what an interior-point solver leaves of a trade that is zero
@@ -29,7 +30,11 @@ class Whole:
 
     @cached_property
     def _known(self) -> Mask:
-        return self.position.history.complete(self.position.row, self.position.mandate.window)
+        """The stocks that can be judged: with the index's weights, even on their first day."""
+        history, mandate = self.position.history, self.position.mandate
+        if mandate.knows_weights:
+            return np.ones(len(history.tickers), bool)
+        return history.complete(self.position.row, mandate.window)
 
     @cached_property
     def members(self) -> Mask:
@@ -38,7 +43,8 @@ class Whole:
     @cached_property
     def inside(self) -> Mask:
         """Which of the history's stocks are in the portfolio."""
-        return (self.position.held > 0) | (self._known & self.members & self.position.free)
+        counted = self.position.free | self.position.mandate.knows_weights
+        return (self.position.held > 0) | (self._known & self.members & counted)
 
     @cached_property
     def young(self) -> Mask:
@@ -49,6 +55,11 @@ class Whole:
     def window(self) -> tuple[pd.DataFrame, pd.Series]:
         position = self.position
         return position.history.tracked(position.row, position.mandate.window, self.inside)
+
+    @cached_property
+    def benchmark(self) -> Benchmark | None:
+        position = self.position
+        return position.history.benchmark(position.row, position.mandate, self.inside)
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
@@ -68,6 +79,9 @@ class Whole:
             idle=idle,
             paid=paid,
             members=self.members[inside],
+            benchmark=self.benchmark,
+            is_covered=position.mandate.cover_cash,
+            prices=position.prices[inside],
             holdings=position.held[inside] / position.value,
             universe=history.tickers,
             value=position.value,
@@ -77,12 +91,25 @@ class Whole:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """``trades`` is money by stock, and ``idle`` the cash that the limits keep from being spent."""
+    """``trades`` is money by stock, and ``idle`` the cash that a buffer or the limits keep back."""
 
     whole: Whole
     trades: Array
     idle: float = 0.0
     fit: Fit | None = None
+
+    @property
+    def buffer(self) -> float:
+        """The cash that the fund means to keep."""
+        return self.fit.fund.reserve * self.whole.position.value if self.fit else 0.0
+
+    def reach(self) -> tuple[Array, Array]:
+        """The weights that the terms have told the rounding to stay within."""
+        floor, ceiling = np.full((2, len(self.trades)), [[-np.inf], [np.inf]])
+        if self.fit:
+            fund, inside = self.fit.fund, self.whole.inside
+            floor[inside], ceiling[inside] = fund.unsorted(fund.floor), fund.unsorted(fund.ceiling)
+        return floor, ceiling
 
     def limits(self, trades: Array, bounds: tuple[Array, Array] | None = None) -> Limits:
         """The mandate's limits, on the fund after these trades and their costs."""
@@ -138,7 +165,7 @@ def plan_trades(position: Position, *, relax: bool) -> Plan:
     target, trades = fit.tracker.weights.to_numpy(), np.zeros(len(held))
     change = np.where(np.abs(target - weights[inside]) > _DUST, target - weights[inside], 0.0)
     trades[inside] = np.where(target > 0, change * position.value, -held[inside]) * free[inside]
-    return Plan(whole, trades, idle * position.value, fit)
+    return Plan(whole, trades, fit.fund.spare * position.value, fit)
 
 
 def described(missed: dict[str, str]) -> str:

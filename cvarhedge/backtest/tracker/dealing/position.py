@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from cvarhedge.checks import DECIMAL_TIE
 from cvarhedge.errors import DataError
@@ -26,17 +25,27 @@ class Dealing:
 
     lots: Array | None
     min_trade: float
+    contract_size: float | None = None
+    """The money in an index future for each point of the index, or None for any amount."""
 
     @classmethod
-    def of(cls, tickers: pd.Index, lot: PerLabel | None, min_trade: float) -> Dealing:
+    def of(
+        cls, history: History, lot: PerLabel | None, min_trade: float, contract_size: float | None
+    ) -> Dealing:
+        tickers = history.tickers
+        if contract_size is not None and not (history.has_index and 0 < contract_size < np.inf):
+            raise DataError("contract_size is a positive number, and needs the index's prices.")
         if not 0 <= min_trade < np.inf:
             raise DataError(f"min_trade must be an amount of money from 0; got {min_trade}.")
         if lot is None:
-            return cls(None, min_trade)
-        lots = per_label(restricted(lot, tickers), tickers, "lot")
+            return cls(None, min_trade, contract_size)
+        lot = restricted(lot, tickers)
+        if isinstance(lot, dict):  # a member without prices is never bought
+            lot = dict.fromkeys(tickers[~history.marks.any(axis=0)], 1) | lot
+        lots = per_label(lot, tickers, "lot")
         if (bad := ~np.isfinite(lots) | (lots < 1) | (lots != np.round(lots))).any():
             raise DataError(f"lot is a whole number of shares from 1; got {lots[bad][0]:g}.")
-        return cls(lots, min_trade)
+        return cls(lots, min_trade, contract_size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +77,17 @@ class Position:
         whole, scale = self._whole, self._whole.value or 1.0
         return scale * whole.unsorted(self.mandate.charges(whole, whole.sorted(trades / scale)))
 
+    @property
+    def upkeep(self) -> float:
+        """The share of the fund that the terms take in a year."""
+        return sum(term.upkeep(self._whole) for term in self.mandate.terms)
+
+    def futures(self, cash: float) -> float:
+        """The notional that covers this cash, if the fund covers any."""
+        size = self.dealing.contract_size
+        contract = size and size * float(self.history.index.iloc[self.row])
+        return self.mandate.cover_cash * cover(cash, contract)
+
     def cash_after(self, trades: Array) -> float:
         """Exactly zero where the cash and the bill are equal in decimal."""
         left = float(self.cash - trades.sum() - self.costs(trades).sum())
@@ -88,4 +108,15 @@ class Position:
     def _whole(self) -> Portfolio:
         value = self.value if self.value > 0 else float(self.held.sum()) or 1.0
         day = self.history.dates[self.row]
-        return Portfolio(self.history.tickers, holdings=self.held / value, value=value, date=day)
+        return Portfolio(
+            self.history.tickers,
+            holdings=self.held / value,
+            value=value,
+            prices=self.prices,
+            date=day,
+        )
+
+
+def cover(cash: float, contract: float | None) -> float:
+    """The notional of the futures that stand in for this cash."""
+    return max(cash if contract is None else round(cash / contract) * contract, 0.0)

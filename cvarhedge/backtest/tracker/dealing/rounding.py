@@ -35,7 +35,8 @@ def orders_for(plan: Plan) -> Array:
     search = _Search(plan, lots)
     search.start()
     search.pay()
-    search.refine(*plan.whole.bounds)
+    (lower, upper), (floor, ceiling) = plan.whole.bounds, plan.reach()
+    search.refine(np.maximum(lower, floor), np.minimum(upper, ceiling))
     return search.mended() * lots + 0.0
 
 
@@ -70,6 +71,13 @@ def _fewest(position: Position, unit: Array) -> Array:
 
 def _risk(plan: Plan) -> tuple[Array, Array]:
     """Factors and own variances of moving money from cash into each stock."""
+    if (benchmark := plan.whole.benchmark) is not None:
+        loadings, variances = benchmark.factors
+        if plan.whole.position.mandate.cover_cash:
+            loadings = loadings - (loadings @ benchmark.weights)[:, None]
+        factors, own = np.zeros((len(loadings), len(plan.trades))), np.ones(len(plan.trades))
+        factors[:, plan.whole.inside], own[plan.whole.inside] = loadings, variances
+        return factors, own
     stocks, index = plan.whole.window
     paths = np.c_[relative_prices(stocks, index), index.iloc[-1] / index.to_numpy()]
     loadings, variances = factor_model(paths)
@@ -90,12 +98,19 @@ class _Search:
         self._unit = sizes * np.where(position.free, position.prices, 1.0)
         self._fewest = _fewest(position, self._unit)
         self._floor = -np.floor(position.shares / sizes) * position.free
+        most_sold = (
+            np.maximum(position.held - plan.reach()[0] * position.value, -plan.trades).clip(0)
+            if plan.fit
+            else np.inf
+        )
+        self._floor = np.maximum(self._floor, -np.floor(most_sold / self._unit + _WHOLE))
+        self._buffer = plan.buffer
         self._allowance = plan.fit.fund.most_traded * position.value if plan.fit else np.inf
         self.lots = np.zeros(len(own))
 
     def start(self) -> None:
         trades = self._plan.trades
-        share = min(self._position.affordable(trades), 1.0)
+        share = min(self._position.affordable(trades, self._buffer), 1.0)
         trades = np.where(trades > 0, share * trades, trades)
         trades *= min(1.0, self._allowance / (np.abs(trades).sum() or 1.0))
         for slack in (_WHOLE, -_WHOLE):
@@ -112,6 +127,9 @@ class _Search:
             selling = np.maximum(np.minimum(lots, -self._fewest), self._floor)
             lots = np.where(self.lots > 0, buying, selling)
             possible = (lots < self.lots) & self._is_allowed(lots)
+            if not possible.any() and shortage <= self._buffer:
+                self._buffer -= shortage  # which the orders then name as a limit missed
+                return
             if not possible.any():
                 raise InfeasibleError(
                     f"The orders fall {shortage:,.2f} short of the redemption: whole lots, the "
@@ -161,7 +179,7 @@ class _Search:
         return Repair(self._plan, self.lots, self._unit, self._fewest, self._floor).mended()
 
     def _cash(self) -> float:
-        return self._position.cash_after(self.lots * self._unit)
+        return self._position.cash_after(self.lots * self._unit) - self._buffer
 
     def _room(self) -> float:
         return -float(excess(np.abs(self.lots * self._unit).sum(), self._allowance))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
@@ -11,27 +11,50 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.ledger import Ledger
-from cvarhedge.backtest.tracker.biases import bias_notes, warn_of_dividends
+from cvarhedge.backtest.tracker.biases import bias_notes
 from cvarhedge.backtest.tracker.dealing.position import Dealing
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
+from cvarhedge.backtest.tracker.running.attribution import Yardstick
+from cvarhedge.backtest.tracker.running.events import CorporateActions, Treasury, interest_by_row
 from cvarhedge.backtest.tracker.running.policy import Routine, Schedule, Tracking
 from cvarhedge.backtest.tracker.running.result import TrackerBacktest
 from cvarhedge.backtest.walk import walk
 from cvarhedge.checks import check_choice, check_count
+from cvarhedge.data import in_order
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError, InfeasibleError
+from cvarhedge.errors import DataError, InfeasibleError, listing, warn
 from cvarhedge.models import Term
 from cvarhedge.models.labels import Bounds, PerLabel
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.tracking.history import Day, History
-from cvarhedge.models.tracking.inputs import IndexPrices
-from cvarhedge.models.tracking.mandate import NEAR_TIES, Limit, Objective, TrackerMandate
+from cvarhedge.models.tracking.history.jumps import find_jumps
+from cvarhedge.models.tracking.history.weights import IndexWeights, weight_rows
+from cvarhedge.models.tracking.inputs import IndexPrices, aligned
+from cvarhedge.models.tracking.mandate import (
+    NEAR_TIES,
+    Limit,
+    Objective,
+    ScenarioModelName,
+    TrackerMandate,
+)
+from cvarhedge.models.tracking.risk.factors import RiskModel
 
 
 def backtest_tracker(
     stocks: pd.DataFrame,
-    index: IndexPrices,
+    index: IndexPrices | None = None,
     *,
+    index_weights: IndexWeights | None = None,
+    actions: pd.DataFrame | None = None,
+    total_return: pd.Series | str | None = None,
+    reinvest_dividends: bool = False,
+    interest: float | pd.Series = 0.0,
+    cover_cash: bool = False,
+    contract_size: float | None = None,
+    risk_model: RiskModel | None = None,
+    turnover_aversion: float = 1.0,
+    scenarios: ScenarioModelName = "historical",
+    frontier: Sequence[float] = (),
     schedule: Schedule = "weekly",
     drift: float = 0.005,
     cash: float = 1e6,
@@ -66,6 +89,16 @@ def backtest_tracker(
     Args:
         stocks: Prices, dates by stocks.
         index, objective, cvar_limit, shrinkage, bounds, tie_break: As in ``track``.
+        index_weights, actions, risk_model, turnover_aversion: As in ``track``.
+        total_return: The index with its dividends, or its column's name, to be measured against.
+        reinvest_dividends: Buy more of the stock with each dividend, free of costs, as adjusted
+            prices assume. Otherwise it is cash until the next orders.
+        interest: What cash earns, a decimal a year: one rate, or rates by date.
+        cover_cash: Hold index futures worth as much as the cash.
+        contract_size: The money in a future for each point of the index; by default any amount.
+        scenarios: With weights, those in which ``cvar_limit`` holds.
+        frontier: Run again at each of these values of ``turnover_aversion``, or without weights
+            of ``tie_break``, to trace tracking error against turnover.
         schedule: It decides on the first trading day of each week or month, or on "drift".
         drift: How far it may stray from the index after a decision, a decimal, on that schedule.
         cash: The money that it starts with.
@@ -85,6 +118,7 @@ def backtest_tracker(
     >>> round(fund.tracking_error, 2)
     0.03
     """
+    keywords = dict(locals())
     check_choice("schedule", schedule, get_args(Schedule))
     check_choice("on_infeasible", on_infeasible, ("relax", "hold"))
     check_count("delist_after", delist_after, 1)
@@ -93,43 +127,112 @@ def backtest_tracker(
             raise DataError(f"{name} must be a positive number; got {amount}.")
     if not 0 <= recovery <= 1:
         raise DataError(f"recovery is a share of the last price, from 0 to 1; got {recovery}.")
-    mandate, history = TrackerMandate.of(locals()), History(stocks, index, membership)
-    dealing = Dealing.of(history.tickers, lot, min_trade)
-    rows = history.rows(window, start, end, more=3)
-    relax = on_infeasible == "relax"
-    routine = Routine(rows, float(cash), schedule, drift, relax, delist_after, recovery)
+    if scenarios is not None and not isinstance(scenarios, str):
+        raise DataError('A backtest makes its own scenarios: name "historical", "ewma" or "garch".')
+    mandate = TrackerMandate.of(locals())
+    knob = "turnover_aversion" if mandate.knows_weights else "tie_break"
+    others = {price: TrackerMandate.of(keywords | {knob: price}) for price in frontier}
+    if index_weights is not None and (index_weights := weight_rows(index_weights)).date.hasnans:
+        raise DataError("A backtest needs index_weights with their dates.")
+    if total_return is not None:
+        stocks, total_return = _apart(stocks, total_return, index)
+    history = History(stocks, index, membership, index_weights, actions)
+    dealing = Dealing.of(history, lot, min_trade, contract_size)
+    rows, relax = history.rows(window, start, end, more=3), on_infeasible == "relax"
+    routine = Routine(
+        rows, float(cash), schedule, drift, relax, delist_after, recovery, reinvest_dividends
+    )
     history.warn_of_gaps(rows, window)
-    notes = bias_notes(history, warn_of_dividends(history, rows))
+    yardstick = Yardstick.of(history, total_return, rows)
+    treasury = Treasury(
+        interest_by_row(interest, history, rows.start),
+        yardstick.total_returns if cover_cash or contract_size else None,
+        None if contract_size is None else contract_size * history.index.to_numpy(),
+    )
+    run = _Run(history, dealing, routine, yardstick, treasury)
+    result = run(mandate, checkpoint)
+    for doubt in result._doubts:
+        warn(doubt)
+    # One file holds one run, so only a folder can keep the others as well.
+    folder = checkpoint if checkpoint and Path(checkpoint).is_dir() else None
+    if compare_ties:
+        other = run(replace(mandate, tie_break=0.0), folder)
+        result = replace(result, turnover_without_tie_break=other.turnover)
+    if others:
+        own = getattr(mandate, knob)
+        runs = {price: run(rules, folder) for price, rules in others.items() if price != own}
+        points = {price: one.figures for price, one in (runs | {own: result}).items()}
+        table = pd.DataFrame(points).T.sort_index().rename_axis(knob)
+        result = replace(result, frontier=table[["turnover", "tracking_error", "excess_return"]])
+    return result
 
-    def run(rules: TrackerMandate, kept_at: str | Path | None) -> TrackerBacktest:
-        kept = checkpoint_at(kept_at, history, "backtest", rules, dealing, routine)
-        fund = Tracking(history, rules, dealing, routine)
+
+def _apart(
+    stocks: pd.DataFrame, total_return: pd.Series | str, index: IndexPrices | None
+) -> tuple[pd.DataFrame, pd.Series]:
+    """The stocks without the total-return index, unless its column is the index's as well."""
+    if isinstance(total_return, pd.Series):
+        total_return = in_order(total_return, "total_return")
+        return stocks, total_return.rename(total_return.name or "the total-return index")
+    rest, level = aligned(stocks, total_return)
+    return stocks if isinstance(index, str) and index == total_return else rest, level
+
+
+@dataclass(frozen=True)
+class _Run:
+    """All but the mandate, which differs between the runs that are compared."""
+
+    history: History
+    dealing: Dealing
+    routine: Routine
+    yardstick: Yardstick
+    treasury: Treasury
+
+    def __call__(self, mandate: TrackerMandate, kept_at: str | Path | None) -> TrackerBacktest:
+        history, routine, rows = self.history, self.routine, self.routine.rows
+        kept = checkpoint_at(kept_at, history, mandate, self.dealing, routine, self.treasury)
+        fund = Tracking(history, mandate, self.dealing, routine)
         ledger = Ledger(history.dates, history.tickers, history.marks, routine.cash)
-        events = fund.fill, fund.delist
+        actions = CorporateActions(history, routine.recovery, routine.reinvest)
+        events = self.treasury, actions, fund.accrue, fund.fill, fund.delist
         walk(ledger, rows, fund, before=events, after=(), checkpoint=kept, label="Backtest")
-        books = ledger.books()
-        books["daily"]["index"] = history.index.to_numpy()[rows]
+        books, last, per_year = ledger.books(), rows[-1], history.frequency.per_year
+        books["daily"]["index"] = self.yardstick.level.to_numpy()[rows]
         if books["trades"].empty:
             causes = books["events"].query("event == 'held'").detail
             cause = ["the fund is too small for a lot or the minimum trade.", *causes][-1]
             raise InfeasibleError(
                 f"The fund never bought a portfolio. At its last attempt: {cause}"
             )
-        marks = pd.Series(history.marks[rows[-1]], history.tickers)
+        forecasts = {
+            history.dates[row]: decision.figures["forecast"]
+            for row, decision in ledger.decisions.items()
+            if "forecast" in decision.figures
+        }
+        final = pd.DataFrame({"price": history.marks[last]}, history.tickers)
+        if history.weights is not None:
+            final["index"] = history.weights.by_day[last]
+        drift = f"at a drift of {routine.drift:.2%}"
         return TrackerBacktest(
             **books,
+            forecasts=pd.Series(forecasts, dtype=float, name="forecast").rename_axis("date"),
             turnover_without_tie_break=None,
-            _last_prices=marks,
-            _mandate=rules,
-            _schedule=f"at a drift of {drift:.2%}" if schedule == "drift" else schedule,
-            _index=history.index.name,
-            _notes=notes,
+            frontier=None,
+            _parts=self.yardstick.parts(books["daily"], rows.start, per_year),
+            _hidden_dividends=self.yardstick.hidden,
+            _final=final,
+            _sectors=history.weights and history.weights.sectors(last),
+            _mandate=mandate,
+            _schedule=drift if routine.schedule == "drift" else routine.schedule,
+            _index=self.yardstick.level.name,
+            _notes=bias_notes(history),
+            _doubts=self._jumps(books["holdings"]),
         )
 
-    result = run(mandate, checkpoint)
-    if not compare_ties:
-        return result
-    # One file holds one run, so only a folder can keep the second as well.
-    folder = checkpoint if checkpoint and Path(checkpoint).is_dir() else None
-    other = run(replace(mandate, tie_break=0.0), folder)
-    return replace(result, turnover_without_tie_break=other.turnover)
+    def _jumps(self, holdings: pd.DataFrame) -> list[str]:
+        """A run cannot stop to ask, so it names what would have stopped a week's orders."""
+        held = holdings.shift(fill_value=0.0) > 0
+        jumps = find_jumps(self.history, self.routine.rows, held.any().to_numpy())
+        cases = listing((jump for jump in jumps if held.loc[jump.date, jump.ticker]), 20)
+        said = f"Stocks held moved as in a split that actions does not declare: {cases}."
+        return [f"{said} They count as real gains and losses."] if cases else []

@@ -12,11 +12,13 @@ from cvarhedge.backtest.ledger import Decision, Ledger
 from cvarhedge.backtest.tracker.dealing.planning import EXACTLY, NEARLY, described, plan_trades
 from cvarhedge.backtest.tracker.dealing.position import Dealing, Position
 from cvarhedge.backtest.tracker.dealing.rounding import cut_to_cash, orders_for
+from cvarhedge.backtest.tracker.running.events import years_by_row
 from cvarhedge.checks import DECIMAL_TIE, excess
 from cvarhedge.errors import InfeasibleError, SolverError, SolverWarning, listing
 from cvarhedge.models.tracking.fund import Mask
 from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.mandate import TrackerMandate
+from cvarhedge.models.tracking.views import doubts
 
 Schedule: TypeAlias = Literal["weekly", "monthly", "drift"]
 _MOST_STRETCH = 1.25  # of the purchases, to spend what a day's move in prices has left over
@@ -34,10 +36,11 @@ class Routine:
     relax: bool
     delist_after: int
     recovery: float
+    reinvest: bool
 
 
 class Tracking:
-    """The policy, and the events ``fill`` and ``delist``. Cash never falls below zero."""
+    """The policy, and the events ``accrue``, ``fill`` and ``delist``. A fill never borrows."""
 
     def __init__(
         self, history: History, mandate: TrackerMandate, dealing: Dealing, routine: Routine
@@ -45,6 +48,7 @@ class Tracking:
         self._history, self._mandate = history, mandate
         self._dealing, self._routine = dealing, routine
         self._due, self._level, self._anchor = self._calendar(), history.index.to_numpy(), np.nan
+        self._years, self._upkeep = years_by_row(history), 0.0
 
     def is_due(self, ledger: Ledger, row: int) -> bool:
         routine, standing = self._routine, ledger.value(row) / self._level[row]
@@ -67,14 +71,29 @@ class Tracking:
         orders, events = orders_for(plan), []
         if plan.fit and plan.fit.relaxed is not None:
             events.append(("relaxed", f"The CVaR limit was relaxed to {plan.fit.relaxed:.6g}."))
-        if plan.fit and plan.fit.tracker.status != "optimal":
-            events.append(("not optimal", plan.fit.tracker.solution.notes[-1]))
+        events += [
+            ("not optimal", doubt) for doubt in doubts(plan.fit and plan.fit.tracker.solution)
+        ]
         trades, is_whole = orders * position.prices, self._dealing.lots is not None
         as_planned = not (is_whole or self._dealing.min_trade)
         missed = plan.missed(plan.trades if as_planned else trades, EXACTLY if is_whole else NEARLY)
         if missed:
             events.append(("missed", f"The orders do not meet: {described(missed)}."))
-        return Decision(orders, events, {"reserve": max(position.cash_after(trades), 0.0)})
+        left = max(position.cash_after(trades), 0.0)
+        figures = {"reserve": max(left, plan.buffer), "buffer": plan.buffer}
+        if plan.fit:
+            fund, money = plan.fit.fund, (position.held + trades)[plan.whole.inside]
+            value = money.sum() + left
+            forecast = fund.expected_tracking_error(
+                fund.sorted(money) / value, position.futures(left) / value
+            )
+            figures |= {} if forecast is None else {"forecast": float(forecast)}
+        return Decision(orders, events, figures)
+
+    def accrue(self, ledger: Ledger, row: int) -> None:
+        """Fees that the cash does not cover are owed, until the next sales pay them."""
+        if self._upkeep:
+            ledger.pay(row, -self._upkeep * self._years[row] * ledger.value(row), "fees")
 
     def fill(self, ledger: Ledger, row: int) -> None:
         """Trade at the close of ``row``: the sales as ordered, the purchases as the cash allows."""
@@ -87,7 +106,7 @@ class Tracking:
             ledger.note(row, "halted", f"Orders lapsed: {listing(tickers[halted])}.")
         orders[halted & (orders < 0)] = 0.0  # a halted purchase keeps its part of the cash
         if self._dealing.lots is None:
-            most = _LAST_DIGITS * position.affordable(orders * prices)
+            most = _LAST_DIGITS * position.affordable(orders * prices, decision.figures["buffer"])
             meant = _LAST_DIGITS * position.affordable(orders * prices, decision.figures["reserve"])
             orders[orders > 0] *= max(min(most, 1.0), min(meant, _MOST_STRETCH))
             orders[(orders > 0) & (excess(orders * prices, self._dealing.min_trade) < 0)] = 0.0
@@ -102,6 +121,7 @@ class Tracking:
         ledger.trade(row, orders, position.costs(orders * prices))
         if position.cash_after(orders * prices) == 0:
             ledger.cash = 0.0
+        self._upkeep = replace(position, shares=ledger.shares, cash=ledger.cash).upkeep
 
     def delist(self, ledger: Ledger, row: int) -> None:
         """Turn into cash the stocks that have had no price for too long."""
@@ -129,11 +149,14 @@ class Tracking:
     def _calendar(self) -> Mask:
         """The first trading day of each period, which unlike the last is known when it comes.
 
-        On the schedule "drift", the days on which the index changes its members.
+        On the schedule "drift", the days on which the index changes its members, or
+        its weights by as much as the drift.
         """
         history, routine = self._history, self._routine
         if routine.schedule == "drift":
             changed = (history.members[1:] != history.members[:-1]).any(axis=1)
+            if history.weights is not None:
+                changed |= np.abs(history.weights.changes[1:]).sum(axis=1) > routine.drift
         else:
             periods = history.dates.tz_localize(None).to_period(routine.schedule[0].upper())
             changed = periods[1:] != periods[:-1]

@@ -9,12 +9,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.measures import drawdown, market_beta, performance
-from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.backtest.tracker.biases import dividend_notes
+from cvarhedge.backtest.tracker.measures import daily_turnover, drawdown, market_beta, performance
+from cvarhedge.backtest.tracker.running import showing
+from cvarhedge.display import Result, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.market.calendar import frequency
-from cvarhedge.models.results.losses import Losses, loss_chart
+from cvarhedge.models.results.losses import Losses
 from cvarhedge.models.tracking.mandate import TrackerMandate
+from cvarhedge.models.tracking.views import (
+    active_sectors,
+)
 
 _YEARLY = ["excess_return", "tracking_error", "turnover", "costs"]
 
@@ -24,14 +29,23 @@ class TrackerBacktest(Result):
     """Returns and turnover count from the close of the first purchase, and are net of costs."""
 
     daily: pd.DataFrame
-    """At each close: value, stocks, cash, the money traded, the costs paid, and the index."""
+    """At each close: value, stocks, cash, the money traded, the costs paid, and the index; and,
+    where there were any, the dividends, proceeds, interest, gains on futures and fees."""
     holdings: pd.DataFrame
     """Shares at each close."""
     trades: pd.DataFrame
     events: pd.DataFrame
-    """Relaxed, held and unproved decisions, missed limits, lapsed and cut orders, delistings."""
+    """Relaxed, held and unproved decisions, missed limits, lapsed and cut orders, and actions."""
+    forecasts: pd.Series
+    """The tracking error that each decision expected, if its objective has a forecast."""
     turnover_without_tie_break: float | None
-    _last_prices: pd.Series
+    frontier: pd.DataFrame | None
+    """Turnover, tracking error and excess return at each price on turnover that was asked for."""
+    _parts: pd.DataFrame
+    _hidden_dividends: float
+    _final: pd.DataFrame
+    _sectors: pd.Series | None
+    _doubts: Sequence[str]
     _mandate: TrackerMandate
     _schedule: str
     _index: object
@@ -86,6 +100,20 @@ class TrackerBacktest(Result):
         return self.figures["costs"]
 
     @property
+    def expected_tracking_error(self) -> float | None:
+        """The root mean square of the forecasts, each over the days until the next."""
+        if self.forecasts.empty:
+            return None
+        standing = self.forecasts.reindex(self._invested.index[:-1], method="ffill")
+        return float((standing**2).mean() ** 0.5)
+
+    @property
+    def attribution(self) -> pd.Series:
+        """The excess return a year, split into dividends, costs, cash and selection."""
+        parts = self._parts.loc[self._invested.index[1:]]
+        return (parts.mean() * frequency(self.daily.index).per_year).rename("a year")
+
+    @property
     def shortfall(self) -> pd.Series:
         """How far the fund has fallen behind the index since it last traded, by day."""
         days = self._invested
@@ -95,13 +123,18 @@ class TrackerBacktest(Result):
     def to_dict(self) -> dict[str, object]:
         return self.figures | {
             "turnover_without_tie_break": self.turnover_without_tie_break,
+            "expected_tracking_error": self.expected_tracking_error,
+            "attribution": self.attribution,
+            "frontier": None
+            if self.frontier is None
+            else self.frontier.reset_index().to_dict("records"),
             "start": self._invested.index[0],
             "end": self.daily.index[-1],
             "rebalances": int((self.daily.traded > 0).sum()),
             "cash": self.daily.cash.iloc[-1],
-            "holdings": self._final().shares,
+            "holdings": self._last_holdings().shares,
             "events": self.events.reset_index().to_dict("records"),
-            "notes": self._notes,
+            "notes": [*dividend_notes(self._hidden_dividends), *self._doubts, *self._notes],
         }
 
     def __repr__(self) -> str:
@@ -118,15 +151,18 @@ class TrackerBacktest(Result):
         """Of the days after the first."""
         per_year = frequency(self.daily.index).per_year
         return performance(days.value.to_numpy(), days["index"].to_numpy(), per_year) | {
-            "turnover": float(_turnover(days).mean() * per_year),
+            "turnover": float(daily_turnover(days).mean() * per_year),
             "costs": float(days.costs.iloc[1:].sum()),
         }
 
-    def _final(self) -> pd.DataFrame:
-        shares = self.holdings.iloc[-1]
-        weight = shares * self._last_prices / self.daily.value.iloc[-1]
-        table = pd.DataFrame({"shares": shares, "weight": weight}).rename_axis("ticker")
-        return table[shares > 0].sort_values("weight", ascending=False)
+    def _last_weights(self) -> pd.DataFrame:
+        weight = self.holdings.iloc[-1] * self._final.price / self.daily.value.iloc[-1]
+        return self._final.drop(columns="price").assign(weight=weight).rename_axis("ticker")
+
+    def _last_holdings(self) -> pd.DataFrame:
+        table = self._last_weights().iloc[:, ::-1]
+        table.insert(0, "shares", self.holdings.iloc[-1])
+        return table[table.shares > 0].sort_values("weight", ascending=False)
 
     def _years(self) -> pd.DataFrame:
         days, years = self._invested, self._invested.index.year
@@ -142,51 +178,46 @@ class TrackerBacktest(Result):
             turnover += f" ({self.turnover_without_tie_break:.1%} with no tie-break)"
         counts = self.events.event.value_counts()
         facts = {
-            "Tracking error": f"{self.tracking_error:.2%} a year",
-            "Excess return": f"{self.excess_return:.2%} a year, after costs",
-            "Information ratio": number(self.information_ratio, ".2f"),
+            **showing.headlines(self),
+            "Turnover": turnover,
             "Sharpe ratio": f"{self.sharpe:.2f}, against {of['index_sharpe']:.2f} for the index",
             "Beta": number(of["market_beta"], ".3f"),
             "Largest drawdown": f"{of['drawdown']:.2%} (the index {of['index_drawdown']:.2%}; "
             f"against the index {of['relative_drawdown']:.2%})",
             f"Shortfall CVaR {self._mandate.beta * 100:g}%": f"{of['shortfall_cvar']:.3%} since "
             f"the last trade, {of['daily_shortfall_cvar']:.3%} in a day",
-            "Turnover": turnover,
-            "Costs": f"{self.costs:,.2f}, with the first purchase",
+            "Costs": f"{self.costs:,.2f}, with the first purchase"
+            if self.costs
+            else "none were given",
             "Value": f"{of['value']:,.2f}, from {self.daily.value.iloc[0]:,.2f}",
             "Period": f"{number(days[0])} to {number(days[-1])}, traded on "
             f"{(self.daily.traded > 0).sum()} days ({self._schedule})",
             "Events": ", ".join(f"{n} {event}" for event, n in counts.items()) or "none",
-            "Model": str(self._mandate),
         }
         years = self._years().rename(columns=lambda name: name.replace("_", " "))
         specs = dict(zip(years, [".2%", ".2%", ".1%", ",.2f"], strict=True))
+        sectors, sector_charts = active_sectors(self._last_weights(), self._sectors)
+        parts = self.attribution.rename_axis("part")
+        parts["in all"] = self.excess_return
         tables = [
             Table("Daily", self.daily, most=0),
+            Table("Excess return", parts.to_frame(), ".3%"),
             Table("Years, at annual rates", years, specs),
+            *([] if self.frontier is None else [Table("Frontier", self.frontier, ".3%")]),
+            *sectors,
             Table("Events", self.events, most=20),
-            Table("Final holdings", self._final(), {"weight": ".2%"}, most=10),
+            Table(
+                "Final holdings", self._last_holdings(), {"weight": ".2%", "index": ".2%"}, most=10
+            ),
             Table("Trades", self.trades, most=0),
             Table("Holdings", self.holdings, most=0),
         ]
-        title = f"Backtest of a fund that tracks {self._index}"
-        return View(title, facts, tables, self._charts(), self._notes)
-
-    def _charts(self) -> list[Chart]:
-        days = self._invested
-        growth = days[["index", "value"]].rename(columns={"value": "fund"})
-        growth = growth / growth.iloc[0]
-        paths = [Layer("line", str(name), days.index, path) for name, path in growth.items()]
-        lead = [Layer("line", "fund", days.index, growth.fund / growth["index"] - 1)]
-        traded = [Layer("steps", "turnover", days.index[1:], _turnover(days).cumsum())]
-        losses = {"realised": Losses(self.shortfall.to_numpy(), self._mandate.beta)}
-        return [
-            Chart("Fund against the index", paths, y_label="value, 1 at the first purchase"),
-            Chart("Lead over the index", lead, y_label="lead", percent="y"),
-            loss_chart("Shortfall since the last trade", losses, is_shortfall=True),
-            Chart("Turnover so far", traded, y_label="share of the fund", percent="y"),
-        ]
-
-
-def _turnover(days: pd.DataFrame) -> pd.Series:
-    return (days.traded / (days.value + days.costs)).iloc[1:]
+        return View(
+            f"Backtest of a fund that tracks {self._index}",
+            facts,
+            tables,
+            [*showing.charts(self), *sector_charts],
+            self._notes,
+            warnings=showing.warnings(self),
+            details={"Model": str(self._mandate)},
+        )

@@ -9,11 +9,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from cvarhedge.backtest.tracker.biases import dividend_notes
 from cvarhedge.backtest.tracker.measures import mean_test
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import listing
-from cvarhedge.models.results.losses import Losses, loss_chart
+from cvarhedge.models.results.losses import Losses
 from cvarhedge.models.tracking.mandate import TrackerMandate
+from cvarhedge.models.tracking.views import LEAD, lead_histogram
 
 # Each figure of a window: its heading in a table, and its format.
 _SHOWN = {
@@ -53,6 +55,7 @@ class Study(Result):
     _step: int
     _index: object
     _notes: Sequence[str]
+    _dividends: float | None
 
     @property
     def means(self) -> pd.Series:
@@ -99,7 +102,7 @@ class Study(Result):
             "tests": self.tests,
             "limits": self.limits.reset_index().to_dict("records"),
             "windows": self.windows.reset_index().to_dict("records"),
-            "notes": self._notes,
+            "notes": [*dividend_notes(self._dividends), *self._notes],
         }
 
     def __repr__(self) -> str:
@@ -120,10 +123,20 @@ class Study(Result):
             f"({self.windows.in_sample_cvar.mean():.2%} in sample)",
             "Windows": f"{len(dates)}, fitted every {self._step} days from {number(dates[0])} to "
             f"{number(dates[-1])}, each held for {horizon} days",
-            "Model": str(self._mandate),
         }
+        if self._dividends:
+            facts["Excess return (ER)"] += f", of which about {self._dividends:.1%} is dividends"
+            facts["Information ratio (IR)"] = "not meaningful, as the excess return holds dividends"
         title = f"Study of trackers of {self._index}: means over the windows"
-        return View(title, facts, self._tables(), self._charts(), self._all_notes())
+        return View(
+            title,
+            facts,
+            self._tables(),
+            self._charts(),
+            self._all_notes(),
+            warnings=self._warnings(),
+            details={"Model": str(self._mandate)},
+        )
 
     def _tables(self) -> list[Table]:
         windows = self.windows[list(_SHOWN)].rename(columns=lambda name: _SHOWN[name][0])
@@ -156,9 +169,9 @@ class Study(Result):
         marks = {"end of the fitted window": fitted}
         return [
             Chart("Each window, by the date of its fit", figures, y_label="a year", percent="y"),
-            Chart("Lead over the index", fan, "days held", "lead", percent="y"),
+            Chart("Lead over the index", fan, "days held", LEAD, percent="y"),
             Chart("The last tracker", paths, y_label="value, 1 at the fit", marks=marks),
-            loss_chart("Shortfall on all days held", losses, is_shortfall=True),
+            lead_histogram("Against the index, on all days held", losses),
         ]
 
     def _all_notes(self) -> list[str]:
@@ -173,6 +186,10 @@ class Study(Result):
             "The realised CVaR is the mean of each window's own. The histogram pools the days of "
             "all windows, so its tail comes from the worst of them and lies further out."
         )
+        return notes
+
+    def _warnings(self) -> list[str]:
+        notes = dividend_notes(self._dividends)
         if len(relaxed := self.windows.relaxed_limit.dropna()):
             cases = listing(f"{number(day)} ({limit:.3g})" for day, limit in relaxed.items())
             notes.append(f"The CVaR limit was relaxed in {len(relaxed)} windows: {cases}.")

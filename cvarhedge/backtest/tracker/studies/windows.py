@@ -123,7 +123,8 @@ def study(
         _mandate=mandate,
         _step=step,
         _index=history.index.name,
-        _notes=bias_notes(history, dividend_drift),
+        _notes=bias_notes(history),
+        _dividends=dividend_drift,
     )
 
 

@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.display import Chart, Layer, Result, Table, View, number
+from cvarhedge.backtest.tracker.week.risks import Risks
+from cvarhedge.display import Chart, Result, Table, View, number
 from cvarhedge.engine import Solution
-from cvarhedge.market.calendar import frequency
-from cvarhedge.models.results.losses import Losses, loss_chart
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.result import tracking_error
+from cvarhedge.models.tracking.views import active_sectors, doubts, lead_chart, lead_histogram
 
 _MONEY = ",.2f"
+_MUCH_WORSE, _SOME_ERROR = 1.25, 0.001  # times the forecast before, and more than it
+_HEAVY_TURNOVER = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Rebalance(Result):
-    """Orders, and the fund before and after them. Risk is in sample, and includes the cash."""
+    """Orders, and the fund before and after them. Risk includes the cash."""
 
     cash: float
     """What is left after the orders and their costs."""
     value: float
     """Of the holdings and the cash, before costs."""
+    futures: float
+    """The notional of the index futures that cover the cash left, if it is covered."""
+    contracts: int | None
+    """The same in contracts, given their size: the position to hold, and not an order."""
     relaxed_limit: float | None
     """The CVaR limit that was used, if the one asked for could not be met."""
     missed_limits: tuple[str, ...]
@@ -32,12 +39,15 @@ class Rebalance(Result):
     solution: Solution | None
     shortfall: pd.DataFrame
     """Over the window: of the fund before, as planned, and after the rounded orders."""
-    _missed: str
+    _risks: Risks
     _book: pd.DataFrame
     _traded_without_tie_break: float | None
-    _is_requoted: bool
+    _sectors: pd.Series | None
+    _cautions: Sequence[str]
+    _notes: Sequence[str]
     _mandate: TrackerMandate
     _index: object
+    _cash_source: str = ""
 
     @property
     def orders(self) -> pd.Series:
@@ -71,7 +81,22 @@ class Rebalance(Result):
         return None if traded is None else self._share(traded)
 
     @property
+    def reasons(self) -> pd.Series:
+        """Of each order: "flow", "index change", "drift" or "limit"."""
+        return self._book.reason[self.orders.index]
+
+    @property
+    def expected_tracking_error(self) -> float:
+        """The forecast after the orders, a year."""
+        return self._risks.forecasts["after"]
+
+    @property
+    def expected_tracking_error_before(self) -> float:
+        return self._risks.forecasts["before"]
+
+    @property
     def tracking_error(self) -> float:
+        """In sample, where it understates what will follow."""
         return self._risk("after")["tracking_error"]
 
     @property
@@ -90,7 +115,8 @@ class Rebalance(Result):
         keys = ["orders", "cash", "costs", "value", "holdings"]
         keys += ["turnover", "planned_turnover", "turnover_without_tie_break"]
         keys += ["tracking_error", "tracking_error_before", "cvar", "cvar_before"]
-        keys += ["relaxed_limit", "missed_limits"]
+        keys += ["relaxed_limit", "missed_limits", "reasons", "futures", "contracts"]
+        keys += ["expected_tracking_error", "expected_tracking_error_before"]
         return {key: getattr(self, key) for key in keys} | {
             "as_of": self.shortfall.index[-1],
             "prices": self._book.price[self.orders.index],
@@ -107,7 +133,7 @@ class Rebalance(Result):
         values = self.shortfall[when].to_numpy()
         if np.isnan(values).any():  # the fund is wound up
             return dict.fromkeys(("tracking_error", "cvar"), np.nan)
-        cvar = Losses(values, self._mandate.beta).cvar
+        cvar = self._risks.losses[when].cvar
         return {"tracking_error": tracking_error(self.shortfall[when]), "cvar": cvar}
 
     def _view(self) -> View:
@@ -116,55 +142,97 @@ class Rebalance(Result):
         turnover = number(self.turnover, ".2%")
         if (without := self.turnover_without_tie_break) is not None:
             turnover += f" (planned {self.planned_turnover:.2%}; {without:.2%} with no tie-break)"
+        before, after = (number(self._risks.forecasts[when], ".3%") for when in ("before", "after"))
         facts = {
+            "Expected tracking error": f"{after} a year, from {before} before the orders",
             "Buy": f"{len(bought)} stocks for {bought.sum():{_MONEY}}",
             "Sell": f"{len(sold)} stocks for {sold.sum() + 0.0:{_MONEY}}",
             "Costs": f"{self.costs:{_MONEY}}",
+            **({"Cash before": self._cash_source} if self._cash_source else {}),
             "Cash left": f"{self.cash:{_MONEY}} of {self.value - self.costs:{_MONEY}}",
             "Turnover": turnover,
-            "Model": str(self._mandate),
-        } | ({"Solve": str(self.solution)} if self.solution else {})
+        }
+        if self._mandate.cover_cash:
+            count = "" if self.contracts is None else f"{self.contracts:,} contracts, "
+            facts["Futures to hold"] = f"{count}a notional of {self.futures:{_MONEY}}"
         risk = pd.DataFrame({when: self._risk(when) for when in self.shortfall})
-        risk.index = pd.Index(["Tracking error", level], name="in sample")
-        money = {"amount": _MONEY, "cost": _MONEY, "price": ",.10g"}
+        risk.loc["forecast"] = self._risks.forecasts
+        level += " in a day" if self._mandate.knows_weights else ""
+        names = ["Tracking error, in sample", f"{level}, in sample", "Expected tracking error"]
+        risk.index = pd.Index(names, name="measure")
+        formats = {"amount": _MONEY, "cost": _MONEY, "price": ",.10g"}
+        formats |= {name: ".3%" for name in orders if "weight" in name}
+        sectors, sector_charts = active_sectors(self._weights(), self._sectors)
         tables = [
-            Table("Orders", orders, money, most=600),
+            Table("Orders", orders, formats, most=600, part="decision"),
             Table("Risk", risk, ".4%"),
+            *sectors,
             Table("Holdings after", self.holdings.to_frame(), most=0),
         ]
-        notes = ["Planned is the optimiser's portfolio; after is the one that the orders give."]
-        notes += filter(None, [frequency(self.shortfall.index).note])
-        if self._is_requoted:
-            notes.append("Orders and holdings are at traded prices; the fit used adjusted ones.")
-        if self.relaxed_limit is not None:
-            notes.append(f"The CVaR limit was relaxed to {self.relaxed_limit:.6g}.")
-        if self.missed_limits:
-            notes.append(f"After these orders the fund does not meet: {self._missed}.")
-        title = (
-            f"Orders to track {self._index}, at the prices of {number(self.shortfall.index[-1])}"
+        planned = "Planned is the optimiser's portfolio; after is the one that the orders give."
+        solve = {"Solve": str(self.solution)} if self.solution else {}
+        solved = (
+            [n for n in self.solution.notes if n not in self._warnings()] if self.solution else []
         )
-        return View(title, facts, tables, self._charts(), notes)
+        return View(
+            f"Orders to track {self._index}, at the prices of {number(self.shortfall.index[-1])}",
+            facts,
+            tables,
+            [*self._charts(), *sector_charts],
+            [*self._notes, planned, *solved],
+            warnings=self._warnings(),
+            details={"Model": str(self._mandate)} | solve,
+        )
+
+    def _warnings(self) -> list[str]:
+        said, money = [*self._cautions, *doubts(self.solution)], self._book.order * self._book.price
+        before, after = self.expected_tracking_error_before, self.expected_tracking_error
+        if after > max(_MUCH_WORSE * before, before + _SOME_ERROR):
+            said.append(
+                f"These orders raise the expected tracking error from {before:.2%} to {after:.2%}."
+            )
+        swapped = 2 * min(money.clip(lower=0).sum(), -money.clip(upper=0).sum())
+        if self._share(swapped) > _HEAVY_TURNOVER:
+            said.append(
+                f"These orders replace {self._share(swapped) / 2:.0%} of the fund: check the "
+                "holdings and the prices before sending them."
+            )
+        return said
+
+    def _weights(self) -> pd.DataFrame:
+        """As shares of ``value``, on which the limits are measured."""
+        book, share = self._book, self._book.price * self._share(1.0)
+        return book.filter(["index"]).assign(
+            before=book.held * share, after=(book.held + book.order) * share
+        )
 
     def _order_list(self) -> pd.DataFrame:
         book = self._book.loc[self.orders.index]
+        weights = self._weights().loc[book.index].round(8)
         columns = {
             "side": np.where(book.order > 0, "buy", "sell"),
             "shares": self.orders,
             "price": book.price,
-            "amount": book.order * book.price,
-            "cost": book.cost,
+            "amount": (book.order * book.price).round(2),
+            "cost": book.cost.round(2),
             "held": _whole_if_so(book.held),
             "held after": _whole_if_so(book.held + book.order),
+            "reason": book.reason,
+            "weight before": weights.before,
+            "weight after": weights.after,
+            **({"index weight": weights["index"]} if "index" in weights else {}),
+            "date": self.shortfall.index[-1].date(),
         }
         return pd.DataFrame(columns).sort_values("amount")  # sales first: they pay for the rest
 
     def _charts(self) -> list[Chart]:
         shortfall = self.shortfall[["before", "after"]].dropna(axis=1)
-        lines = [Layer("line", str(when), path.index, -path) for when, path in shortfall.items()]
-        losses = {str(w): Losses(p.to_numpy(), self._mandate.beta) for w, p in shortfall.items()}
+        ratios = {str(when): 1 - path for when, path in shortfall.items()}
         return [
-            Chart("The shares against the index, in sample", lines, y_label="lead", percent="y"),
-            loss_chart("Shortfall against the index", losses, is_shortfall=True),
+            lead_chart("Had these shares been held through the window", ratios),
+            lead_histogram(
+                "Against the index, in sample", {w: self._risks.losses[w] for w in ratios}
+            ),
         ]
 
 

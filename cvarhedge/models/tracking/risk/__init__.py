@@ -1,0 +1,1 @@
+"""The risk of differing from an index whose weights are known."""

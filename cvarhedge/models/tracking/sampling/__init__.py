@@ -1,0 +1,1 @@
+"""Choosing few names, and few orders, for a quadratic objective."""
