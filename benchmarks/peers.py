@@ -2,7 +2,8 @@
 
 Each side runs in a process of its own, on the same input, under a time cap. Objectives and
 violations are recomputed here from the weights that each side returns. With ``--quick`` only
-cvarhedge and cvqp are timed, in this process, and the slow peers keep their published times.
+cvarhedge, cvqp and what takes under 0.1 s are timed, in this process; the rest keep their published
+times.
 """
 
 import importlib
@@ -120,10 +121,16 @@ def _run_here(side: str, case: Case) -> Run:
 
 def _details(contest: Contest, quick: bool) -> list[list[str]]:
     """A row for each side. When ``quick``, those of the slow peers are the published ones."""
+    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
+    lines = page.partition("<!-- peers-in-full -->")[2].splitlines()
+    published = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
+    published = [row for row in published if row[:1] == [contest.title]]
+    brief = [row[1] for row in published if row[2].startswith("0.0")]
     case, rows = contest.make(), []
     runs = {
         side: _run_here(side, case) if quick else _run(side, case, contest.cap)
-        for side in (_QUICK if quick else SIDES)
+        for side in SIDES
+        if not quick or side in (*_QUICK, *brief)
     }
     own = runs["cvarhedge"]
     assert not isinstance(own, str), own
@@ -133,10 +140,7 @@ def _details(contest: Contest, quick: bool) -> list[list[str]]:
         else:
             off = (run[1] - own[1]) / abs(own[1])
             rows.append([contest.title, side, f"{run[0]:.3g} s", f"{off:+.1e}", f"{run[2]:.1e}"])
-    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
-    lines = page.partition("<!-- peers-in-full -->")[2].splitlines()
-    published = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
-    rows += [row for row in published if row[:1] == [contest.title] and row[1] not in runs]
+    rows += [row for row in published if row[1] not in runs]
     print(*rows, sep="\n", file=sys.stderr, flush=True)
     return rows
 
@@ -149,7 +153,11 @@ def _summary(details: list[list[str]]) -> list[str]:
         if not rows:
             return "none"
         ratio = seconds(row := min(rows, key=seconds)) / seconds(own)
-        return f"{ratio:.3g}x ({row[1]})" if row[3] else f"over {ratio:.0f}x (none finished)"
+        return (
+            f"{ratio:,.{int(ratio < 20)}f}x ({row[1]})"
+            if row[3]
+            else f"over {ratio:.0f}x (none finished)"
+        )
 
     own, *peers = (row for row in details if row[2].endswith(" s"))
     exact = [r for r in peers if not r[3] or max(abs(float(r[3])), float(r[4])) <= _SAME_OPTIMUM]

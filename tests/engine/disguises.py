@@ -201,11 +201,9 @@ def _expected(case, step):
             if plain_optimum(cp.Problem(cp.Minimize(0), problem.constraints)) == 0
             else np.inf
         )
-    return (
-        value
-        if problem.status in ("optimal", "infeasible", "unbounded") and value == value
-        else None
-    )
+    if problem.status == "optimal":
+        return problem.solution.opt_val  # the solver's own: at -1e-15 an entropy is not finite
+    return value if problem.status in ("infeasible", "unbounded") else None
 
 
 def _by_tangents(case, step):

@@ -89,7 +89,7 @@ def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Ans
         if (walked := walk(form, relaxed.point, enough, deadline)) is not None:
             best = _best(form, best, _completed(form, walked, settings))
     splits = first_splits(form, PrimalRelaxation(form, settings), relaxed.point, _SPREAD)
-    tangents, bound = Tangents(form), relaxed.bound
+    tangents, bound, was_refuted = Tangents(form), relaxed.bound, False
     tangents.touch(relaxed.point)
     if best is not None:
         tangents.touch(best)
@@ -101,10 +101,11 @@ def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Ans
         else:
             found = form.own_part(solve_through_cvxpy(spelt_out(form, splits), settings))
         if found.status == "infeasible":
-            if not on_highs or settings.options.get("presolve") == "off":
+            if was_refuted or not on_highs:
                 break
             # On large integers presolve can round a feasible problem away, so ask again without.
             settings = replace(settings, options={**settings.options, "presolve": "off"})
+            was_refuted = True
             continue
         bound, learnt = max(bound, found.bound), found.status == "unbounded"
         if learnt:
@@ -121,7 +122,7 @@ def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Ans
                 learnt |= on_highs and tangents.touch(candidate)
                 best = _best(form, best, candidate)
         if found.status == "optimal" and not learnt:
-            if best is None:
+            if best is None and not was_refuted:
                 raise SolverError(_ROUNDED_AWAY)
             break
         # A limit of the user's own, on nodes for one, would stop the next search in the same place.
