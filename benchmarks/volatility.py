@@ -1,6 +1,7 @@
-"""Daily GARCH(1,1)-t refits on a 750-day window, against a loop over arch, on one core."""
+"""Daily refits on a 750-day window, against a loop over arch, on one core. Times are CPU time."""
 
-from functools import partial
+import time
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -8,31 +9,39 @@ from arch import arch_model
 from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import MARKET_DATA, report
 from cvarhedge.volatility import rolling_forecasts
 
-WINDOW, REFITS, SAMPLE_STEP = 750, 1098, 10
+WINDOW, REFITS, SAMPLE_STEP = 750, 1098, 25
+MODELS = [("garch", "t"), ("garch", "skewt"), ("egarch", "normal"), ("egarch", "skewt")]
+_SAME = 1e-3
 
 
-def arch_loop(returns: np.ndarray) -> list[float]:
-    """arch's log-likelihood on every tenth window; all of them would take minutes."""
+def arch_loop(returns: np.ndarray, model: str, dist: str) -> list[float]:
+    """arch's log-likelihood on a sample of the windows; NaN where it does not converge."""
+    kind = {"vol": model.upper(), "o": int(model == "egarch"), "dist": dist}
     windows = (returns[day : day + WINDOW] for day in range(0, REFITS, SAMPLE_STEP))
-    return [arch_model(days, dist="t").fit(disp="off").loglikelihood for days in windows]
+    fits = (arch_model(days, **kind).fit(disp="off", show_warning=False) for days in windows)
+    return [np.nan if fit.convergence_flag else fit.loglikelihood for fit in fits]
 
 
-def measure(name: str, prices: pd.Series, days: int) -> list[str]:
-    returns = 100 * np.log(prices).diff(days).iloc[-(WINDOW + REFITS) :]
-    ours, _ = timed(partial(ch.rolling_volatility, returns, window=WINDOW, dist="t"))
-    theirs, reached = timed(partial(arch_loop, returns.to_numpy()), repeats=1)
-    fits = rolling_forecasts(returns, window=WINDOW, dist="t").parameters
-    shortfall = (reached - fits["loglikelihood"].to_numpy()[::SAMPLE_STEP]).max()
-    ours, theirs = ours / REFITS, theirs / len(reached)
+def measure(name: str, prices: pd.Series, model: str, dist: str) -> list[str]:
+    returns = 100 * np.log(prices).diff().iloc[-(WINDOW + REFITS) :]
+    ch.fit_volatility(returns, model, dist=dist)  # loads the compiled code
+    began = time.process_time()
+    fits = rolling_forecasts(returns, model, window=WINDOW, dist=dist).parameters
+    between = time.process_time()
+    reached = arch_loop(returns.to_numpy(), model, dist)
+    ours, theirs = (between - began) / REFITS, (time.process_time() - between) / len(reached)
+    lead = fits["loglikelihood"].to_numpy()[::SAMPLE_STEP] - reached
+    counts = (lead < -_SAME).sum(), (abs(lead) <= _SAME).sum(), (lead > _SAME).sum()
     return [
-        f"{name}, {days}-day returns",
+        name,
+        f"{model.upper()}, {dist}",
         f"{1e3 * ours:.2f} ms",
-        f"{1e3 * theirs:.1f} ms",
+        f"{1e3 * theirs:.0f} ms",
         f"{theirs / ours:.0f}x",
-        f"{max(shortfall, 0):.0e}",
+        " / ".join(map(str, (*counts, np.isnan(lead).sum()))),
     ]
 
 
@@ -41,10 +50,14 @@ def main() -> None:
     if MARKET_DATA.is_dir():
         for name, file in (("KOSPI200", "kospi200_ohlc"), ("SK Hynix", "skhynix_ohlc")):
             series[name] = ch.read_prices(MARKET_DATA / f"{file}.csv.gz")["close"][:"2016-06-15"]
-    with threadpool_limits(1):
-        rows = [measure(name, prices, days) for name, prices in series.items() for days in (1, 2)]
-    header = ["series", "cvarhedge, per fit", "arch, per fit", "speed-up (target 20x)"]
-    report("volatility", [*header, "most below arch's log-likelihood (limit 1e-3)"], rows)
+        rates = ch.read_prices(MARKET_DATA / "fx_krw_bok.csv.gz")
+        series["won per yen"] = rates["KRW_per_100JPY"].dropna()[:"2006"]
+    with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
+        rows = [
+            measure(*named, *model) for named in series.items() for model in MODELS
+        ]
+    header = ["series", "model", "cvarhedge, per fit", "arch, per fit", "speed-up"]
+    report("volatility", [*header, "windows below / at / above arch / where arch fails"], rows)
 
 
 if __name__ == "__main__":

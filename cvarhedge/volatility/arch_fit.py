@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import warnings
-from typing import Any
 
 import numpy as np
 from arch import univariate
@@ -19,9 +18,9 @@ class _SampleStart:
     """Start the recursion at the mean squared residual, which moves with the mean's parameters."""
 
     def compute_variance(
-        self: Any, parameters: Array, resids: Array, sigma2: Array, backcast: Any, var_bounds: Array
+        self, parameters: Array, resids: Array, sigma2: Array, backcast: float, var_bounds: Array
     ) -> Array:
-        initial = self.backcast_transform(float(np.mean(resids**2)))
+        initial = self.backcast_transform(float(np.mean(resids**2)))  # type: ignore[attr-defined]
         return super().compute_variance(parameters, resids, sigma2, initial, var_bounds)  # type: ignore[misc]
 
 
@@ -67,7 +66,7 @@ def fit_with_arch(returns: Array, row: Array, model: Spec, earlier: Array | None
     return sorted(fits, key=lambda fit: -fit[spec.LOGLIKELIHOOD])
 
 
-def _arch_model(returns: Array, model: Spec) -> Any:
+def _arch_model(returns: Array, model: Spec) -> univariate.HARX:
     sample = model.initial == "sample"
     if model.model == "egarch":
         process = _SampleStartEgarch if sample else univariate.EGARCH

@@ -35,7 +35,7 @@ def estimate(returns: Array, stops: Positions, window: int, model: Spec) -> Arra
             _fit_average(days, row, model)
         return rows
 
-    compiled = model.model != "egarch" and model.dist != "skewt" and model.initial == "backcast"
+    compiled = model.initial == "backcast"
     if compiled:
         maximise(returns, stops, window - model.lags, rows, model)
     earlier = None

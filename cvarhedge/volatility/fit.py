@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,12 @@ from cvarhedge.volatility import spec
 from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import NORMAL_MEAN_SIZE, run_model, standardise
-from cvarhedge.volatility.series import as_returns, name_of
+from cvarhedge.volatility.series import Returns, as_returns, name_of
 from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
 
 def fit_volatility(
-    returns: Any,
+    returns: Returns,
     model: str = "garch",
     *,
     dist: str = "normal",
@@ -153,7 +152,7 @@ class VolatilityFit(Result):
             return alpha * (np.abs(residuals) - NORMAL_MEAN_SIZE) + gamma * residuals
         return (alpha + gamma * (residuals < 0)) * residuals**2
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {
             "model": self.model,
             "dist": self._spec.dist,

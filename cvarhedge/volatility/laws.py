@@ -24,7 +24,7 @@ class ErrorLaw:
     """
 
     dist: str = "normal"
-    nu: Any = np.inf
+    nu: Any = np.inf  # a float, or an array of days; the caller knows which
     skew: Any = 0.0
 
     def quantile(self, probability: ArrayLike) -> Array:
@@ -87,7 +87,7 @@ class ErrorLaw:
         side = np.where(offset < 0, 1 - self.skew, -1 - self.skew)
         return side, offset / (width * side)
 
-    def _student_logpdf(self, t: Any) -> Array:
+    def _student_logpdf(self, t: float | Array) -> Array:
         peak = -special.betaln(self.nu / 2, 0.5) - np.log(self.nu) / 2
         return peak - (self.nu + 1) / 2 * np.log1p(t**2 / self.nu)
 

@@ -3,62 +3,67 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from cvarhedge.risk import Array
-from cvarhedge.volatility.laws import FEWEST_DEGREES, MOST_DEGREES
-from cvarhedge.volatility.likelihood import (
+from cvarhedge.volatility.likelihood import derivatives, loglikelihood
+from cvarhedge.volatility.window import (
     BETA,
     DOWN,
     MU,
     OMEGA,
     SIZE,
+    SKEW,
     SLACK,
     TAIL,
     UP,
     Window,
-    derivatives,
     kernel,
-    loglikelihood,
 )
 
 CONVERGED, KNOWN, STUCK = range(3)
 
-# arch's bounds, for returns of unit variance
-LOWER = np.array([-np.inf, -np.inf, 1e-8, 0, 0, 0, 1 / MOST_DEGREES["t"], 0])
-UPPER = np.array([np.inf, np.inf, 10, np.inf, np.inf, np.inf, 1 / FEWEST_DEGREES, np.inf])
 _SHARES = (UP, DOWN, BETA, SLACK)
-_MOST_STEPS = 300
+
+
+class Effort(NamedTuple):
+    """A climb ends when a step promises less than ``tolerance``, or is stuck after ``steps``."""
+
+    tolerance: float
+    steps: int
 
 
 @kernel
 def climb(
-    point: Array, window: Window, free: Array, tolerance: float, peaks: Array, heights: Array
+    point: Array, window: Window, free: Array, effort: Effort, peaks: Array, heights: Array
 ) -> tuple[float, int]:
     """Move the ``free`` coordinates of ``point`` uphill; return its height and how it ended.
 
-    It ends when a step promises less than ``tolerance``, or would land on one of the ``peaks``.
+    It also ends when a step would land on one of the ``peaks``.
     """
-    gradient, hessian, factor = np.empty(SIZE), np.empty((SIZE, SIZE)), np.empty((SIZE, SIZE))
-    trial, scratch = np.empty(SIZE), np.empty((2, SIZE))
+    gradient, hessian = np.empty(SIZE), np.empty((SIZE, SIZE))
+    trial, scratch = np.empty(SIZE), np.empty((2 + SIZE, SIZE))
     moving = np.empty(SIZE, np.int64)
     height, damping = loglikelihood(point, window), 0.0
-    for _ in range(_MOST_STEPS):
+    bounds, has_shares, tolerance = window.bounds, not window.logarithmic, effort.tolerance
+    for _ in range(effort.steps if height > -math.inf else 0):
         derivatives(point, window, free, gradient, hessian)
-        pivot = _eliminate_largest_share(point, free, gradient, hessian)
+        pivot = _eliminate_largest_share(point, free, gradient, hessian) if has_shares else SLACK
         while True:
             if not damping < 1e12:
                 return height, STUCK
-            count = _list_moving(point, gradient, free, pivot, moving)
-            if not _step(point, gradient, hessian, damping, moving[:count], factor, scratch, trial):
+            count = _list_moving(point, bounds, gradient, free, pivot, moving)
+            if not _step(point, bounds, gradient, hessian, damping, moving[:count], scratch, trial):
                 damping = max(4 * damping, 1e-6)
                 continue
             promised = _model_gain(point, trial, gradient, hessian)
             if promised < tolerance:
                 return height, CONVERGED
-            trial[pivot] += 1 - (trial[UP] + trial[DOWN] + trial[BETA] + trial[SLACK])
-            if damping == 0 and _is_known(trial, height + promised, peaks, heights):
+            if has_shares:
+                trial[pivot] += 1 - (trial[UP] + trial[DOWN] + trial[BETA] + trial[SLACK])
+            if damping == 0 and _is_known(trial, height + promised, peaks, heights, not has_shares):
                 return height, KNOWN
             gain = loglikelihood(trial, window) - height if trial[pivot] >= 0 else -1.0
             if gain > 0:
@@ -75,22 +80,25 @@ def climb(
 
 
 @kernel
-def _is_known(point: Array, height: float, peaks: Array, heights: Array) -> bool:
+def _is_known(point: Array, height: float, peaks: Array, heights: Array, logarithmic: bool) -> bool:
     for k in range(len(heights)):
-        if -0.05 < height - heights[k] < 5e-4 and are_close(point, peaks[k]):
+        if -0.05 < height - heights[k] < 5e-4 and are_close(point, peaks[k], logarithmic):
             return True
     return False
 
 
 @kernel
-def are_close(point: Array, other: Array) -> bool:
+def are_close(point: Array, other: Array, logarithmic: bool) -> bool:
     """Whether two points describe nearly the same model."""
     memory = 1.001 - max(point[BETA], other[BETA])
     apart = abs(point[BETA] - other[BETA]) + abs(point[UP] - other[UP])
     apart += abs(point[DOWN] - other[DOWN])
     drift = abs(point[MU] - other[MU]) + abs(point[TAIL] - other[TAIL])
-    level = abs(math.log((point[OMEGA] + 1e-4 * memory) / (other[OMEGA] + 1e-4 * memory)))
-    return apart < 0.02 * memory and drift < 0.01 and level < 0.2
+    drift += abs(point[SKEW] - other[SKEW])
+    level = abs(point[OMEGA] - other[OMEGA]) / memory
+    if not logarithmic:
+        level = abs(math.log((point[OMEGA] + 1e-4 * memory) / (other[OMEGA] + 1e-4 * memory)))
+    return apart < (0.005 if logarithmic else 0.02 * memory) and drift < 0.01 and level < 0.2
 
 
 @kernel
@@ -111,10 +119,12 @@ def _eliminate_largest_share(point: Array, free: Array, gradient: Array, hessian
 
 
 @kernel
-def _list_moving(point: Array, gradient: Array, free: Array, pivot: int, moving: Array) -> int:
+def _list_moving(
+    point: Array, bounds: Array, gradient: Array, free: Array, pivot: int, moving: Array
+) -> int:
     count = 0
     for i in range(SIZE):
-        pressed = point[i] <= LOWER[i] if gradient[i] < 0 else point[i] >= UPPER[i]
+        pressed = point[i] <= bounds[0, i] if gradient[i] < 0 else point[i] >= bounds[1, i]
         if free[i] and i != pivot and not pressed:
             moving[count] = i
             count += 1
@@ -124,11 +134,11 @@ def _list_moving(point: Array, gradient: Array, free: Array, pivot: int, moving:
 @kernel
 def _step(
     point: Array,
+    bounds: Array,
     gradient: Array,
     hessian: Array,
     damping: float,
     moving: Array,
-    factor: Array,
     scratch: Array,
     trial: Array,
 ) -> bool:
@@ -136,7 +146,7 @@ def _step(
 
     A coordinate that meets its bound on the way stays there, and the others go on.
     """
-    slope, direction = scratch[0], scratch[1]
+    slope, direction, factor = scratch[0], scratch[1], scratch[2:]
     for i in range(SIZE):
         trial[i], slope[i] = point[i], gradient[i]
     for count in range(len(moving), 0, -1):
@@ -149,7 +159,7 @@ def _step(
             return False
         length, blocked, wall = 1.0, -1, 0.0
         for a in range(count):
-            bound = LOWER[moving[a]] if direction[a] < 0 else UPPER[moving[a]]
+            bound = bounds[0 if direction[a] < 0 else 1, moving[a]]
             room = abs((bound - trial[moving[a]]) / direction[a])
             if room < length:
                 length, blocked, wall = room, a, bound

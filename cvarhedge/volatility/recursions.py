@@ -30,7 +30,7 @@ Positions = NDArray[np.int64]
 
 NORMAL_MEAN_SIZE = math.sqrt(2 / math.pi)  # EGARCH centres |z| on it under every law, as arch does
 _ROUNDING = 1e-9  # relative noise in the returns of a price that grows at a fixed rate
-_LOG_RANGE = math.log(1e8)  # keeps a runaway EGARCH finite, so that it can be seen and reported
+LOG_RANGE = math.log(1e8)  # keeps a runaway EGARCH finite, so that it can be seen and reported
 
 
 @njit(cache=True)
@@ -104,7 +104,7 @@ def run_model(returns: Array, row: Array, window: int, lags: int) -> tuple[Array
         for t, shock in enumerate(shocks):
             z = shock / math.sqrt(variance[t])
             level = omega + alpha * (abs(z) - NORMAL_MEAN_SIZE) + gamma * z + beta * level
-            level = min(max(level, usual - _LOG_RANGE), usual + _LOG_RANGE)
+            level = min(max(level, usual - LOG_RANGE), usual + LOG_RANGE)
             variance[t + 1] = math.exp(level)
     return mean, variance
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,19 @@ import pandas as pd
 from cvarhedge.checks import check_count, day_text
 from cvarhedge.data import in_order, in_order_as_labelled
 from cvarhedge.errors import DataError, FitWarning
+from cvarhedge.market.calendar import Day
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
 from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.fit import VolatilityFit
 from cvarhedge.volatility.laws import ErrorLaw
 from cvarhedge.volatility.recursions import Positions, run_forecasts, standardise
-from cvarhedge.volatility.series import as_returns, name_of
+from cvarhedge.volatility.series import Returns, as_returns, name_of
 from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
 
 def rolling_volatility(
-    returns: Any,
+    returns: Returns,
     model: str = "garch",
     *,
     window: int = 750,
@@ -31,8 +32,8 @@ def rolling_volatility(
     mean: str | None = None,
     decay: float | str = DAILY_DECAY,
     refit: int | Literal["once"] = 1,
-    start: Any = None,
-) -> Any:
+    start: Day | int | None = None,
+) -> pd.Series | pd.DataFrame:
     """Each day's volatility, forecast from the days before it: a Series, or a frame for a frame.
 
     Args:
@@ -47,7 +48,7 @@ def rolling_volatility(
     [0.019, 0.018]
     """
 
-    def sigma(series: Any) -> pd.Series:
+    def sigma(series: Returns) -> pd.Series:
         return rolling_forecasts(
             series,
             model,
@@ -66,7 +67,7 @@ def rolling_volatility(
 
 
 def rolling_forecasts(
-    returns: Any,
+    returns: Returns,
     model: str = "garch",
     *,
     window: int = 750,
@@ -74,7 +75,7 @@ def rolling_forecasts(
     mean: str | None = None,
     decay: float | str = DAILY_DECAY,
     refit: int | Literal["once"] = 1,
-    start: Any = None,
+    start: Day | int | None = None,
 ) -> RollingForecasts:
     """``rolling_volatility`` for one series, with the means, error laws and fits behind it."""
     chosen, series = Spec.checked(model, dist, mean, decay, None), as_returns(returns)
@@ -180,7 +181,7 @@ def _rein_in(variances: Array, ewma: Array, usual: Array, eves: pd.Series) -> No
         )
 
 
-def _first_day(series: pd.Series, window: int, start: Any) -> int:
+def _first_day(series: pd.Series, window: int, start: Day | int | None) -> int:
     if len(series) <= window:
         raise DataError(
             f"A window of {window} days leaves no day to forecast: {name_of(series)} has "

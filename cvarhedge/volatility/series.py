@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -10,8 +12,10 @@ from cvarhedge.checks import day_text
 from cvarhedge.data import in_order_as_labelled
 from cvarhedge.errors import DataError, listing
 
+Returns: TypeAlias = pd.Series | pd.DataFrame | ArrayLike
 
-def as_returns(returns: ArrayLike) -> pd.Series:
+
+def as_returns(returns: Returns) -> pd.Series:
     """One series of floats, oldest first, without the blanks before and after its life."""
     if isinstance(returns, pd.DataFrame):
         if returns.shape[1] != 1:

@@ -2,18 +2,19 @@ import numpy as np
 import pytest
 
 from cvarhedge.volatility import likelihood
-from cvarhedge.volatility.likelihood import DOWN, SIZE, SLACK, TAIL, Window
+from cvarhedge.volatility.spec import DISTS, GARCH_MODELS, Spec
+from cvarhedge.volatility.window import DOWN, SIZE, SKEW, SLACK, TAIL, Window
 
 
-@pytest.mark.parametrize("tail", [0.0, 0.15])
-@pytest.mark.parametrize("asymmetric", [False, True])
-def test_derivatives_match_differences(sp500, asymmetric, tail):
-    returns, work = 100 * sp500.to_numpy()[:204], np.empty((17, 203))
-    regressors = np.array([np.ones(203), returns[:-1]])
-    window = Window(returns[1:], regressors, 1.3, asymmetric, *work[:3], work[3:9], work[9:])
-    point = np.array([0.05, -0.1, 0.1, 0.04, 0.06 * asymmetric, 0.8, tail, 0.1])
+@pytest.mark.parametrize("dist", DISTS)
+@pytest.mark.parametrize("model", GARCH_MODELS)
+def test_derivatives_match_differences(sp500, model, dist):
+    returns = 100 * sp500.to_numpy()[:204]
+    window = Window.blank(203, Spec.checked(model, dist, "ar1", 0.94, None))._replace(initial=1.3)
+    window.returns[:], window.regressors[1] = returns[1:], returns[:-1]
     free = np.ones(SIZE)
-    free[[DOWN, TAIL, SLACK]] = asymmetric, tail > 0, 0
+    free[[DOWN, TAIL, SKEW, SLACK]] = model != "garch", dist != "normal", dist == "skewt", 0
+    point = free * [0.05, -0.1, 0.1, 0.04, 0.06, 0.8, 0.15, -0.2, 0.0]
 
     def evaluate(at):
         gradient, hessian = np.empty(SIZE), np.empty((SIZE, SIZE))

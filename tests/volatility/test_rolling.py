@@ -5,6 +5,7 @@ from arch import arch_model
 
 from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.volatility import (
+    arch_fit,
     fit_volatility,
     rolling,
     rolling_forecasts,
@@ -37,7 +38,8 @@ def shortfalls(returns, checked, model="garch", dist="t"):
     """How far below arch's each checked window's log-likelihood is, by arch's own measure."""
     fits = rolling_forecasts(returns, model, dist=dist).parameters
     for day in checked:
-        window = arch_model(returns.to_numpy()[day : day + 750], o=int(model == "gjr"), dist=dist)
+        kind = {"vol": "EGARCH" if model == "egarch" else "GARCH", "o": int(model != "garch")}
+        window = arch_model(returns.to_numpy()[day : day + 750], dist=dist, **kind)
         ours = window.fix(list(fits.iloc[day, :-2])).loglikelihood
         assert ours == pytest.approx(fits["loglikelihood"].iloc[day], abs=1e-6)
         yield window.fit(disp="off").loglikelihood - ours
@@ -48,6 +50,21 @@ def shortfalls(returns, checked, model="garch", dist="t"):
 def test_daily_refits_are_as_likely_as_those_of_arch(sp500, model, dist, days):
     returns = 100 * sp500.rolling(days).sum().loc["2005":].iloc[:1050]
     assert max(shortfalls(returns, range(29, 300, 90), model, dist)) < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("model", "dist"), [("egarch", "normal"), ("egarch", "skewt"), ("gjr", "skewt")]
+)
+def test_egarch_and_skewed_refits_are_as_likely_and_need_no_arch(sp500, model, dist, monkeypatch):
+    monkeypatch.setattr(arch_fit, "fit_with_arch", pytest.fail)
+    returns = 100 * sp500.loc["2006":].iloc[:900]
+    assert max(shortfalls(returns, [0, 70, 149], model, dist)) < 1e-3
+
+
+def test_a_ridge_without_a_peak_is_climbed_past_where_arch_stops(sp500):
+    returns = 100 * sp500.loc["2002-07":].iloc[:760]
+    with pytest.warns(FitWarning, match="negative alpha"):
+        assert max(shortfalls(returns, [0, 9], "egarch", "normal")) < 1e-3
 
 
 @pytest.mark.parametrize(

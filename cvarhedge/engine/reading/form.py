@@ -78,7 +78,7 @@ class Form:
         curved = 0.0 if self.quadratic is None else z @ (self.quadratic @ z) / 2
         return float(self.constant + self.cost @ z + curved)
 
-    def extended(self, cost: Array, rows: Any, rhs: Array) -> Form:
+    def extended(self, cost: Array, rows: Array | sparse.sparray, rhs: Array) -> Form:
         """With more variables, of this ``cost``, and more inequalities ``rows @ z <= rhs``."""
         width, at = len(self.cost) + len(cost), self.linear_rows
         old = _widened(self.matrix, len(self.rhs), width)

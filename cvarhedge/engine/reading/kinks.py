@@ -17,6 +17,7 @@ from cvarhedge.engine.reading.sums import expression, parts, pieces, times, valu
 from cvarhedge.engine.reading.tail import Indices
 from cvarhedge.engine.reading.trees import IrreducibleError, Node, nodes
 from cvarhedge.risk import Array, quantile
+from cvarhedge.risk.term import CVaR
 
 _SPREAD = 3.0
 _EXACT = 1e-11
@@ -54,6 +55,17 @@ class Kinks:
         ]
         self._threshold = cp.Variable()
 
+    def pooled(self) -> cp.Expression | None:
+        """The CVaR with each piece as a scenario of its own, if they are affine.
+
+        It counts a scenario twice where two pieces are in the tail, so it serves only as a guess.
+        """
+        count, given = len(self._pieces), self._probabilities
+        losses = cp.hstack([expression(piece, self.size) for piece in self._pieces])
+        probabilities = np.tile(given, count) / count if np.ptp(given) else None
+        term = CVaR(losses, 1 - (1 - self._beta) / count, probabilities)
+        return times(self._multiple, term) if losses.is_affine() else None
+
     def start(self, share: float, *, whole: bool, has_guess: bool) -> None:
         """Take this share of the scenarios, and keep what is nearly largest at this point."""
         generator = np.random.default_rng(0)
@@ -66,7 +78,7 @@ class Kinks:
 
         losses = self._losses() if has_guess else generator.random((len(self._pieces), self.size))
         levels = self._with(quantile(losses.max(axis=0), self._beta, probabilities), losses)
-        self._gaps = np.where(drawn, levels.max(axis=0) - levels, np.inf)
+        self._measure(levels)
         freedom = 1 + sum(
             _in_use(v.value if has_guess else np.ones(v.size)) for v in self.atom.variables()
         )
@@ -95,6 +107,9 @@ class Kinks:
         most = max(self.width, int(self.kept.sum() - self.size) // 2)
         chosen = strays[np.argsort(-errors[strays])[:most]]
         self.kept[levels[:, chosen].argmax(axis=0), chosen] = True
+        if len(chosen) == len(strays):  # or the next round would find a few more
+            self._measure(levels)
+            self._keep(self.width // 8)
         return len(strays)
 
     def relaxed(self) -> tuple[cp.Expression, list[cp.Constraint]]:
@@ -130,6 +145,9 @@ class Kinks:
     def _piece(self, number: int, rows: Indices) -> cp.Expression:
         piece = expression(sliced(self._pieces[number], rows), len(rows))
         return cp.reshape(piece, (len(rows),), order="F")
+
+    def _measure(self, levels: Array) -> None:
+        self._gaps = np.where(self._drawn, levels.max(axis=0) - levels, np.inf)
 
     def _keep(self, extra: int) -> None:
         """Keep each scenario's largest piece, and about ``extra`` of the runners-up."""

@@ -58,9 +58,10 @@ def reduce_convex(
 ) -> tuple[Outcome, Relaxed]:
     """Solve on ever larger samples, each from the last one's answer, and on the last exactly.
 
-    If ``warm``, the variables' values are that answer already.
+    A good guess takes the samples' place. If ``warm``, the variables' values are one.
     """
     has_guess = warm and all(variable.value is not None for variable in problem.variables())
+    has_guess = has_guess or _guess_by_pooling(problem, terms, settings, route)
     shares = [1.0]
     while not has_guess and shares[0] * max(term.size for term in terms) > _SMALL_SET:
         shares.insert(0, shares[0] * _SAMPLE_SHARE)
@@ -71,6 +72,17 @@ def reduce_convex(
         outcome, relaxed = _repair(problem, terms, settings, route, exactly=share == 1)
         has_guess |= outcome.status == "optimal"
     return outcome, relaxed
+
+
+def _guess_by_pooling(
+    problem: cp.Problem, terms: list[Kinks], settings: Settings, route: Route
+) -> bool:
+    pooled = {id(term.atom): term.pooled() for term in terms}
+    if any(term is None for term in pooled.values()):
+        return False
+    rewrite = Rewriter(lambda node: pooled.get(id(node)))
+    affine = cp.Problem(rewrite(problem.objective), list(map(rewrite, problem.constraints)))
+    return affine.is_dcp() and attempt(affine, settings, route).is_usable
 
 
 def _repair(
