@@ -80,11 +80,11 @@ def trial(market: str) -> pd.DataFrame:
 
 def closes_only(market: str) -> pd.DataFrame:
     """Each hedge sees that day's chain and the index's closes, and is marked on the later chain."""
-    name, multiplier, costs, _ = MARKETS[market]
+    name, multiplier, costs, step = MARKETS[market]
     panel = chains(name)
     closes = panel.groupby("date").underlying.first()
     whole, rows = ch.OptionHistory(panel, multiplier=multiplier), []
-    for day, end in zip(whole.dates[WARM_UP::5], whole.dates[WARM_UP + 5 :: 5], strict=False):
+    for day, end in list(zip(whole.dates, whole.dates[5:], strict=False))[WARM_UP :: 2 * step + 1]:
         today = ch.OptionHistory(
             panel[panel.date == day], multiplier=multiplier, prices=closes[:day]
         )

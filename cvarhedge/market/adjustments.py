@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from cvarhedge.market.forwards import Rows
 from cvarhedge.risk import Array
 
 SAME_STRIKE = 4e-4  # adjusted strikes are rounded, so they match only to this share
@@ -12,7 +13,7 @@ _FEWEST = 4  # strikes that must all move by one ratio
 _LARGEST_MOVE = 0.15  # of the forward, beside the adjustment
 
 
-def strike_scales(rows: pd.DataFrame, series: pd.DataFrame, previous: np.ndarray) -> Array:
+def strike_scales(rows: pd.DataFrame, series: pd.DataFrame, previous: Rows) -> Array:
     """By day, what a strike of the first day has become. ``previous`` links series back a day."""
     calls = rows.drop_duplicates(["series", "strike"])
     strikes = calls["strike"].to_numpy()
@@ -33,19 +34,28 @@ def strike_scales(rows: pd.DataFrame, series: pd.DataFrame, previous: np.ndarray
     return np.cumprod(steps, dtype=float)
 
 
+def nearest(ascending: Array, wanted: Array) -> Rows:
+    """For each wanted value, the place of the nearest among the ascending ones."""
+    above = np.minimum(ascending.searchsorted(wanted), len(ascending) - 1)
+    below = np.maximum(above - 1, 0)
+    return np.where(wanted - ascending[below] <= ascending[above] - wanted, below, above)
+
+
 def _ratio(old: Array, new: Array, growth: float) -> float:
-    """The number that turns all old strikes into listed ones, most of them new; else 1."""
+    """The number that turns most old strikes into listed ones, and explains the new; else 1."""
     if len(old) == len(new) and (old == new).all():
         return 1.0
     fresh = np.setdiff1d(new, old, assume_unique=True)
-    if len(fresh) < len(old) / 2:
+    if not len(old) / 2 <= len(fresh) <= 2 * len(old) or not _is_off_grid(old, fresh):
         return 1.0
-    for ratio in sorted(fresh[:8] / old[0], key=lambda ratio: abs(np.log(ratio / growth))):
-        nearest = new[np.abs(new - ratio * old[:, None]).argmin(axis=1)]
-        fits = np.abs(nearest / old / ratio - 1) < SAME_STRIKE
-        if fits.all() and abs(np.log(growth / ratio)) < _LARGEST_MOVE and _is_off_grid(old, fresh):
-            return float(nearest.sum() / old.sum())
-    return 1.0
+    ratios = new / old[len(old) // 2]
+    ratios = ratios[ratios != 1]
+    wanted = ratios[np.abs(np.log(ratios / growth)) < _LARGEST_MOVE, None] * old
+    found = new[nearest(new, wanted)]
+    fits = np.abs(found - wanted) < np.minimum(SAME_STRIKE * wanted, np.median(np.diff(new)) / 10)
+    if not len(fits) or (kept := fits[best := fits.sum(axis=1).argmax()]).mean() < 0.8:
+        return 1.0
+    return float(found[best, kept].sum() / old[kept].sum())
 
 
 def _is_off_grid(old: Array, fresh: Array) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.errors import DataError
-from cvarhedge.market.adjustments import SAME_STRIKE, strike_scales
+from cvarhedge.market.adjustments import SAME_STRIKE, nearest, strike_scales
 from cvarhedge.market.black import black
 from cvarhedge.market.calendar import DAYS_A_YEAR
 from cvarhedge.market.fitting import surface_of
@@ -107,13 +107,6 @@ class Panel:
         ).to_numpy()
         order = np.argsort(keys, kind="stable")
         return keys[order], order
-
-
-def nearest(ascending: Array, wanted: Array) -> Rows:
-    """For each wanted value, the place of the nearest among the ascending ones."""
-    above = np.minimum(ascending.searchsorted(wanted), len(ascending) - 1)
-    below = np.maximum(above - 1, 0)
-    return np.where(wanted - ascending[below] <= ascending[above] - wanted, below, above)
 
 
 def _prepared(quotes: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:

@@ -29,7 +29,7 @@ LEVERAGE = 3.0  # no position refers to more than this many times the book's not
 _RISK_CHARGE = 0.02  # of a contract's own deviation: what its scenarios may have wrong
 _ALLOWANCE = 0.25  # of the book's CVaR, which a hedge may lose in a stress that spares the book
 _SHORTLIST = 12  # contracts that join those of the fractional hedge in the search for whole lots
-_GAP = 0.01
+_GAP, _SECONDS = 0.02, 15.0
 
 
 class _Nearly(Solving):
@@ -90,26 +90,43 @@ class OptionMandate(Mandate):
 
     def hedge(self, book: Exposure, menu: Menu, *, variance: bool = False) -> tuple[Array, Solved]:
         """The contracts to hold, in the menu's order: for least CVaR, or least ``variance``."""
-        lower, upper = self.limits(book.notional, menu.table)
-        risk: Term = LeastCvar(self.beta)
+        table = menu.table
+        lower, upper = bounds = self.limits(book.notional, table)
         if variance:
+            conic = replace(self, solving=Solving("CLARABEL"), terms=())
             risk = LeastDeviation(self.beta, menu.gains, book.gains)
-            continuous = replace(self, solving=Solving("CLARABEL"), terms=())
-            amounts, solved = continuous._solved(risk, book, menu, (lower, upper))
-            return self.rounded(amounts, menu.table), solved
-        amounts, solved = self._solved(risk, book, menu, (lower, upper))
-        if not self.lot:
+            amounts, solved = conic._solved(risk, book, menu, bounds)
+            return self.rounded(amounts, table), solved
+        smooth = self.relaxed(menu)
+        amounts, solved = smooth._solved(LeastCvar(self.beta), book, menu, bounds)
+        is_counted = len(smooth.terms) < len(self.terms)
+        if not (self.lot or is_counted):
             return amounts, solved
-        # Whole lots of every contract would take minutes, and gain next to nothing.
-        whole = WholeLots(pd.Series(self.lot * (lower < upper), menu.table.index))
-        kept = _shortlist(amounts, book, menu)
-        narrow = (np.where(kept, bound, np.clip(0, lower, upper)) for bound in (lower, upper))
-        searching = replace(self, terms=[*self.terms, whole])
+
+        # A search among all contracts would take minutes, and gain next to nothing.
+        reach = 3 * self.lot + (np.abs(amounts).sum() if is_counted else np.abs(amounts) / 2)
+        reach = np.where(_shortlist(amounts, book, menu), reach, 0.0)
+        centre = 0 * amounts if is_counted else amounts
+        narrow = tuple(np.clip(centre + side * reach, lower, upper) for side in (-1, 1))
+        whole = WholeLots(self.lot * (lower < upper))
+        seconds = self.solving.time_limit or (None if is_counted else _SECONDS)
+        solving = self.solving._replace(time_limit=seconds)
+        search = replace(self, terms=[*self.terms, whole], solving=solving)
         try:
-            amounts, found = searching._solved(risk, book, menu, tuple(narrow))
+            amounts, found = search._solved(LeastCvar(self.beta), book, menu, narrow)
         except InfeasibleError:
-            amounts, found = searching._solved(risk, book, menu, (lower, upper))
+            amounts, found = search._solved(LeastCvar(self.beta), book, menu, bounds)
         return amounts, found._replace(limits=solved.limits)  # only fractions have shadow prices
+
+    def relaxed(self, menu: Menu) -> OptionMandate:
+        """Without lots, and without the terms that make the problem an integer one."""
+
+        def is_integer(term: Term) -> bool:
+            positions = self.portfolio(menu.table, (-1.0, 1.0))
+            positions.losses = cp.Variable(len(menu.gains))
+            return Mandate([term]).problem(positions).is_mixed_integer()
+
+        return replace(self, lot=0, terms=[term for term in self.terms if not is_integer(term)])
 
     def rounded(self, amounts: Array, table: pd.DataFrame) -> Array:
         """To the nearest lot, apart from what is held already."""

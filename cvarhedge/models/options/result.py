@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -81,8 +80,8 @@ class OptionHedge(Result):
     @cached_property
     def trade_off(self) -> pd.DataFrame:
         """Cost against CVaR of the fractional hedges for which costs weigh more, or less."""
-        (book, menu), mandate = self._desk.problem, replace(self._mandate, lot=0)
-        rows = {}
+        book, menu = self._desk.problem
+        mandate, rows = self._mandate.relaxed(menu), {}
         for thrift in _THRIFT:
             dearer = menu._replace(table=menu.table.assign(cost=thrift * menu.table["cost"]))
             try:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cvarhedge.market.adjustments import nearest
 from cvarhedge.market.forwards import Rows
-from cvarhedge.market.panel import Panel, nearest
+from cvarhedge.market.panel import Panel
 from cvarhedge.risk import Array
 
 SHAPES = 7
