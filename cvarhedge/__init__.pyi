@@ -2,6 +2,8 @@ from .backtest.notes import basis as basis
 from .backtest.notes import replay as replay
 from .backtest.notes.diagnostics import BasisReport as BasisReport
 from .backtest.notes.replay_result import Replay as Replay
+from .backtest.options.result import OptionBacktest as OptionBacktest
+from .backtest.options.study import backtest_options as backtest_options
 from .backtest.tracker import backtest_tracker as backtest_tracker
 from .backtest.tracker import rebalance as rebalance
 from .backtest.tracker import study as study
@@ -91,6 +93,8 @@ from .models.books.two_stage import TwoStageHedge as TwoStageHedge
 from .models.books.two_stage import hedge_two_stage as hedge_two_stage
 from .models.hedging.result import Hedge as Hedge
 from .models.hedging.sweeps import Sweep as Sweep
+from .models.options.hedge import hedge_options as hedge_options
+from .models.options.result import OptionHedge as OptionHedge
 from .models.results.losses import Evaluation as Evaluation
 from .models.tracking.result import Tracker as Tracker
 from .risk import cvar as cvar
@@ -99,6 +103,7 @@ from .scenarios import ScenarioModel as ScenarioModel
 from .scenarios import ScenarioSet as ScenarioSet
 from .scenarios import Stress as Stress
 from .scenarios import simulate as simulate
+from .scenarios.options.history import OptionHistory as OptionHistory
 from .scenarios.summary import Comparison as Comparison
 from .validation import backtest_implied as backtest_implied
 from .validation import backtest_var as backtest_var
