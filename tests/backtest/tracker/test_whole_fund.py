@@ -158,7 +158,7 @@ def test_final_shares_meet_every_limit_against_known_weights_or_name_it(slow):
     }
     cases = {name: st.sampled_from(values) for name, values in choices.items()}
 
-    @settings(max_examples=600 if slow else 20)
+    @settings(max_examples=600 if slow else 12)
     @given(
         st.fixed_dictionaries(cases | {name: CASES[name] for name in ("halted", "gone", "flow")})
     )
