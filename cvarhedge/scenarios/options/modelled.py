@@ -89,7 +89,8 @@ class Modelled:
 
     def _normals(self, keys: NDArray[np.int64]) -> Array:
         """A key always gets the same column, whichever other contracts are asked about."""
-        return _noise()[(self._draws[:, None] * (keys % 251 + 1) + keys * 7919) % _DRAWS]
+        keys, of = np.unique(keys, return_inverse=True)
+        return _noise()[(self._draws[:, None] * (keys % 251 + 1) + keys * 7919) % _DRAWS][:, of]
 
 
 def simulated_paths(count: int, horizon: int) -> Array:

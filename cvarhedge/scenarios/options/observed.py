@@ -88,7 +88,9 @@ class Observed:
         expiries, of = np.unique(place.years, return_inverse=True)
         wanted = days[:, None] * _SPAN + np.log(expiries)
         series = self._series[nearest(self._series_keys, wanted)][:, of]
-        rows = nearest(self._keys, _key(series, place.sign, place.z))
+        order = np.lexsort([place.z, place.sign, of])  # a search is far quicker in ascending order
+        rows = nearest(self._keys, _key(series, place.sign, place.z).take(order, axis=1))
+        rows = rows.take(np.argsort(order), axis=1)
         return Misses(self._basis[series], self._volatility[rows], self._gap[rows])
 
 
