@@ -24,12 +24,19 @@ def test_an_example_runs(path, cli, tmp_path, monkeypatch, request):
     assert promised - json_surface(path, found) == set()
 
 
-def test_the_demo_hedges_real_history_and_tracks_a_market_it_calls_simulated(cli):
+def test_the_demo_fits_one_screen_and_says_what_is_simulated(cli):
+    shown = cli("demo").out
+    assert re.search(r"simulated quotes.*real S&P 500 and VIX.*simulated index", shown, re.DOTALL)
+    assert len(shown.splitlines()) <= 36
+    assert max(map(len, shown.splitlines())) <= 100
+
+
+def test_the_demo_keeps_its_json(cli):
     found = cli("demo", "--json").json
     assert found["hedge"]["status"] == found["tracker"]["status"] == "optimal"
     assert found["hedge"]["cvar"] < found["hedge"]["cvar_before"] / 10
-    assert found["warnings"] == []
-    assert re.search(r"real index.*simulated index", cli("demo").out, re.DOTALL)
+    assert found["options"]["cost"] < found["options"]["cvar"] < found["options"]["cvar_before"] / 2
+    assert found["fund"]["missed_limits"] == found["warnings"] == []
 
 
 def test_init_writes_data_that_gives_the_same_answers_and_replaces_nothing(cli, tmp_path):

@@ -41,6 +41,7 @@ def _us_markets() -> pd.DataFrame:
 SAMPLES: dict[str, Callable[[], pd.DataFrame]] = {
     "sp500": _sp500,
     "us-markets": _us_markets,
+    "vix": lambda: _from_arch("vix").dropna().set_axis(["VIX"], axis=1),
     "simulated-market": lambda: simulated.market().copy(),
     "simulated-sectors": simulated.sectors,
     "simulated-holdings": simulated.holdings,

@@ -14,8 +14,12 @@ DAYS, EXPIRIES, STRIKES, STEP = 300, 3, 19, 25
 
 @cache
 def chains() -> pd.DataFrame:
+    return chains_on(market()["INDEX"], DAYS, STEP)
+
+
+def chains_on(closes: pd.Series, days: int, step: int) -> pd.DataFrame:
     """Three monthly expiries a day. Volatility follows the returns, and rises more on a fall."""
-    rng, closes = np.random.default_rng(4), market()["INDEX"]
+    rng = np.random.default_rng(4)
     returns = np.log(closes).diff()
     recent = (252 * returns**2 * np.where(returns < 0, 1.6, 0.4)).ewm(alpha=0.06).mean()
     drifts = pd.DataFrame(rng.standard_normal((len(closes), 2))).ewm(alpha=0.05).mean().to_numpy()
@@ -24,13 +28,13 @@ def chains() -> pd.DataFrame:
     day, month, place, sign = (
         axis.ravel()
         for axis in np.meshgrid(
-            np.arange(len(closes))[-DAYS:], range(EXPIRIES), range(STRIKES), [1, -1], indexing="ij"
+            np.arange(len(closes))[-days:], range(EXPIRIES), range(STRIKES), [1, -1], indexing="ij"
         )
     )
     date, spot = closes.index[day], closes.to_numpy()[day]
     expiry = fridays[fridays.searchsorted(date, side="right") + month]
     years = (expiry - date).days.to_numpy() / DAYS_A_YEAR
-    strike = STEP * (np.round(spot / STEP) + place - 11)
+    strike = step * (np.round(spot / step) + place - 11)
     forward, discount = spot * np.exp((RATE - DIVIDEND) * years), np.exp(-RATE * years)
 
     near = 0.75 * np.exp(-2 * years)
@@ -51,7 +55,7 @@ def chains() -> pd.DataFrame:
         "ask": (value + half_spread[1]).round(2),
         "volume": (busy * rng.lognormal(0, 0.5, len(value))).round(),
         "underlying": spot,
-        "root": "INDEX",
+        "root": closes.name,
         "multiplier": 100.0,
     }
     return pd.DataFrame(quotes, date)

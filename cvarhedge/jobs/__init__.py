@@ -37,7 +37,7 @@ DESKS = {
         "implied": "Fit risk-neutral densities to option prices.",
     },
     "tools": {
-        "demo": "Hedge an option book and build a tracker, with no files needed.",
+        "demo": "Hedge an option book and rebalance a fund, with no files needed.",
         "inspect": "Show how a file is read, and what is suspect in it.",
         "solvers": "Run one model across solvers and routes.",
         "sweep": "Run one model over a grid of settings.",
