@@ -48,6 +48,13 @@ class Solves(Job):
     time_limit: float | None = Field(
         None, gt=0, description="Seconds for a solve; by default none, or 40 for integer problems."
     )
+    gap: float | None = Field(
+        None,
+        ge=0,
+        lt=1,
+        description="Stop an integer search within this share of the optimum (default: exact, but "
+        "0.01 for options and for a book with over 12 hedges).",
+    )
     options: dict[str, Annotated[object, AfterValidator(from_text)]] = Field(
         default_factory=dict, description="The solver's own options."
     )
@@ -55,7 +62,7 @@ class Solves(Job):
     @property
     def solving(self) -> dict[str, Any]:
         """The solver's options, as keywords for the library."""
-        return self.pick("solver", "route", "time_limit", "options")
+        return self.pick("solver", "route", "time_limit", "options", "gap")
 
 
 class States(NamedTuple):

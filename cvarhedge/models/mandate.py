@@ -30,6 +30,8 @@ _DUST = {"dual": 1e-11, "primal": 1e-8, "direct": 1e-8}
 _ROUNDING = 1e-13
 _HARMLESS = 1e-7
 _SHORTLIST_SHARE = 0.5
+DESK_GAP = 0.01
+"""Whole lots need not be proved best to more digits than the scenarios have."""
 
 
 class Solving(NamedTuple):
@@ -39,6 +41,7 @@ class Solving(NamedTuple):
     route: Route = "auto"
     time_limit: float | None = None
     options: Options = None
+    gap: float | None = None
 
     def __call__(self, problem: cp.Problem, start: Solution | None = None) -> Solution:
         return solve(problem, **self._asdict(), start=start)

@@ -50,11 +50,14 @@ class Model(ABC, Generic[_Found]):
         solver: str = "HIGHS",
         route: Route = "auto",
         time_limit: float | None = None,
+        gap: float | None = None,
         options: Options = None,
         start: Solution | None = None,
     ) -> _Found:
         """Solve as ``cvarhedge.solve`` does, and label the answer."""
-        self._mandate = replace(self._mandate, solving=Solving(solver, route, time_limit, options))
+        self._mandate = replace(
+            self._mandate, solving=Solving(solver, route, time_limit, options, gap)
+        )
         return self._solved(start)
 
     @abstractmethod

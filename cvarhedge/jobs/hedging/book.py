@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from cvarhedge.models.books.model import BookModel
     from cvarhedge.models.books.two_stage import FirstStage
 
+_FEW_HEDGES = 12  # the best whole contracts of so few are proved in a moment
 _HEDGE_KEYS = ("bounds", "cost", "volume")
 _PASSED_ON = (
     *("beta", "exposure_cost", "cost_share", "budget", "target", "lot", "leverage"),
@@ -93,6 +94,13 @@ class BookJob(BuildsModel, ReadsFiles):
         if self.tracker is not None and self.cost_share is not None:
             raise ValueError("cost_share is per contract, so with a tracker give exposure_cost")
         return self
+
+    @property
+    def solving(self) -> dict[str, Any]:
+        from cvarhedge.models.mandate import DESK_GAP
+
+        is_large = len(_instruments(self.hedges, "hedges")) > _FEW_HEDGES
+        return ({"gap": DESK_GAP} if is_large else {}) | super().solving
 
     def build(self) -> "BookModel":
         return self._model(load_scenarios(self.scenarios))

@@ -171,6 +171,7 @@ def hedge_book(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
 ) -> BookHedge:
     """Choose contracts of ``hedges`` for the least CVaR of a ``book`` plus a management cost.

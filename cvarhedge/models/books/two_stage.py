@@ -199,6 +199,7 @@ def hedge_two_stage(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
     **second_stage: Unpack[SecondStage],
 ) -> TwoStageHedge:
@@ -237,5 +238,5 @@ def hedge_two_stage(
     fitting = {"beta": tracker_beta, "cvar_limit": cvar_limit, "bounds": tracker_bounds}
     first = FirstStage(stocks, index, tracking_error, solver=solver, **fitting)
     model = TwoStageModel(book, hedges, market, scenarios, first, chains, **second_stage)
-    found = model.solve(solver=solver, route=route, time_limit=time_limit, options=options)
+    found = model.solve(solver=solver, route=route, time_limit=time_limit, options=options, gap=gap)
     return cast(TwoStageHedge, found)

@@ -232,6 +232,7 @@ def hedge(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
 ) -> Hedge:
     """Minimise ``CVaR(-(book + pnl @ x)) + cost @ abs(x)`` over the positions ``x``.

@@ -102,6 +102,7 @@ def frontier(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
 ) -> Sweep:
     """The least CVaR for each target: a floor on the mean P&L of the positions, without the book.
@@ -116,7 +117,7 @@ def frontier(
     >>> [round(hedge.cvar, 1) for hedge in ch.frontier(model, points=3).hedges]
     [1.8, 1.9, 54.7]
     """
-    how = Solving(solver, route, time_limit, options)
+    how = Solving(solver, route, time_limit, options, gap)
     _check_model(model)
     model._settle_cost(how)
     objective, rules, hedges = model.problem.objective, model.problem.constraints, []
@@ -148,6 +149,7 @@ def cost_path(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
 ) -> Sweep:
     """The hedge at each management cost per unit, which stands in place of the model's own.
@@ -160,7 +162,7 @@ def cost_path(
     >>> [round(hedge.cvar, 1) for hedge in ch.cost_path(model, [0, 1]).hedges]
     [1.8, 1.9]
     """
-    how = Solving(solver, route, time_limit, options)
+    how = Solving(solver, route, time_limit, options, gap)
     _check_model(model)
     values = _checked(costs, "costs")
     rates = cp.Parameter(len(model._rates), nonneg=True, name="cost")

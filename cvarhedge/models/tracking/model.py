@@ -198,6 +198,7 @@ def track(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
 ) -> Tracker:
     """Find the weights, on the last day, that track an index best.

@@ -78,6 +78,7 @@ def backtest_tracker(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
     checkpoint: str | Path | None = None,
 ) -> TrackerBacktest:

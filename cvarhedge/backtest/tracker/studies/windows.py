@@ -56,6 +56,7 @@ def study(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
     workers: int | None = None,
     scheduler: str | None = None,

@@ -86,6 +86,7 @@ def rebalance(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
+    gap: float | None = None,
     options: Options = None,
 ) -> Rebalance:
     """Turn holdings and cash into orders in whole lots.
