@@ -1,4 +1,4 @@
-"""Whole contracts: how good a hedge a few seconds buy, beside HiGHS's own search given forty."""
+"""Whole contracts: how good a hedge a few seconds buy, beside HiGHS's own search given far longer."""
 
 import warnings
 from multiprocessing import Pool
@@ -47,11 +47,11 @@ def row(names: int, size: int, cost: float, seed: int) -> list[str]:
 
     quick = above(3.0)
     with patch("cvarhedge.engine.routes.integer.walk", return_value=None):
-        return [f"{6 * names} options sold, up to {size} of each", quick, above(40.0)]
+        return [f"{6 * names} options sold, up to {size} of each", quick, above(25.0)]
 
 
 if __name__ == "__main__":
     desks = [(1, 10, 0.02, 0), (2, 30, 0.01, 3)]
-    header = ["book", "cvarhedge, 3 s", "HiGHS's search alone, 40 s"]
+    header = ["book", "cvarhedge, 3 s", "HiGHS's search alone, 25 s"]
     with Pool(2) as pool:
         report("contracts", header, pool.starmap(row, desks))

@@ -3,12 +3,16 @@
 The shape is that of Fortitudo Technologies' CVaR benchmarks; the returns here are simulated.
 """
 
+import time
+from functools import partial
+
 import cvxpy as cp
 import highspy
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
-from benchmarks.harness import in_turns, report
+from benchmarks.harness import report
 
 SCENARIOS, ASSETS, MEANS, BETA = 10_000, 10, 100, 0.9
 CAP, EVEN = 0.25, np.full(ASSETS, 1 / ASSETS)
@@ -63,23 +67,23 @@ def cutting_planes(
 
 
 def row(title: str, limits: Limits) -> list[str]:
-    case = (*market(), limits)
-    found = {}
-    own, cold, kept = in_turns(
-        lambda: found.update(ours=ours(*case)),
-        lambda: found.update(cuts=cutting_planes(*case, keep=False)),
-        lambda: cutting_planes(*case, keep=True),
-        repeats=1,
-    )
-    apart = np.abs(np.divide(found["ours"], found["cuts"]) - 1).max()
-    ratios = [f"{seconds / own:.1f}x" for seconds in (cold, kept)]
-    return [title, f"{1e3 * own / MEANS:.1f} ms", *ratios, f"{apart:.0e}"]
+    """By CPU time, as the solves are too many to wait for a quiet spell."""
+    case, seconds, optima = (*market(), limits), [], []
+    ours(case[0], case[1][:1], limits)
+    for side in (ours, partial(cutting_planes, keep=False), partial(cutting_planes, keep=True)):
+        began = time.process_time()
+        optima.append(side(*case))
+        seconds.append(time.process_time() - began)
+    apart = np.abs(np.divide(optima[1:], optima[0]) - 1).max()
+    ratios = [f"{theirs / seconds[0]:.1f}x" for theirs in seconds[1:]]
+    return [title, f"{1e3 * seconds[0] / MEANS:.1f} ms", *ratios, f"{apart:.0e}"]
 
 
 ONE: Limits = [(0 * EVEN, 0.16)]
 TWO: Limits = [*ONE, (EVEN, 0.03)]
 
 if __name__ == "__main__":
+    threadpool_limits(1)
     header = ["limits", "cvarhedge, a solve", "beside cutting planes", "beside kept cuts"]
     rows = [row("on the loss", ONE), row("on the loss and the active loss", TWO)]
     report("resolves", [*header, "optima apart"], rows)

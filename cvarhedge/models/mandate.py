@@ -30,8 +30,6 @@ _DUST = {"dual": 1e-11, "primal": 1e-8, "direct": 1e-8}
 _ROUNDING = 1e-13
 _HARMLESS = 1e-7
 _SHORTLIST_SHARE = 0.5
-DESK_GAP = 0.01
-"""Whole lots need not be proved best to more digits than the scenarios have."""
 
 
 class Solving(NamedTuple):

@@ -120,3 +120,9 @@ def test_free_trading_adds_nothing_to_a_quadratic_problem():
     limited = ch.track(stocks, index, terms=[ch.TurnoverLimit(0.3)], **rules)
     free = ch.track(stocks, index, terms=[ch.TurnoverLimit(0.3), ch.TransactionCost(0)], **rules)
     assert free.weights.to_numpy() == pytest.approx(limited.weights.to_numpy(), abs=1e-9)
+
+
+def test_a_stated_gap_reaches_the_search():
+    exact, rough = (ch.hedge(PNL, BOOK, terms=[ch.WholeLots(0.25)], gap=gap) for gap in (None, 0.9))
+    assert (exact.status, rough.status) == ("optimal", "optimal")
+    assert exact.solution.gap < 1e-6 < rough.solution.gap <= 0.9

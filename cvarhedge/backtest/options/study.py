@@ -17,10 +17,10 @@ from cvarhedge.checks import check_choice, check_count, check_date
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError
 from cvarhedge.market.calendar import Day
-from cvarhedge.models.mandate import DESK_GAP, Options
+from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.hedge import checked
 from cvarhedge.models.options.lines import OptionBook
-from cvarhedge.models.options.mandate import OptionMandate
+from cvarhedge.models.options.mandate import GAP, OptionMandate
 from cvarhedge.models.terms import Term
 from cvarhedge.parallel import map_tasks
 from cvarhedge.scenarios.options.history import OptionHistory
@@ -50,7 +50,7 @@ def backtest_options(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    gap: float | None = DESK_GAP,
+    gap: float | None = GAP,
     options: Options = None,
     seed: int = 0,
     workers: int | None = None,

@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from cvarhedge.models.books.model import BookModel
     from cvarhedge.models.books.two_stage import FirstStage
 
-_FEW_HEDGES = 12  # the best whole contracts of so few are proved in a moment
+_GAP = 0.01  # whole lots need not be proved best to more digits than the scenarios have
+_FEW_HEDGES = 20  # the best whole contracts of so few are proved in a moment
 _HEDGE_KEYS = ("bounds", "cost", "volume")
 _PASSED_ON = (
     *("beta", "exposure_cost", "cost_share", "budget", "target", "lot", "leverage"),
@@ -97,10 +98,8 @@ class BookJob(BuildsModel, ReadsFiles):
 
     @property
     def solving(self) -> dict[str, Any]:
-        from cvarhedge.models.mandate import DESK_GAP
-
         is_large = len(_instruments(self.hedges, "hedges")) > _FEW_HEDGES
-        return ({"gap": DESK_GAP} if is_large else {}) | super().solving
+        return ({"gap": _GAP} if is_large else {}) | super().solving
 
     def build(self) -> "BookModel":
         return self._model(load_scenarios(self.scenarios))

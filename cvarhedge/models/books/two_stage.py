@@ -52,6 +52,7 @@ class SecondStage(TypedDict, total=False):
     shock_correlation: float
     seed: int
     terms: Sequence[Term]
+    gap: float | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -199,7 +200,6 @@ def hedge_two_stage(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    gap: float | None = None,
     options: Options = None,
     **second_stage: Unpack[SecondStage],
 ) -> TwoStageHedge:
@@ -237,6 +237,7 @@ def hedge_two_stage(
     """
     fitting = {"beta": tracker_beta, "cvar_limit": cvar_limit, "bounds": tracker_bounds}
     first = FirstStage(stocks, index, tracking_error, solver=solver, **fitting)
+    gap = second_stage.pop("gap", None)
     model = TwoStageModel(book, hedges, market, scenarios, first, chains, **second_stage)
     found = model.solve(solver=solver, route=route, time_limit=time_limit, options=options, gap=gap)
     return cast(TwoStageHedge, found)

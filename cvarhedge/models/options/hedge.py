@@ -10,9 +10,9 @@ from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, warn
 from cvarhedge.market.calendar import Day
 from cvarhedge.models.labels import Bounds
-from cvarhedge.models.mandate import DESK_GAP, Options
+from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.lines import OptionBook, read_book, read_lines
-from cvarhedge.models.options.mandate import OptionMandate
+from cvarhedge.models.options.mandate import GAP, OptionMandate
 from cvarhedge.models.options.result import OptionHedge
 from cvarhedge.models.terms import Term
 from cvarhedge.scenarios.options.history import OptionHistory
@@ -42,7 +42,7 @@ def hedge_options(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    gap: float | None = DESK_GAP,
+    gap: float | None = GAP,
     options: Options = None,
 ) -> OptionHedge:
     """The orders in listed options and futures that leave a book the least CVaR for their cost.

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.checks import check_count
-from cvarhedge.engine import Solution, solve
 from cvarhedge.errors import DataError, InfeasibleError
 from cvarhedge.instruments import Instrument, checks
 from cvarhedge.models.hedging.formula import LeastCvar, ManagementCost, hedge_losses
@@ -29,14 +28,8 @@ LEVERAGE = 3.0  # no position refers to more than this many times the book's not
 _RISK_CHARGE = 0.02  # of a contract's own deviation: what its scenarios may have wrong
 _ALLOWANCE = 0.25  # of the book's CVaR, which a hedge may lose in a stress that spares the book
 _SHORTLIST = 12  # contracts that join those of the fractional hedge in the search for whole lots
-_GAP, _SECONDS = 0.02, 15.0
-
-
-class _Nearly(Solving):
-    """Whole lots need not be proved best to more digits than the scenarios have."""
-
-    def __call__(self, problem: cp.Problem, start: Solution | None = None) -> Solution:
-        return solve(problem, **self._asdict(), start=start, gap=_GAP)
+GAP = 0.02  # whole lots need not be proved best to more digits than the scenarios have
+_SECONDS = 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,7 +179,7 @@ class OptionMandate(Mandate):
             WithinBounds(),
             NoSoldTail(menu.stresses, floors),
         ]
-        mandate = Mandate([*terms, *self.terms], _Nearly(*self.solving))
+        mandate = Mandate([*terms, *self.terms], self.solving)
         solved = mandate.solve(
             positions,
             mandate.problem(positions),
