@@ -77,7 +77,6 @@ def other_part() -> None:
     for market, file, sizes in (
         ("KOSPI200", "kospi200_members", (100, 40)),
         ("Hang Seng", "hsi_members", (20,)),
-        ("S&P 500", "sp500_members_close", (100,)),
     ):
         prices = read(file).dropna(axis=1).iloc[:764]
         index = prices.columns[0]

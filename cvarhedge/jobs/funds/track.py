@@ -69,10 +69,12 @@ class TrackJob(TakesWeights, BuildsModel):
         if isinstance(bounds, dict):  # a stock that the window left out has been reported already
             left_out = self._history.columns.difference(prices.columns)
             bounds = {k: pair for k, pair in bounds.items() if k not in left_out or pair[0] > 0}
+        model = self.model
+        model.update(bounds=bounds, scenarios=scenarios)
         return models.TrackerModel(
             prices,
             self.index,
-            **self.model | {"bounds": bounds, "scenarios": scenarios},
+            **model,
             holdings=self._weights(held, prices) if held else None,
             **self.pick("tie_break", "scenario_limit"),
         )

@@ -88,11 +88,11 @@ class Trades(TakesWeights, TracksMembers):
         from cvarhedge import data
 
         options: dict[str, Any] = self.side_reading if self.volumes else self.reading
+        named = dict(options)
+        named["price_field"] = "volume"
         with warnings.catch_warnings(), suppress(DataError):  # a table of nothing else
             warnings.simplefilter("ignore", DataWarning)  # which speak of prices
-            return data.read_prices(
-                self.volumes or self.prices, **options | {"price_field": "volume"}
-            )
+            return data.read_prices(self.volumes or self.prices, **named)
         if not self.volumes:
             raise DataError("The prices come without volumes: give volumes.")
         return data.read_prices(self.volumes, **options)

@@ -96,13 +96,14 @@ class TakesWeights(Tracks):
             raise DataError("Give the index's column as --index, or its --index-weights.")
         if (actions := self._actions) is None:
             return super().read_prices(source, columns=columns, as_of=as_of, window=window)
-        prices = None
+        prices, traded = None, self.reading
+        traded["price_field"] = self.price_field or "close"
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*Give the file as the corporate actions", DataWarning)
+            warnings.filterwarnings(
+                "ignore", ".*Give the file as the corporate actions", DataWarning
+            )
             with suppress(DataError):  # a file with one kind of price
-                prices = data.read_prices(
-                    source, **self.reading | {"price_field": self.price_field or "close"}
-                )
+                prices = data.read_prices(source, **traded)
             prices = data.read_prices(source, **self.reading) if prices is None else prices
         adjusted = prices.copy()
         for split in actions[

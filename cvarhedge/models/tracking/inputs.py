@@ -31,11 +31,11 @@ def tracker_inputs(
     stocks: pd.DataFrame, index: IndexPrices | None
 ) -> tuple[pd.DataFrame, pd.Series]:
     """Positive prices of the stocks and the index on the same days, oldest first."""
-    stocks, index = aligned(stocks, index)
-    return _positive(stocks), _positive(index.to_frame())[index.name]
+    stocks, level = aligned(stocks, index)
+    return _positive(stocks), _positive(level.to_frame())[level.name]
 
 
-def aligned(stocks: pd.DataFrame, index: IndexPrices | None) -> tuple[pd.DataFrame, pd.Series]:
+def aligned(stocks: pd.DataFrame, index: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
     """The stocks and the named index on the same days, oldest first; prices may be missing."""
     try:
         stocks = pd.DataFrame(stocks)

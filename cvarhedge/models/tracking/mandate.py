@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import Any, Literal, Self, TypeAlias, get_args
@@ -12,7 +13,7 @@ import numpy as np
 
 from cvarhedge.checks import check_choice, check_count, warn_of_percent
 from cvarhedge.engine import Solution
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, SolverError
 from cvarhedge.models.labels import Bounds
 from cvarhedge.models.mandate import Mandate, Solved, Solving
 from cvarhedge.models.terms import Term, WithinBounds
@@ -32,7 +33,7 @@ Limit: TypeAlias = float | Literal["auto"] | None
 ScenarioModelName: TypeAlias = Literal["historical", "ewma", "garch"]
 NEAR_TIES = 1e-4  # a fund does not trade for less than a basis point of gain per unit of turnover
 _DOUBTFUL_LIMIT = 0.5
-_FEW_STOCKS, _NEAR_ENOUGH = 100, 0.02  # for "changes": when an integer search is worth its time
+_FEW_STOCKS = 100  # among which an integer search needs no help
 _USUAL_LIMIT: dict[str, float | None] = {"level": 0.001, "changes": None}
 
 
@@ -73,16 +74,21 @@ class TrackerMandate(Mandate):
         return [*limits, ShortfallLimit(self.beta, limit, self.scenarios)]
 
     def optimum(self, fund: Fund, problem: cp.Problem, start: Solution | None = None) -> Solved:
-        """By a search over names where one applies; a ``time_limit`` asks for a proof as well."""
+        """By a search over names where one applies; a ``time_limit`` adds an integer search.
+
+        Without the index's weights the integer search is the rule, and the other only helps it
+        where it has many stocks and a time limit.
+        """
         weigh, solving = partial(self.solve, fund), self.solving
-        is_large = self.knows_weights or len(fund.labels) > _FEW_STOCKS or fund.sides is None
-        if fund.quadratic is not None and is_large and solving.route != "direct":
+        is_hurried = solving.time_limit is not None and len(fund.labels) > _FEW_STOCKS
+        is_searched = self.knows_weights or is_hurried or fund.sides is None
+        if fund.quadratic is not None and is_searched and solving.route != "direct":
             sampling = Sampling(fund, problem, partial(self.charges, fund), self.tie_break, weigh)
             if sampling.applies and (found := sampling.solve()) is not None:
-                is_near = self.knows_weights or found.solution.gap < _NEAR_ENOUGH
-                if fund.sides is None or (is_near and solving.time_limit is None):
-                    return found
-                return _best_of(found, weigh(problem, start))
+                if fund.sides is not None and solving.time_limit is not None:
+                    with suppress(SolverError):  # it found nothing in the time
+                        return _best_of(found, weigh(problem, start))
+                return found
         return weigh(problem, start)
 
     @classmethod

@@ -165,7 +165,7 @@ def _shares(history: History, holdings: Shares) -> Array:
 def _doubt_recent_actions(history: History, row: int, shares: Array, cash: float) -> None:
     """A list without a date may be from before a split. The index's weights can tell."""
     value, weights = shares @ history.marks[row] + max(cash, 0.0), history.weights
-    doubted, stale = [], []
+    doubted, stale = list[str](), list[str]()
     for at in range(max(row + 1 - _LATELY, 0), row + 1):
         for effect in history.actions.effects.get(at, []):
             stock = effect.stock

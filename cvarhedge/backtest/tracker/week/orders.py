@@ -163,12 +163,12 @@ def rebalance(
     done += filter(None, [history.frequency.note])
     if (prices != history.marks[row])[free].any():
         done.append("Orders and holdings are at traded prices; the fit used adjusted ones.")
-    futures = portfolios["after"].futures
+    futures, level = portfolios["after"].futures, float(history.index.iloc[row])
     return Rebalance(
         cash=left,
         value=position.value,
         futures=futures,
-        contracts=contract_size and round(futures / contract_size / history.index.iloc[row]),
+        contracts=round(futures / contract_size / level) if contract_size else None,
         relaxed_limit=plan.fit.relaxed if plan.fit else None,
         missed_limits=tuple(missed),
         solution=plan.fit.tracker.solution if plan.fit else None,

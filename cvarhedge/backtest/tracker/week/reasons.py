@@ -58,7 +58,8 @@ def _for_a_limit(plan: Plan, trades: Array) -> Mask:
         return none
     # With the flow spread over the holdings, so that it does not seem to break a limit.
     weights = position.held[whole.inside] / position.held.sum() * (1 - plan.fit.fund.spare)
-    fund = whole.fund(*(bound[whole.inside] for bound in whole.bounds), None)
+    lower, upper = (bound[whole.inside] for bound in whole.bounds)
+    fund = whole.fund(lower, upper, None)
     broken = [
         term
         for term in mandate.limits

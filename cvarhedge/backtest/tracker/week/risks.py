@@ -32,7 +32,7 @@ class Risks:
     ) -> None:
         inside, beta = whole.inside, whole.position.mandate.beta
         self._fund = fund = whole.fund(np.zeros(inside.sum()), np.ones(inside.sum()), None)
-        fund.forecast, self._shares = fitted and fitted.forecast, {}
+        fund.forecast, self._shares = fitted.forecast if fitted else None, {}
         for name, (stocks, cash, futures) in portfolios.items():
             value = stocks.sum() + cash or np.nan  # nothing is left of a fund that is wound up
             self._shares[name] = fund.sorted(stocks[inside]) / value, futures / value

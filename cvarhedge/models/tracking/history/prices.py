@@ -47,11 +47,11 @@ class History:
         if index is None and weights is not None:
             stocks = pd.DataFrame(stocks).dropna(how="all")
             index = pd.Series(1.0, stocks.index, name="the index")
-        stocks, index = aligned(stocks, index)
-        if not isinstance(index.index, pd.DatetimeIndex):
+        stocks, given = aligned(stocks, index)
+        if not isinstance(given.index, pd.DatetimeIndex):
             raise DataError("The prices must be indexed by date.")
-        level = index.where(np.isfinite(index)).astype(float).to_frame()
-        self.index = data.price_column(level, index.name)
+        level = given.where(np.isfinite(given)).astype(float).to_frame()
+        self.index = data.price_column(level, given.name)
         self.dates, self.tickers = self.index.index, stocks.columns
         self.days, self.frequency = calendar_days(self.dates), frequency(self.dates)
         prices = stocks.loc[self.dates].to_numpy(float)

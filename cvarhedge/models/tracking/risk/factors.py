@@ -47,7 +47,7 @@ def fit_factors(returns: Array, market: Array, weights: Array) -> Factors:
     (days, count), known = returns.shape, ~np.isnan(returns)
     mass = 0.5 ** (np.arange(days)[::-1] / _HALF_LIFE)
     mass /= mass.sum()
-    seen, effective, tiny = mass @ known, 1 / (mass @ mass), 1e-16
+    seen, effective, tiny = mass @ known, 1 / float(mass @ mass), 1e-16
     apart = np.where(known, returns - market[:, None], 0.0)
     usual, swing = np.sqrt(mass @ apart**2 / (seen + tiny)), mass @ market**2 + tiny
     tilt = (mass * market) @ apart.clip(-_CLIP * usual, _CLIP * usual)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 from scipy.optimize import minimize
 
@@ -70,7 +71,7 @@ class Names:
         weights[chosen], duals, value = self._all.part(chosen).solve(duals, ceiling - outside)
         return Point(weights, duals, value + outside)
 
-    def _moved(self, names: Array, *, must: bool = False) -> bool:
+    def _moved(self, names: NDArray[np.intp], *, must: bool = False) -> bool:
         """Drop those of the names that are chosen and add the rest, if that pays."""
         chosen = self.chosen.copy()
         chosen[names] ^= True
@@ -95,7 +96,7 @@ class Names:
         worth = np.where(self.chosen, staying, problem.worth(prices, stiffness))
         return prices, left, worth, lever
 
-    def _ranked(self, among: Mask, scores: Array) -> Array:
+    def _ranked(self, among: Mask, scores: Array) -> NDArray[np.intp]:
         return np.flatnonzero(among)[np.argsort(scores[among], kind="stable")]
 
     def _thin(self) -> None:
