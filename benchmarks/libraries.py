@@ -1,6 +1,6 @@
 """Other libraries' whole calls, as they come and with ``method="cvarhedge"``, on one core.
 
-``python -m benchmarks.libraries [large] [small]``. Times are CPU seconds.
+``python -m benchmarks.libraries [small] [LIBRARY ...]``. Times are CPU seconds.
 """
 
 import sys
@@ -86,9 +86,9 @@ def _seconds(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
     return time.process_time() - began, weights
 
 
-def large() -> None:
+def large(libraries: list[str]) -> None:
     returns, rows = factor_returns(20_000, 100), []
-    for library, aim in CVAR_CALLS:
+    for library, aim in (call for call in CVAR_CALLS if call[0] in libraries):
         call = partial(LIBRARIES[library], aim, returns)
         runs = [_seconds(partial(call, THROUGH_US)) for _ in range(3)]
         ours, weights = min(runs, key=lambda run: run[0])
@@ -104,6 +104,7 @@ def large() -> None:
                 f"{abs(off):.0e}",
             ]
         ]
+        print(rows[-1], file=sys.stderr, flush=True)
     header = ["library", "problem", "as it comes", "through cvarhedge", "speed-up"]
     report("libraries", [*header, "difference in the optimum"], rows)
 
@@ -115,17 +116,18 @@ def small() -> None:
         ("least CVaR", (250, 20)),
         ("CVaR limit", (800, 10)),
         ("CVaR limit", (400, 20)),
-        ("least CVaR", (500, 300)),
+        ("least CVaR", (400, 200)),
         ("least variance", (20_000, 100)),
     ]:
         rows.append([f"{aim}, {shape[0]:,} x {shape[1]}"])
         for library in LIBRARIES.values():
             calls = [partial(library, aim, factor_returns(*shape), o) for o in (THROUGH_US, {})]
             rounds = [
-                [_seconds(call)[0] for call in calls] for _ in range(3 if shape[1] > 100 else 15)
+                [_seconds(call)[0] for call in calls] for _ in range(3 if shape[1] >= 100 else 12)
             ]
             ours, theirs = np.min(rounds, axis=0)
             rows[-1].append(f"{ours / theirs:.2f}")
+        print(rows[-1], file=sys.stderr, flush=True)
     report("libraries-small", ["time through cvarhedge over its own", *LIBRARIES], rows)
 
 
@@ -133,5 +135,11 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     ch.register()
     with threadpool_limits(1):
-        for part in [p for p in (large, small) if p.__name__ in sys.argv] or (large, small):
-            part()
+        chosen = [word for word in sys.argv if word in (*LIBRARIES, "small")] or [
+            *LIBRARIES,
+            "small",
+        ]
+        if "small" in chosen:
+            small()
+        if chosen != ["small"]:
+            large(chosen)

@@ -1,10 +1,12 @@
 """CVaR spelt out, convex losses and several sets, beside the direct route: 20,000 x 50, one core.
 
-``python -m benchmarks.shapes [WORD ...]`` runs the shapes with such a word. Times are CPU seconds.
+``python -m benchmarks.shapes [WORD ...] [--cap=SECONDS]`` runs the shapes with such a word, and
+stops the direct route at the cap. Times are CPU seconds.
 """
 
 import sys
 import time
+import warnings
 from collections.abc import Callable
 
 import cvxpy as cp
@@ -21,6 +23,7 @@ RETURNS, OTHER = (np.ascontiguousarray(half) for half in np.split(_ALL[:, :ASSET
 INDEX = _ALL[:SCENARIOS].mean(axis=1)
 RATES = np.random.default_rng(1).uniform(0, 0.004, RETURNS.shape)
 DEPTH = (1 - BETA) * SCENARIOS
+CAP = next((float(word[6:]) for word in sys.argv if word.startswith("--cap=")), None)
 
 Shape = Callable[[cp.Variable], tuple[cp.Expression, list[cp.Constraint]]]
 
@@ -62,20 +65,26 @@ SHAPES: dict[str, Shape] = {
 
 
 def solved(shape: Shape, route: str) -> tuple[float, float]:
-    """Seconds to build and solve, and the optimum."""
+    """Seconds to build and solve, and the optimum: NaN if the cap came first."""
     began, w = time.process_time(), cp.Variable(ASSETS)
     risk, rules = shape(w)
     problem = cp.Problem(cp.Minimize(risk), [cp.sum(w) == 1, w >= 0, *rules])
-    optimum = ch.solve(problem, route=route).objective
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            solution = ch.solve(problem, route=route, time_limit=CAP)
+        optimum = np.nan if solution.status == "feasible" else solution.objective
+    except ch.SolverError:
+        optimum = np.nan
     return time.process_time() - began, optimum
 
 
 def measure(name: str) -> list[str]:
     ours, optimum = min(solved(SHAPES[name], "auto") for _ in range(3))
     theirs, plain = solved(SHAPES[name], "direct")
-    row = [name, f"{ours:.2f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}x"]
+    over, off = ("over ", "") if np.isnan(plain) else ("", f"{abs(optimum / plain - 1):.0e}")
+    row = [name, f"{ours:.2f} s", f"{over}{theirs:.0f} s", f"{over}{theirs / ours:.0f}x", off]
     print(row, file=sys.stderr, flush=True)
-    return [*row, f"{abs(optimum / plain - 1):.0e}"]
+    return row
 
 
 if __name__ == "__main__":
