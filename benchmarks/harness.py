@@ -10,6 +10,8 @@ from typing import Any
 
 ROOT = Path(__file__).parent.parent
 MARKET_DATA = Path(os.environ.get("CVARHEDGE_MARKET_DATA", ROOT.parent / "shared" / "data"))
+CAP = next((float(word[6:]) for word in sys.argv if word.startswith("--cap=")), None)
+"""The seconds after which a slow side is stopped, in the scripts that take ``--cap=``."""
 
 
 def timed(call: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:

@@ -1,8 +1,9 @@
 """Other libraries' whole calls, as they come and with ``method="cvarhedge"``, on one core.
 
-``python -m benchmarks.libraries [small] [LIBRARY ...]``. Times are CPU seconds.
+``python -m benchmarks.libraries [small] [LIBRARY ...] [--cap=SECONDS]``. Times are CPU seconds.
 """
 
+import multiprocessing
 import sys
 import time
 import warnings
@@ -11,11 +12,12 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+import psutil
 from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
 from benchmarks.cases import BETA, factor_returns
-from benchmarks.harness import report
+from benchmarks.harness import CAP, report
 
 THROUGH_US = {"method": "cvarhedge"}
 
@@ -86,24 +88,31 @@ def _seconds(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
     return time.process_time() - began, weights
 
 
+def _capped(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray | None]:
+    """In a process of its own, which is ended at the cap: there are then no weights."""
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        try:
+            return pool.apply_async(_seconds, (call,)).get(CAP)
+        except multiprocessing.TimeoutError:
+            (worker,) = multiprocessing.active_children()
+            return sum(psutil.Process(worker.pid).cpu_times()[:2]), None
+
+
 def large(libraries: list[str]) -> None:
     returns, rows = factor_returns(20_000, 100), []
     for library, aim in (call for call in CVAR_CALLS if call[0] in libraries):
         call = partial(LIBRARIES[library], aim, returns)
         runs = [_seconds(partial(call, THROUGH_US)) for _ in range(3)]
         ours, weights = min(runs, key=lambda run: run[0])
-        theirs, own = _seconds(partial(call, {}))
-        off = score(aim, returns, weights) / score(aim, returns, own) - 1
-        rows += [
-            [
-                library,
-                aim,
-                f"{theirs:.1f} s",
-                f"{ours:.2f} s",
-                f"{theirs / ours:.0f}x",
-                f"{abs(off):.0e}",
-            ]
-        ]
+        theirs, own = _capped(partial(call, {}))
+        over, off = "over ", ""
+        if own is not None:
+            over, off = (
+                "",
+                f"{abs(score(aim, returns, weights) / score(aim, returns, own) - 1):.0e}",
+            )
+        times = f"{over}{theirs:.0f} s", f"{ours:.2f} s", f"{over}{theirs / ours:.0f}x"
+        rows.append([library, aim, *times, off])
         print(rows[-1], file=sys.stderr, flush=True)
     header = ["library", "problem", "as it comes", "through cvarhedge", "speed-up"]
     report("libraries", [*header, "difference in the optimum"], rows)

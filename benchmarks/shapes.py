@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
 from benchmarks.cases import BETA, factor_returns
-from benchmarks.harness import report
+from benchmarks.harness import CAP, report
 
 SCENARIOS, ASSETS = 20_000, 50
 _ALL = factor_returns(2 * SCENARIOS, ASSETS + 10)
@@ -23,7 +23,6 @@ RETURNS, OTHER = (np.ascontiguousarray(half) for half in np.split(_ALL[:, :ASSET
 INDEX = _ALL[:SCENARIOS].mean(axis=1)
 RATES = np.random.default_rng(1).uniform(0, 0.004, RETURNS.shape)
 DEPTH = (1 - BETA) * SCENARIOS
-CAP = next((float(word[6:]) for word in sys.argv if word.startswith("--cap=")), None)
 
 Shape = Callable[[cp.Variable], tuple[cp.Expression, list[cp.Constraint]]]
 

@@ -94,6 +94,12 @@ def test_the_worst_cvar_over_several_sets(worst):
     matches_cvxpy(cp.Problem(cp.Minimize(worst(*risks)), BUDGET))
 
 
+def test_variables_with_declared_bounds_are_reduced_too():
+    x = cp.Variable(N, bounds=[0, 0.3])
+    risk = cp.cvar(cp.maximum(-R @ x, -OTHER @ x), 0.93)
+    matches_cvxpy(cp.Problem(cp.Minimize(risk), [cp.sum(x) == 1]))
+
+
 def test_sets_pooled_into_one():
     pooled = cp.hstack([-R @ w, 0.001 - 1.2 * OTHER[:300] @ w, [0.05], w[0] / 20])
     matches_cvxpy(cp.Problem(cp.Minimize(cp.cvar(pooled, 0.93)), BUDGET))

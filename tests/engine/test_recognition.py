@@ -255,6 +255,14 @@ def test_a_limit_in_a_parameter_is_compiled_once_and_then_forgotten_with_its_pro
     assert short() is None
 
 
+def test_there_may_be_more_assets_than_scenarios():
+    w, t, u, y = cp.Variable(230, nonneg=True), cp.Variable(), cp.Variable(210), cp.Variable(210)
+    rules = [cp.sum(w) == 1, y == factor_returns(210, 230) @ w, u >= 0, u >= -y - t]
+    problem = cp.Problem(cp.Minimize(t + cp.sum(u) / 10.5), rules)
+    assert short_size(problem) == 230
+    matches_cvxpy(problem)
+
+
 def test_whole_lots():
     v, lots = Letters(), cp.Variable(N, integer=True)
     problem = v.least(v.cvar, *v.floors, 7 * v.w == lots)

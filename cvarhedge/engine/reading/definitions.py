@@ -10,7 +10,7 @@ import numpy as np
 from cvxpy.constraints import Equality
 
 from cvarhedge.engine.reading.lifting import as_tail
-from cvarhedge.engine.reading.step import Duals, Weights, count_variables, is_long, shaped
+from cvarhedge.engine.reading.step import Duals, Weights, is_compact, is_long, shaped
 from cvarhedge.engine.reading.sums import (
     Parts,
     as_total,
@@ -44,7 +44,7 @@ def definitions(problem: cp.Problem) -> list[Definition]:
         variables, constraints = {d.variable.id for d in known}, {d.constraint.id for d in known}
         for found in candidates:
             is_new = found.variable.id not in variables and found.constraint.id not in constraints
-            if is_new and 2 * count_variables(found.formula, variables) <= found.variable.size:
+            if is_new and is_compact(found.formula, found.variable.size, variables):
                 known.insert(0, found)
                 break
         else:

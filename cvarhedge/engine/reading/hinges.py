@@ -13,7 +13,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Inequality
 
-from cvarhedge.engine.reading.step import count_variables, is_long
+from cvarhedge.engine.reading.step import count_variables, is_compact, is_long
 from cvarhedge.engine.reading.sums import Part, Parts, isolated, parts, scaled
 from cvarhedge.engine.reading.tail import Factor
 from cvarhedge.engine.reading.trees import holds, nodes
@@ -60,9 +60,11 @@ def hinges(problem: cp.Problem, defined: set[int]) -> Iterator[Hinge]:
             continue
         base = next(filter(_is_level, floors), None)
         others = [floor for floor in floors if floor is not base]
-        freedom = count_variables([part for floor in floors for part in floor.level], defined)
-        if base is not None and not all(map(_is_level, others)) and 2 * freedom <= node.size:
-            yield Hinge(node, sign, base, others, freedom)
+        if base is None or all(map(_is_level, others)):
+            continue
+        levels = [part for floor in others for part in floor.level]
+        if is_compact(levels, node.size, defined):
+            yield Hinge(node, sign, base, others, count_variables(levels, defined))
 
 
 def _floors(variable: cp.Variable, constraints: list[cp.Constraint]) -> list[Floor]:

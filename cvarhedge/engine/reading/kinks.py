@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.atom import Atom
 
 from cvarhedge.engine.reading.lifting import as_tail, lifted
 from cvarhedge.engine.reading.slicing import sliced
@@ -37,7 +38,13 @@ def is_kinked(node: Node) -> bool:
             sliced(piece, np.arange(2))
     except IrreducibleError:
         return False
-    return all(rule.shape in (losses.shape, (losses.size,)) for rule in losses.domain)
+    return all(rule.shape in (losses.shape, (losses.size,)) for rule in domain(losses))
+
+
+def domain(losses: cp.Expression) -> list[cp.Constraint]:
+    """What its atoms require, such as a logarithm's positive argument."""
+    curved = (node for node in nodes(losses) if isinstance(node, Atom) and not node.is_affine())
+    return [rule for atom in curved for rule in atom._domain()]
 
 
 class Kinks:
@@ -51,7 +58,7 @@ class Kinks:
         self._probabilities = np.full(self.size, 1 / self.size) if given is None else given
         self._pieces = pieces(atom.args[0])
         self._domains = [
-            [rule for _, node in piece for rule in node.domain] for piece in self._pieces
+            [rule for _, node in piece for rule in domain(node)] for piece in self._pieces
         ]
         self._threshold = cp.Variable()
 

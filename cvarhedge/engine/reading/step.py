@@ -6,9 +6,10 @@ from typing import Protocol, TypeAlias
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from cvarhedge.engine.reading.lifting import LONG
-from cvarhedge.engine.reading.sums import Parts
+from cvarhedge.engine.reading.sums import Parts, as_product
 from cvarhedge.engine.reading.trees import is_vector
 from cvarhedge.risk import Array
 
@@ -41,6 +42,13 @@ def count_variables(sum_: Parts, ignored: set[int]) -> int:
     """How many numbers the sum depends on, apart from the variables with these ids."""
     sizes = {variable.id: variable.size for _, node in sum_ for variable in node.variables()}
     return sum(size for key, size in sizes.items() if key not in ignored)
+
+
+def is_compact(sum_: Parts, size: int, defined: set[int]) -> bool:
+    """Whether the sum has no variable for each scenario. Those behind a matrix may be many."""
+    products = ((part, as_product(part.node)) for part in sum_ if part.node.size > 1)
+    bare = [part for part, product in products if not product or sparse.issparse(product[0])]
+    return 2 * count_variables(bare, defined) <= size
 
 
 def shaped(values: Array, like: cp.Expression | cp.Constraint) -> Array:

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution
 
-from cvarhedge.engine.reading.kinks import Kinks
+from cvarhedge.engine.reading.kinks import Kinks, domain
 from cvarhedge.engine.reading.trees import Rewriter
 from cvarhedge.engine.routes.attempt import attempt
 from cvarhedge.engine.routes.outcome import Outcome
@@ -47,7 +47,7 @@ class Relaxed:
         """Whether the point is feasible in the original, and as good there."""
         true, seen = self._original.value, self.problem.value
         rules = [c for c in self._original.constraints if self.rewrite(c) is not c]
-        rules += [rule for term in self._terms for rule in term.atom.domain]
+        rules += [rule for term in self._terms for rule in domain(term.atom)]
         with np.errstate(all="ignore"):
             is_as_good = np.isfinite(true) and abs(true - seen) <= _SAME * abs(true)
             return is_as_good and all(np.all(rule.residual <= 0) for rule in rules)
