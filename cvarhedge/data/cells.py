@@ -55,7 +55,7 @@ class Column:
 
     def matches(self, pattern: str) -> np.ndarray:
         """Mark the text cells in which a regular expression is found."""
-        return np.asarray(pc.match_substring_regex(self.text, pattern).fill_null(False))
+        return matches(self.text, pattern)
 
     def strings(self) -> list[str]:
         """Every cell as trimmed text; empty cells are ``''``."""
@@ -129,6 +129,11 @@ class Grid:
         """Leave out these rows."""
         return self.take(np.delete(np.arange(len(self)), rows)) if len(rows) else self
 
+    def with_column(self, position: int, column: Column) -> Self:
+        """A copy with this column in place of another."""
+        columns = [column if at == position else old for at, old in enumerate(self.columns)]
+        return replace(self, columns=columns)
+
     def rows(self, rows: Rows) -> list[list[str]]:
         """These rows as trimmed text."""
         return [list(row) for row in zip(*(c[rows].strings() for c in self.columns), strict=True)]
@@ -150,6 +155,11 @@ class Grid:
                 break
             blank = blank[column[blank].blank()]
         return self.without(blank)
+
+
+def matches(text: pa.Array, pattern: str) -> np.ndarray:
+    """Mark the cells in which a regular expression is found."""
+    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
 
 
 def spell(cell: object) -> str:

@@ -44,8 +44,10 @@ def _listed_parser(grid: Grid, reading: Reading) -> Parser[Parsed] | None:
 def _parser_for(row: list[str], grid: Grid) -> Parser[Parsed] | None:
     names = row + [without_side(name) for name in row]
     has = {role for role in HEADERS if named(names, role)}
+    has |= {"shares"} if {"long_shares", "short_shares"} <= has else set()
     roles = {role_of(cell) for cell in row if cell}
     names_rows, is_priced = has & {"ticker", "name"}, "date" in has and has & PRICE_FIELDS
+    is_priced = is_priced and not {"weight", "shares", "market_value"} <= has  # a fund's file
     is_quoted, is_held = has & {"bid", "price", "last", "close", "mark"}, has & {"shares", "filled"}
     has_options = ("strike" in has and ("K" not in row or has & {"bid", "price"})) or (
         has & {"ticker", "contract_id"}

@@ -19,6 +19,7 @@ CELLS = {meaning: tuple(words.split()) for meaning, words in _LISTS["cells"].ite
 ACTIONS = {word: name for name, words in _LISTS["actions"].items() for word in words.split()}
 EXPIRIES = {root: day for day, roots in _LISTS["expiries"].items() for root in roots.split()}
 KOREAN = frozenset("".join(_LISTS["korean"]["syllables"].split()))
+KOREAN_WORDS = tuple(_LISTS["korean"]["words"].split())
 HEADER_WORDS = frozenset(word for words in HEADERS.values() for word in words)
 OPTION_TYPES = dict.fromkeys(CELLS["call"], "C") | dict.fromkeys(CELLS["put"], "P")
 SIDES = dict.fromkeys(CELLS["long"], 1) | dict.fromkeys(CELLS["short"], -1)

@@ -3,21 +3,27 @@
 from dataclasses import replace
 from typing import Unpack
 
-import numpy as np
 import pandas as pd
 
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.derivatives.context import types_from_context, with_dates, with_spot
 from cvarhedge.data.derivatives.joining import ROLES, Quotes, join_chains
+from cvarhedge.data.derivatives.plain import (
+    filled_down,
+    symbol_column,
+    type_column,
+    with_banner,
+    with_types,
+    without_asides,
+)
 from cvarhedge.data.derivatives.series import KEYS, unknown_columns, with_expiry, with_series
-from cvarhedge.data.derivatives.sides import QUOTES, split_sides, type_in
-from cvarhedge.data.derivatives.symbols import month_in, option_in, options_in
+from cvarhedge.data.derivatives.sides import QUOTES, split_sides, type_in, types_in
+from cvarhedge.data.derivatives.symbols import month_in, options_in
 from cvarhedge.data.derivatives.units import in_one_unit
 from cvarhedge.data.formats.sources import parse_all, warn_of
 from cvarhedge.data.history.research import without_codes
 from cvarhedge.data.options import Options, Source, advice
 from cvarhedge.data.reading import NoTableError, Reading
-from cvarhedge.data.tables.body import leave_out
 from cvarhedge.data.tables.days import candidates, day_in
 from cvarhedge.data.tables.numbers import is_text
 from cvarhedge.data.tables.preamble import dates_in
@@ -25,7 +31,7 @@ from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.tables.typed import typed_frame
-from cvarhedge.data.vocabulary import OPTION_TYPES, is_missing, named, says, simplify
+from cvarhedge.data.vocabulary import is_missing, simplify
 from cvarhedge.errors import listing
 
 _NO_VALUE = -99.99
@@ -62,7 +68,7 @@ def parse_chain(grid: Grid, reading: Reading) -> Quotes:
     reading.facts["layout"] = "option chain"
     parts = []
     for table in tables:
-        sides = split_sides(table := _with_banner(table)).items() or [("", table)]
+        sides = split_sides(table := with_types(with_banner(table))).items() or [("", table)]
         read = [(_quotes(side, kind, stacked=len(tables) > 1), side) for kind, side in sides]
         frame = pd.concat([quotes.frame for quotes, _ in read], ignore_index=True)
         frame = with_spot(in_one_unit(frame, read[0][1]), table)
@@ -84,30 +90,23 @@ def _of_quotes(parts: list[Part]) -> list[Part]:
     ]
 
 
-def _with_banner(table: Table) -> Table:
-    """A row of 'Calls' and 'Puts' over the header may also hold the name of the strike."""
-    for banner in table.above[-1:] if table.find("strike") is None else []:
-        if named(banner, "strike") and len(banner) == len(table.names):
-            names = [name or over for name, over in zip(table.names, banner, strict=True)]
-            return replace(table, header=[names])
-    return table
-
-
 def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
-    table = _without_asides(table)
+    table = filled_down(without_asides(table))
     found, told = _columns(table), pd.DataFrame()
-    if (symbols := _symbol_column(table)) is not None:
+    if (symbols := symbol_column(table)) is not None:
         told = options_in(table.columns[symbols], table.reading).dropna(axis=1, how="all")
         found = {role: at for role, at in found.items() if at != symbols} | {"id": symbols}
         table = _in_order_of(told, table, found)
     if "strike" not in found and "strike" not in told:
         table.require("strike")
-    if kind or ("type" in told and "type" in found and not _types(table, found["type"]).all()):
+    if kind or ("type" in told and "type" in found and not types_in(table, found["type"]).all()):
         found.pop("type", None)
+    elif "type" not in told and ("type" not in found or not types_in(table, found["type"]).any()):
+        found |= {} if (at := type_column(table)) is None else {"type": at}
     _settle_expiry(table, found, "expiry" in told)
     frame = typed_frame(table, found, ("date", "expiry"), ("type", "root", "contract", "id"))
     if "type" in found:
-        frame["type"] = _types(table, found["type"])
+        frame["type"] = types_in(table, found["type"])
         table.refuse((frame["type"] == "").to_numpy(), found["type"], "is neither a call nor a put")
     for role in told.columns.difference(["type"] if kind else []):
         if role not in frame or (role == "root" and told[role].notna().all()):
@@ -127,27 +126,6 @@ def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
     merged, repeats = merge_repeats(frame.set_index(keys), table.place)
     table.reading.warnings.append(f"Merged {len(repeats):,} quotes that only repeat others.")
     return Quotes(merged.reset_index()[frame.columns], keys)
-
-
-def _without_asides(table: Table) -> Table:
-    """Leave out totals, the futures of an exchange's report, and its session after hours."""
-    marks = np.zeros(len(table), dtype=bool)
-    if (at := table.find("session", "name")) is not None:
-        late = table.columns[at].map(lambda cell: says(cell, "after_hours"))
-        marks |= late & ~late.all()
-    if (at := table.find("strike")) is not None:
-        rows = np.flatnonzero(~table.columns[at].matches("[1-9]"))
-        for row, cells in zip(
-            rows, table.rows(rows) if len(rows) < len(table) else (), strict=False
-        ):
-            marks[row] |= any(says(c, "total") or says(c[:3], "future") for c in cells)
-    leave_out(
-        table,
-        np.flatnonzero(marks).tolist(),
-        table.reading,
-        what="rows that are no quotes of the day",
-    )
-    return table.without(np.flatnonzero(marks))
 
 
 def _columns(table: Table) -> dict[str, int]:
@@ -172,7 +150,7 @@ def _columns(table: Table) -> dict[str, int]:
         if (at := found.pop(substitute) if substitute else table.find("mark")) is None:
             raise NoTableError(
                 f"it needs a price, or a bid and an ask; it has {listing(table.names)}. "
-                f"Name them, as with {advice('read_as', {table.names[-1]: 'price'})}."
+                f"Name them, as with {advice('read_as', {'HEADER': 'price'})}."
             )
         found["price"] = at
     return found
@@ -193,14 +171,6 @@ def _is_of_last_trades(table: Table, found: dict[str, int]) -> bool:
     keys = [table.columns[found[role]].labels() for role in found if role in KEYS[1:]]
     once = keys and not pd.MultiIndex.from_arrays(keys).has_duplicates
     return None in days or bool(once and len(set(days)) > 1)
-
-
-def _symbol_column(table: Table) -> int | None:
-    rows = table.rows(np.unique(np.linspace(0, len(table) - 1, 5, dtype=int))) if len(table) else []
-    counts = [
-        sum(len(c) > 7 and bool(option_in(c)) for c in cells) for cells in zip(*rows, strict=True)
-    ]
-    return int(np.argmax(counts)) if counts and 2 * max(counts) > len(rows) else None
 
 
 def _in_order_of(told: pd.DataFrame, table: Table, found: dict[str, int]) -> Table:
@@ -224,12 +194,6 @@ def _settle_expiry(table: Table, found: dict[str, int], is_told: bool) -> None:
         is_years = simplify(table.names[found["expiry"]]) == "maturity"
         if is_told or is_years or any(dates_in(text) for _, text in table.headings):
             del found["expiry"]
-
-
-def _types(table: Table, position: int) -> np.ndarray:
-    return table.columns[position].map(
-        lambda word: OPTION_TYPES.get(word.lower()) or type_in(word) or "", object
-    )
 
 
 def _checked(frame: pd.DataFrame, table: Table, found: dict[str, int]) -> pd.DataFrame:

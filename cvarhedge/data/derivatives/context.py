@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvarhedge.data.derivatives.sides import rise, type_in
 from cvarhedge.data.derivatives.units import mid_prices
+from cvarhedge.data.tables.days import candidates
 from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.preamble import (
     DATE_LABEL,
@@ -15,13 +16,16 @@ from cvarhedge.data.tables.preamble import (
     dates_in,
     dates_in_name,
     day_of,
+    lines_above,
     stated_date,
 )
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import role_of
 
 _SPOT_ROLES = ("underlying", "last", "price", "close")
-_LABELLED = re.compile(r"(?:^|[ ,])([^\W\d]+(?: [^\W\d]+)?) ?[:=] ?(?:[A-Z^]+ )?\$?(\d[\d.,]*\d)")
+_LABELLED = re.compile(
+    r"(?:^|[ ,])([^\W\d]+(?: [^\W\d]+)?) ?(?:[:=]|(?<=[Ss]pot )) ?(?:[A-Z^]+ )?\$?(\d[\d.,]*\d)"
+)
 
 
 def types_from_context(frame: pd.DataFrame, table: Table) -> np.ndarray | str:
@@ -51,13 +55,15 @@ def with_dates(frame: pd.DataFrame, table: Table, *, stacked: bool) -> pd.DataFr
     several = stacked or len(headed) > 1 or any(line > table.lines[0] for line, *_ in headed)
     used = set()
     if "expiry" not in frame:
-        above = [(0, *found) for row in table.above for found in dates_in(" ".join(row))]
+        above = [(0, *found) for line in lines_above(table) for found in dates_in(line)]
         told = [entry for entry in above + headed if EXPIRY_LABEL.search(entry[1])]
         if not told and (several or "date" in frame or len({day for *_, day in above}) > 1):
             told = [entry for entry in headed if not DATE_LABEL.search(entry[1])]
         frame, used = _from_headings(frame, table, "expiry", told), {day for *_, day in told}
     elif several:
-        frame = _from_headings(frame, table, "date", headed)
+        expiries = set(frame["expiry"].dt.date)
+        if not all(expiries & {*candidates(day).dates.values()} for *_, day in headed):
+            frame = _from_headings(frame, table, "date", headed)
     if "date" not in frame and (stated := stated_date(table)) and stated not in used:
         frame = _dated(frame, table, stated, "the lines above the table")
     return frame if {"date", "expiry"} <= set(frame) else _from_name(frame, table)

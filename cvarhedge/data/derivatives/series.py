@@ -11,11 +11,13 @@ from cvarhedge.data.options import advice
 from cvarhedge.data.tables.dates import read_dates
 from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.numbers import is_text
+from cvarhedge.data.tables.preamble import EXPIRY_LABEL
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import is_header_word, named
 from cvarhedge.errors import DataError
 
 KEYS = ("date", "expiry", "type", "strike", "root", "contract")
+_NO_SERIES = r"(?i)true|false|yes|no|[iao]tm|none|nan|.?"  # one letter is an exchange
 _OF_A_TRADE = re.compile(r"(?i)last.?trade|time$|creat|updat|list|issue|start")
 
 
@@ -29,6 +31,10 @@ def with_expiry(frame: pd.DataFrame, table: Table, unknown: list[int]) -> pd.Dat
             reading.notes.append(f"Took the expiry from the calendar days in {names[at]!r}.")
             return frame.assign(expiry=frame["date"] + pd.to_timedelta(frame[names[at]], "D"))
     dated = [at for at in unknown if _holds_dates(table, at)]
+    if "date" in frame:
+        dated = [at for at in dated if _are_later(read_dates(table, [at])[0], frame["date"])]
+    else:
+        dated = [at for at in dated if not _is_of_a_trade(table.names[at])]
     if len(dated) > 1:
         raise DataError(
             f"columns {' and '.join(repr(table.names[at]) for at in dated)} hold dates, and none "
@@ -42,7 +48,7 @@ def with_expiry(frame: pd.DataFrame, table: Table, unknown: list[int]) -> pd.Dat
                 f"column {name!r} holds several dates, which may be expiries or days of quotes. "
                 f"Give {advice('read_as', {name: 'expiry'}, {name: 'date'}, {name: 'unused'})}."
             )
-        if "date" in frame and (days >= frame["date"]).all() and (days > frame["date"]).any():
+        if "date" in frame:
             reading.warnings.append(f"Read {name!r} as the expiry, since it holds later dates.")
             return frame.drop(columns=name, errors="ignore").assign(expiry=days)
     for at in unknown if "contract" not in frame else []:
@@ -71,20 +77,36 @@ def with_series(
         keys, repeats = [*keys, "id"], fewer
     for at in unknown:
         name = table.names[at]
-        if named([name], "unused") or name.startswith("unused ") or _OF_A_TRADE.search(name):
+        if named([name], "unused") or name.startswith("unused ") or _is_of_a_trade(name):
             continue
         values = frame[name] if name in frame else pd.Series(table.columns[at].names())
         if not 1 < values.nunique() <= (len(frame) / 2 if name in frame else len(frame)):
             continue
         fewer = frame[keys].assign(other=values).duplicated().sum()
         is_label = name not in frame or named([name], "days_to_expiry") or fewer == 0
-        if (fewer < repeats and is_label) or (
+        if (
+            fewer < repeats
+            and "expiry" in frame
+            and "date" not in frame
+            and _holds_dates(table, at)
+        ):
+            table.reading.warnings.append(f"Read {name!r} as the day of the quotes.")
+            frame = frame.drop(columns=name, errors="ignore")
+            frame, keys = frame.assign(date=read_dates(table, [at])[0]), ["date", *keys]
+            repeats = frame.duplicated(keys).sum()
+        elif (fewer < repeats and is_label) or (
             "expiry" not in frame and _smooths(frame, keys, values)
         ):
             frame, keys, repeats = frame.assign(**{name: values}), [*keys, name], fewer
             table.reading.warnings.append(
                 f"Column {name!r} tells several series of options apart and is kept. Take one of "
                 f"its values, or say what it is, as with {advice('read_as', {name: 'root'})}."
+            )
+        elif "expiry" not in frame and name not in frame and _may_be_series(frame, values):
+            frame = frame.assign(**{name: values})
+            table.reading.warnings.append(
+                f"No expiry is given, and column {name!r} may tell several apart, so it is kept. "
+                f"Take one of its values, or give {advice('read_as', {name: 'unused'})}."
             )
     return frame, keys
 
@@ -101,9 +123,24 @@ def unknown_columns(table: Table, found: dict[str, int]) -> list[int]:
 
 def _holds_dates(table: Table, position: int) -> bool:
     name, cells = table.names[position], table.columns[position][:50].strings()
-    if name.startswith("unused ") or _OF_A_TRADE.search(name):
+    is_dated = all(map(is_date, cells)) and not any(map(month_in, cells))
+    return is_dated and not name.startswith("unused ")
+
+
+def _is_of_a_trade(name: str) -> bool:
+    return bool(_OF_A_TRADE.search(name)) and not EXPIRY_LABEL.search(name)
+
+
+def _are_later(days: pd.DatetimeIndex, dates: pd.Series) -> bool:
+    return bool((days >= dates).all() and (days > dates).any())
+
+
+def _may_be_series(frame: pd.DataFrame, values: pd.Series) -> bool:
+    """Whether a few labels each name several options, and say more than their type or moneyness."""
+    labels = values.astype(str)
+    if 2 * labels.nunique() > len(frame) or labels.str.fullmatch(_NO_SERIES).all():
         return False
-    return all(map(is_date, cells)) and not any(map(month_in, cells))
+    return bool(labels.groupby(frame["type"]).nunique().max() > 1)
 
 
 def _smooths(frame: pd.DataFrame, keys: list[str], values: pd.Series) -> bool:

@@ -14,14 +14,16 @@ from cvarhedge.errors import DataError
 
 _WORD = "|".join(sorted((w for w in OPTION_TYPES if len(w) > 2 or not w.isascii()), key=len)[::-1])
 _ANY, _GAP = "|".join(sorted(OPTION_TYPES, key=len)[::-1]), r"[ _.\-/:(]+"
+_FIELD = "bid|ask|last|price|vol|volume|oi|iv"
 _MARKED = [
     re.compile(pattern, re.IGNORECASE)
     for pattern in (
         rf"(?P<side>{_WORD})(?:{_GAP})?(?P<rest>.*?)\)?",
         rf"(?P<side>{_ANY}){_GAP}(?P<rest>.+?)",
         rf"(?P<rest>.+?){_GAP}(?P<side>{_ANY})\)?",
-        rf"(?P<rest>bid|ask|last|price|vol|volume|oi|iv)(?P<side>{_ANY})",
-        r"(?P<side>[cp])(?P<rest>bid|ask|last|price|vol|volume|oi|iv)",
+        rf"(?P<rest>{_FIELD})(?P<side>{_ANY})",
+        rf"(?P<rest>(?:{_FIELD})\w*?)(?P<side>{_WORD})",
+        rf"(?P<side>[cp])(?P<rest>(?:{_FIELD}|opra|value|mid)\w*)",
     )
 ]
 # What pandas, R, a spreadsheet or a person adds to the second of two equal names.
@@ -70,6 +72,13 @@ def type_in(text: str) -> str | None:
     words = words_in(re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=\d)(?=\D)", " ", text))
     kinds = {OPTION_TYPES[word] for word in words if word in OPTION_TYPES and word not in "cp"}
     return kinds.pop() if len(kinds) == 1 else None
+
+
+def types_in(table: Table, position: int) -> np.ndarray:
+    """C or P for each cell of a column, or nothing where it names neither."""
+    return table.columns[position].map(
+        lambda word: OPTION_TYPES.get(word.lower()) or type_in(word) or "", object
+    )
 
 
 def rise(strikes: np.ndarray, prices: np.ndarray) -> float:

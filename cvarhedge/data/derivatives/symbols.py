@@ -28,7 +28,7 @@ class Contract(NamedTuple):
 
 
 _STRIKE, _NAME = r"\d+(?:\.\d+)?", MONTH_NAME.upper()
-_OCC = re.compile(rf"([A-Z][A-Z0-9./]*?)( *|_)(\d{{6}})([CP])({_STRIKE})")
+_OCC = re.compile(rf"([A-Z][A-Z0-9./]*?)( *|_|-+)(\d{{6}})([CP])({_STRIKE})")
 _OPRA = re.compile(rf".*\(([A-Z]+\d??)(\d\d)(\d\d)([A-X])({_STRIKE})(?:-\w+)?\)")
 # Nine letters and digits, such as G1101C101, are a CUSIP.
 _BY_MONTH = re.compile(rf"(?!\w{{9}}$)([A-Z]{{1,2}})(\d\d[01]\d)-?([CP])-?({_STRIKE})")
@@ -51,10 +51,11 @@ _WEEKDAYS = {"Wed": 2, "Thu": 3, "Fri": 4}
 def option_in(symbol: str, order: str = "mdy") -> Contract | None:
     """Read an option's symbol, such as AAPL240119C00150000 or BTC-16FEB24-50000-P."""
     text = symbol.upper().removeprefix("O:").lstrip(" .+-")
+    text, markets = re.subn(r"^(US|HK)\.|\.(US|HK)$", "", text)  # whose strikes are not padded
     if parts := _OCC.fullmatch(text):
         root, mark, day, kind, strike = parts.groups()
         expiry = day_in(day, "mdy" if mark == "_" else "ymd")
-        scale = 1000 if len(strike) == 8 and strike.isdigit() else 1
+        scale = 1000 if (markets or len(strike) == 8) and strike.isdigit() else 1
         return Contract(root, expiry, None, kind, float(strike) / scale) if expiry else None
     if parts := _OPRA.fullmatch(text):  # A to L are the months of calls, and M to X of puts
         is_put, month = divmod(ord(parts[4]) - ord("A"), 12)
@@ -64,6 +65,7 @@ def option_in(symbol: str, order: str = "mdy") -> Contract | None:
         return Contract(parts[1], None, "20" + parts[2], parts[3], float(parts[4]))
     if parts := _SHANGHAI.fullmatch(text):
         return Contract(parts[1], None, "20" + parts[3], parts[2], int(parts[4]) / 1000)
+    text = re.sub(rf"(?<=[A-Z]{{3}}\d\d)(?=[CP]{_STRIKE}$)", " ", text)  # 16FEB24P45
     matches = (match for pattern in _WHEN for match in pattern.finditer(text))
     return next(filter(None, (_around(match, order) for match in matches)), None)
 
@@ -141,7 +143,7 @@ def _when(match: re.Match[str], order: str) -> tuple[date | None, str | None]:
 def _around(match: re.Match[str], order: str) -> Contract | None:
     """A root before the date; a strike and a type after it, or else before it."""
     expiry, month = _when(match, order)
-    before = re.split(r"[-\s|()]+", match.string[: match.start()].strip(" -|"))
+    before = re.split(r"[-\s|()]+|(?<= [CP])(?=\d)", match.string[: match.start()].strip(" -|"))
     after = _TYPE_OR_STRIKE.findall(re.sub(r"\(.*?\)", "", match.string[match.end() :]))
     kinds = [w for w in after if w.lower() in OPTION_TYPES]
     if not kinds and len(before) > 1:

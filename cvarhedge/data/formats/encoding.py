@@ -5,7 +5,7 @@ import re
 
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import Reading
-from cvarhedge.data.vocabulary import CELLS, HEADER_WORDS, KOREAN, simplify
+from cvarhedge.data.vocabulary import CELLS, HEADER_WORDS, KOREAN, KOREAN_WORDS, simplify
 from cvarhedge.errors import DataError
 
 _MARKS = {
@@ -19,6 +19,7 @@ _LEGACY = ("cp949", "cp1252", "gbk", "cp950", "cp932", "cp1250", "cp1251", "cp12
 _CHINESE = {"gbk": (0xB0, 0xD7, 0xA1), "cp950": (0xA4, 0xC6, 0x40)}  # bytes of common characters
 _KNOWN = HEADER_WORDS.union(*CELLS.values())
 _SAMPLE = 2**13
+_SURE_LETTERS = 7  # fewer Chinese characters may all read as usual Korean syllables
 _NON_ASCII = re.compile(r"[^\x00-\x7f]+")
 _FOREIGN = re.compile(r"[\u00c0-\u04ff\u3040-\u30ff]")  # Latin, Greek, Cyrillic and kana
 _WESTERN = re.compile(r"[À-ÿŒœŠšŽžŸ€£¥¢°§©®™ªºµ²³·«»±´–—‘’‚“”„…•‰\xa0]+")
@@ -115,10 +116,12 @@ def _is_lone(text: str) -> bool:
 
 def _korean_or_chinese(korean: str, chinese: list[str], reading: Reading) -> str:
     """Bytes that are valid in both: misread Chinese has few of the usual Korean syllables."""
+    if any(word in korean[:_SAMPLE] for word in KOREAN_WORDS):
+        return "cp949"
     letters = [letter for letter in set(korean) if letter.isalpha() and not letter.isascii()]
     usual = sum(letter in KOREAN for letter in letters) / len(letters) if letters else 1
     best = chinese[0] if usual < 0.4 and len(letters) > 2 and len(chinese) == 1 else "cp949"
-    if usual < 0.8:
+    if usual < 0.8 or 0 < len(letters) < _SURE_LETTERS:
         others = [name for name in ("cp949", *chinese) if name != best]
         reading.warnings.append(
             f"The text may be Korean or Chinese, and was read as {best}. If its names look wrong, "

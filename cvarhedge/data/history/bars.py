@@ -41,7 +41,8 @@ def fields_by_shape(frame: pd.DataFrame, date_header: str, reading: Reading) -> 
     """
     if not 4 <= frame.shape[1] <= _MOST_COLUMNS or len(frame) < 2:
         return {}
-    if len(frame) < _SURE_ROWS and all(n.isascii() and n == n.upper() for n in frame):
+    are_tickers = all(n.isascii() and n == n.upper() for n in frame) and not named(frame, "volume")
+    if len(frame) < _SURE_ROWS and are_tickers:
         return {}  # a few days may lie so by chance, and these look like tickers
     rows = frame.iloc[-_SAMPLE:]
     latest = rows.ffill().to_numpy()[-1]

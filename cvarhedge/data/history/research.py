@@ -1,7 +1,6 @@
 """The habits of research databases: codes for no value, signed midpoints, and split factors."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,7 @@ from cvarhedge.errors import listing
 SPLIT_ADJUSTED, UNSIGNED = "split_adjusted", "unsigned"  # values of price_field that no file has
 SPLIT_ROLES = ("split_divisor", "split_multiplier", "split")
 _CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999)
+_CODES_AMONG_DECIMALS = (-0.9999, -44, -55)  # the first is -99.99 divided by 100
 _DECLARATION = re.compile(r"(?i)missing|not available|no data|결측")
 _RATIO = r"^\s*(\d+(?:\.\d+)?)\s*(?::|/|[- ]?(?:for|to)[- ]?)\s*(\d+(?:\.\d+)?)\s*$"
 
@@ -27,13 +27,14 @@ def without_codes(frame: pd.DataFrame, above: list[list[str]], reading: Reading)
         float(code) for line in lines for code in re.findall(r"(?<!\w)-9[\d.]*\d|999+", line)
     ]
     values = frame.to_numpy()
-    if not declared and not (values <= max(_CODES)).any():
+    if not declared and not (values <= max(_CODES_AMONG_DECIMALS)).any():
         return frame
-    is_code = np.isin(values, _CODES)
-    rest = np.where(is_code | np.isnan(values), 0, values).min(axis=0, initial=0)
+    is_code, is_small = np.isin(values, _CODES), np.isin(values.round(9), _CODES_AMONG_DECIMALS)
+    others = np.where(is_code | is_small | np.isnan(values), 0, values)
+    rest = others.min(axis=0, initial=0)
     # A return of -99.99% has no neighbours; a spread or a profit that passes -99 has.
     is_code &= (rest > values / 2) | ((values % 1 != 0) & (rest > -90))
-    is_code |= np.isin(values, declared)
+    is_code |= np.isin(values, declared) | (is_small & (np.abs(others) < 0.9).all(axis=0))
     if is_code.any():
         codes = listing(f"{code:g}" for code in np.unique(values[is_code]))
         said = reading.notes if np.isin(values[is_code], declared).all() else reading.warnings
@@ -49,7 +50,8 @@ def without_signs(prices: pd.DataFrame, field: str, table: Table) -> pd.DataFram
     """
     values, reading = prices.to_numpy(), table.reading
     signed = values < 0
-    is_price = role_of(field) in CLOSES and "permno" in map(simplify, table.names)
+    is_source = any(simplify(name) in CELLS["midpoint_source"] for name in table.names)
+    is_price = is_source and role_of(field) in CLOSES
     if is_price or simplify(field) in CELLS["midpoint_price"]:
         prices = prices.mask(values == 0)
     elif signed.any() and reading.options.get("price_field") != UNSIGNED:
@@ -81,9 +83,8 @@ def split_ratios(table: Table, position: int) -> np.ndarray:
     column = table.columns[position]
     if (marks := column.matches(_RATIO)).any():
         pairs = [re.findall(_RATIO, cell)[0] for cell in column[np.flatnonzero(marks)].strings()]
-        columns = list(table.columns)
-        columns[position] = column.with_text(marks, [None] * len(pairs))
-        values = read_numbers(replace(table, columns=columns), [position])[position].copy()
+        plain = table.with_column(position, column.with_text(marks, [None] * len(pairs)))
+        values = read_numbers(plain, [position])[position].copy()
         values[marks] = [float(new) / float(old) if float(old) else -1 for new, old in pairs]
         return values
     return read_numbers(table, [position])[position].copy()

@@ -53,7 +53,8 @@ def parse_series(grid: Grid, reading: Reading, *, returns: bool = False) -> Date
         others = [
             n for n in others if n != ticker and (len(others) < 3 or not _identifies(table, n))
         ]
-        if tickers.nunique() > 1 or len(bar_fields(table, others)) < 2:
+        has_returns = returns and None not in map(table.first, ("permanent_id", "returns"))
+        if tickers.nunique() > 1 or has_returns or len(bar_fields(table, others)) < 2:
             return Dated(_long(table, others, dates, tickers, returns))
         security = tickers[0]
     if len(table.header) == 2 and len({table.header[0][n] for n in others}) == 1:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.data.cells import Grid
+from cvarhedge.data.derivatives.sides import types_in
 from cvarhedge.data.derivatives.symbols import (
     Contract,
     contract_frame,
@@ -18,27 +19,32 @@ from cvarhedge.data.derivatives.symbols import (
 )
 from cvarhedge.data.formats.sources import read_one
 from cvarhedge.data.options import Options, Source, advice
+from cvarhedge.data.positions.cash import cash_of, statement_facts
+from cvarhedge.data.positions.kinds import class_of
 from cvarhedge.data.positions.statement import (
-    cash_of,
+    accounts,
     keep_rows,
     numbers_in,
     position_tables,
+    require_one_day,
     signed,
     statement_date,
-    statement_facts,
 )
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.dates import read_dates
-from cvarhedge.data.tables.numbers import is_text, read_numbers
+from cvarhedge.data.tables.numbers import is_text, optional_numbers
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import OPTION_TYPES, is_dash, is_missing, named
+from cvarhedge.data.vocabulary import is_dash, is_missing, named
 from cvarhedge.errors import DataError
 
 _ROLES = ("ticker", "name", "contract_id", "shares", "expiry", "type", "strike")
 _CONTRACT = ["root", "underlying", "expiry", "type", "strike", "multiplier"]
 _UNREAD = "seems to be an option, but is not understood. Add columns of expiry, type and strike"
 _DESCRIBING = ("contract_id", "description", "name", "contract")
-_LIKE_AN_OPTION = re.compile(r"(?i)\d.*\b(call|put)\b|\b(call|put)\b.*\d|\d{5}[CP]\d|\d{3}[CP]E$")
+_LIKE_AN_OPTION = re.compile(  # a CUSIP or an ISIN has nine or twelve letters and digits
+    r"(?i)^(?!\w{9}$|[A-Z]{2}\w{9}\d$).*"
+    r"(\d.*\b(call|put)\b|\b(call|put)\b.*\d|\d\d ?[CP] ?\d|\d{3}[CP]E$)"
+)
 _USUAL_SIZES = np.array([1, 2, 5, 10, 20, 25, 50, 100, 250, 1000, 10_000, 50_000, 250_000])
 
 
@@ -76,6 +82,7 @@ def parse_book(grid: Grid, reading: Reading) -> pd.DataFrame:
         amounts, rows = numbers_in(table, at, kept)[kept], table.take(np.flatnonzero(kept))
         rows.refuse(np.isnan(amounts), at, "is not a number of contracts. Write 0 for none")
         frame = _contracts(rows, ticker, kinds[kept], today)
+        require_one_day(rows, accounts(rows), *(frame[name] for name in _CONTRACT[:-1]))
         frame["contracts"] = signed(rows, amounts, (ticker, at))
         parts.append(frame.assign(multiplier=_multipliers(rows, frame)))
         cash += cash_of(table, kinds)
@@ -119,9 +126,11 @@ def _contracts(table: Table, ticker: int | None, kinds: np.ndarray, today: date)
 
 def _types(table: Table) -> np.ndarray:
     types = np.full(len(table), "", dtype=object)
-    for at in named(table.names, "asset_class") + named(table.names, "type"):
-        found = table.columns[at].map(lambda word: OPTION_TYPES.get(word.lower(), ""), object)
-        types = np.where(found == "", types, found)
+    for at, name in enumerate(table.names):
+        if named([name], "asset_class") or named([name], "type"):
+            is_option = table.columns[at].map(class_of, object) == "option"
+            found = types_in(table, at)
+            types = np.where(is_option & (found != ""), found, types)
     return types
 
 
@@ -166,13 +175,8 @@ def _add_expiries(frame: pd.DataFrame, table: Table) -> None:
 
 def _multipliers(table: Table, frame: pd.DataFrame) -> np.ndarray:
     """A column's, or else the round number that turns an option's price into its value."""
-    positions = [table.first("contract_size"), table.first("market_value")]
-    positions.append(table.first("share_price", "price", "close"))
-    present = [at for at in positions if at is not None]
-    values = read_numbers(table, present, optional=present)
-    size, value, price = (
-        values.get(-1 if at is None else at, np.full(len(table), np.nan)) for at in positions
-    )
+    size, value = (optional_numbers(table, role) for role in ("contract_size", "market_value"))
+    price = optional_numbers(table, "share_price", "price", "close")
     with np.errstate(all="ignore"):
         ratio = np.abs(value / price / frame["contracts"].to_numpy())
     fits = np.abs(ratio[:, None] / _USUAL_SIZES - 1) < 0.01

@@ -11,14 +11,14 @@ import pandas as pd
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.formats.sources import read_one
 from cvarhedge.data.options import Options, Source
+from cvarhedge.data.positions.cash import cash_of, statement_facts
 from cvarhedge.data.positions.statement import (
     accounts,
-    cash_of,
     keep_rows,
     numbers_in,
     position_tables,
+    require_one_day,
     signed,
-    statement_facts,
 )
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.table import Table
@@ -71,6 +71,7 @@ def parse_holdings(grid: Grid, reading: Reading, keep: Collection[str] = ()) -> 
         _check_unit(stocks, at, shares)
         stocks.refuse(np.isnan(shares), at, "is not a number of shares. Write 0 for none")
         if tickers.has_duplicates:
+            require_one_day(stocks, tickers, accounts(stocks))
             twice = pd.MultiIndex.from_arrays([tickers, accounts(stocks)]).duplicated()
             stocks.refuse(twice, ticker, "is listed twice. Add its lots up, or remove the copy")
         parts.append(pd.Series(signed(stocks, shares, (ticker, at)), tickers, name="shares"))

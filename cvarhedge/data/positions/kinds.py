@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cvarhedge.data.derivatives.symbols import option_in
-from cvarhedge.data.tables.numbers import read_numbers
+from cvarhedge.data.tables.numbers import optional_numbers
 from cvarhedge.data.tables.preamble import MONTH_NAME
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import (
@@ -26,15 +26,24 @@ _PLAIN_TICKER = re.compile(r"[A-Z]{1,5}([./-][A-Z]{1,2})?( [A-Z]{2})?|[A-Z]?\d{1
 _ORDINARY_TICKER = f"^({_PLAIN_TICKER.pattern})$"
 _STEMS = {
     word[:4]
-    for kind in ("cash", "cash_name", "currency", "not_held", "total")
+    for kind in ("cash", "cash_name", "currency", "not_held", "total", "money_fund")
     for word in CELLS[kind]
 }
-_TELLING = r"(?i)n/a|fut|mini|선물|\d\D+\d|" + "|".join(
+_TELLING = r"(?i)n/a|fut|mini|swap|xx$|선물|\d\D+\d|" + "|".join(
     r"\W?".join(stem) for stem in sorted(_STEMS)
 )
-_FUTURE = re.compile(rf"(?i)\b(fut|futures?|e-?mini|선물)\b.*({MONTH_NAME} ?'?\d\d|\d{{4}})")
-_FUTURE_SYMBOL = re.compile(r"(/|(?=.* (Index|Comdty)$))\w{1,4} ?[FGHJKMNQUVXZ]\d\d?([: ]\w+)?")
+_FUTURE = re.compile(
+    rf"(?i)\b(fut|futures?|e-?mini|선물)\b.*({MONTH_NAME} ?'?\d\d|\d{{4}})| F 20\d{{4}}\b"
+)
+_FUTURE_SYMBOL = re.compile(
+    rf"((/|(?=.* (Index|Comdty)$))\w{{1,4}}|{'|'.join(CELLS['future_root']).upper()})"
+    r" ?[FGHJKMNQUVXZ]\d\d?([: ]\w+)?"
+)
+_DEBT_OR_SWAP = re.compile(
+    r"(?i)(\b(bill|note|bond|treasury)\b|\d%).*\d/\d\d?/\d|^(?!.*\b(etf|ucits)\b).*\bswap\b"
+)
 _TOTAL = re.compile(r"(?i)((grand|sub|overall|account|net)[ -]?)?totals?\b.*|.*[ -](sub)?totals?:?")
+_LOT = re.compile(r"(?i)(tax )?lot\W+\d+|\d+[-/.]\d+[-/.]\d+")  # by its number or its date
 _LETTERS = {"f": "future", "s": "stock"}
 
 
@@ -46,7 +55,9 @@ def row_kinds(table: Table, ticker: int | None) -> np.ndarray:
     is_plain = rows.tickers(_PLAIN_TICKER.fullmatch)
     unnamed = rows.tickers(is_dash) | (rows.tickers(lambda cell: not cell) & rows.names(bool))
     kinds[unnamed & (ticker is not None)] = "other"
-    kinds[((stated == "bond") | (headed == "bond")) & ~is_plain] = "other"
+    is_debt = (stated == "bond") | (headed == "bond") | rows.names(_DEBT_OR_SWAP.search)
+    kinds[is_debt & ~is_plain] = "other"
+    kinds[rows.tickers(_LOT.fullmatch) & is_plain.any()] = "other"
     kinds[rows.either(lambda cell: simplify(cell) in CELLS["not_held"])] = "other"
     kinds[_cash(rows, stated, headed, is_plain)] = "cash"
     kinds[(stated == "other") | rows.names(lambda cell: "cash collateral" in cell.lower())] = (
@@ -56,13 +67,13 @@ def row_kinds(table: Table, ticker: int | None) -> np.ndarray:
     kinds[(stated == "future") | (headed == "future") | is_future] = "future"
     kinds[stated == "option"] = "option"
     kinds[rows.either(lambda cell: len(cell) > 7 and option_in(cell))] = "option"
-    kinds[_totals(rows, unnamed) & ((kinds == "stock") | (kinds == "other"))] = "total"
+    kinds[_totals(rows, unnamed, is_plain) & ((kinds == "stock") | (kinds == "other"))] = "total"
     return kinds
 
 
 def class_of(text: str) -> str:
     """The kind of asset that a cell such as 'Equity and Index Options', or 'P', names."""
-    if text.lower() in OPTION_TYPES:
+    if re.sub(r"^(long|short) ", "", text.lower()) in OPTION_TYPES:
         return "option"
     return _LETTERS.get(text.lower()) or next((k for k in _CLASSES if says(text, k)), "")
 
@@ -81,6 +92,14 @@ class _Rows:
 
     def names(self, test: Test) -> np.ndarray:
         return _marks(test, *self._names)
+
+    def anywhere(self, test: Test, among: np.ndarray) -> np.ndarray:
+        """Mark those of some rows in which any cell passes."""
+        marks, rows = np.zeros(len(among), dtype=bool), np.flatnonzero(among)
+        for at, column in enumerate(self.table.columns if len(rows) else []):
+            if at != self.table.first("type"):  # the account's may be Cash
+                marks[rows] |= column[rows].map(test, bool)
+        return marks
 
     def either(self, test: Test) -> np.ndarray:
         return self.tickers(test) | self.names(test)
@@ -130,13 +149,25 @@ def _cash(rows: _Rows, stated: np.ndarray, headed: np.ndarray, is_plain: np.ndar
     by_ticker = rows.tickers(lambda cell: _is_cash_name(cell) or cell.endswith("**"))
     by_ticker &= rows.names(lambda cell: not cell or says(cell, "cash")) | ~is_plain
     by_ticker &= ~is_currency | (len(table.columns) > 2)
-    is_fund = rows.names(lambda cell: re.search("(?i)money m(arke|k)t|sweep", cell))
+    # With neither a ticker nor a name, the word may stand in any column; a currency is not it.
+    surely |= (
+        rows.anywhere(
+            lambda cell: says(cell, "cash") and _is_cash_name(cell), no_ticker & ~rows.names(bool)
+        )
+        & rows.has_tickers
+    )
+    is_fund = rows.names(lambda cell: says(cell, "money_fund"))
+    if (
+        by_custom := rows.tickers(re.compile("[A-Z]{3}XX").fullmatch)
+    ).any():  # money funds' tickers
+        at_one = optional_numbers(table, "price", "share_price", "close") == 1
+        surely |= by_custom & (
+            at_one | (optional_numbers(table, "market_value") == optional_numbers(table, "shares"))
+        )
     maybe = (by_ticker & (stated != "stock")) | is_fund | (stated == "cash") | (stated == "rest")
     if not (maybe | (headed == "cash")).any():
         return surely
-    at = table.first("price", "share_price", "close")
-    prices = {} if at is None else read_numbers(table, [at], optional=[at])
-    price = next(iter(prices.values()), np.full(len(table), np.nan))
+    price = optional_numbers(table, "price", "share_price", "close")
     at_par = (np.abs(price - 1) < 0.005) | (price == 100)
     return surely | (maybe & (at_par | np.isnan(price))) | ((headed == "cash") & (price == 1))
 
@@ -147,21 +178,29 @@ def _is_cash_name(text: str) -> bool:
     return bool(words) and (not rest or rest in CELLS["cash_name"])
 
 
-def _totals(rows: _Rows, unnamed: np.ndarray) -> np.ndarray:
+def _totals(rows: _Rows, unnamed: np.ndarray, is_plain: np.ndarray) -> np.ndarray:
     """A firm may be called Total SA, so a longer name is a total's only without a ticker's form."""
     table = rows.table
-    marks = rows.tickers(lambda cell: simplify(cell) in TOTALS or _is_total(cell))
-    if (bare := np.flatnonzero(unnamed | rows.tickers(lambda cell: not cell))).size:
-        for column in table.columns[:4]:
-            marks[bare] |= column[bare].map(lambda c: simplify(c) in TOTALS or _is_total(c))
+    blank, nameless = rows.tickers(lambda cell: not cell), ~rows.names(bool)
+    marks = rows.tickers(_is_total) | rows.anywhere(_is_total, unnamed | blank)
     # A row with no quantity, and with no ticker or a class of assets for one, sums others.
     vague = rows.tickers(
         lambda cell: not cell or (not cell.isupper() and class_of(cell.split()[0]))
     )
-    if vague.any() and rows.has_tickers and (at := table.first("shares")) is not None:
-        marks |= vague & ~rows.names(bool) & table.columns[at].map(is_missing)
+    # Among tickers, words such as Energy head or close a section.
+    worded = rows.tickers(re.compile(r"[A-Z][a-z]{2}\D*").fullmatch) & nameless & is_plain.any()
+    if (vague | worded).any() and rows.has_tickers and (at := table.first("shares")) is not None:
+        marks |= (vague | worded) & nameless & table.columns[at].map(is_missing)
+        is_priced = ~np.isnan(optional_numbers(table, "price", "share_price", "close"))
+        marks |= worded & ~is_priced & ~nameless[is_plain].any()
+        shares = optional_numbers(table, "shares")
+        marks |= (
+            blank & nameless & np.isclose(shares, shares[is_plain].sum()) & (is_plain.sum() > 1)
+        )
     return marks
 
 
 def _is_total(cell: str) -> bool:
+    if simplify(cell) in TOTALS:
+        return True
     return bool(_TOTAL.fullmatch(cell)) and not re.search(r"(?i)\b(sa|se|inc|plc|corp|etf)\b", cell)

@@ -1,4 +1,4 @@
-"""A statement's tables of positions, with what is set aside in them and the cash that they hold."""
+"""A statement's tables of positions, and what is set aside in them."""
 
 import re
 from collections.abc import Collection
@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cvarhedge.data.cells import Grid, quote
+from cvarhedge.data.cells import Column, Grid, quote
+from cvarhedge.data.options import advice
 from cvarhedge.data.positions.kinds import row_kinds
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.body import record
-from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.numbers import read_numbers
 from cvarhedge.data.tables.preamble import dates_in, day_of, stated_date
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import CELLS, SIDES, named, role_of, says, simplify
+from cvarhedge.data.vocabulary import SIDES, named, role_of, says, simplify
 from cvarhedge.errors import DataError, listing
 
 _NAMES = {
@@ -27,19 +27,51 @@ _NAMES = {
     "total": "totals",
     "other": "other rows",
 }
-_SHORT_SECTION = re.compile(r"(?i)shorts?( (open )?(positions?|stocks?|options?))?")
-_MOST_SEARCHED = 5000  # rows in which a statement's balance of cash is looked for
+_SHORT_SECTION = re.compile(
+    r"(?i)shorts?( (open )?(positions?|stocks?|options?|calls?|puts?))?"
+    r"|(\w+ ){0,2}(written|sold short)|written( \w+){1,2}"
+)
 
 
 def position_tables(grid: Grid, reading: Reading, roles: Collection[str]) -> list[Table]:
     """The tables of positions: one for each account or class of asset, and none of trades."""
-    tables = fitting_tables(grid, reading, roles, _of_positions)
+    tables = fitting_tables(grid, reading, (*roles, "long_shares"), _of_positions)
     if len(tables) > 1:
         reading.warnings.append(
             f"Read the {len(tables)} tables at {reading.facts['header']} as one; for one alone "
             "give its number with table= (--table)."
         )
-    return tables
+    return list(map(_with_quantity, tables))
+
+
+def _with_quantity(table: Table) -> Table:
+    """A column 'Position' may hold sides, and long and short quantities may have a column each."""
+    names = list(table.names)
+    for at in named(names, "shares") if len(table) and len(names) > 2 else []:
+        if table.columns[at][:1].strings()[0].lower() in SIDES:
+            table = replace(table, header=[[*names[:at], "side", *names[at + 1 :]]])
+    sides = list(table.roles(("long_shares", "short_shares")).values())
+    if len(sides) < 2 or table.first("shares") is not None:
+        return table
+    long, short = read_numbers(table, sides).values()
+    net = np.nan_to_num(long) - np.abs(np.nan_to_num(short))
+    return table.adding(
+        "shares", Column.of(np.where(np.isnan(long) & np.isnan(short), np.nan, net))
+    )
+
+
+def require_one_day(table: Table, *keys: Collection[object]) -> None:
+    """The same position on two days is not twice as large, though two lots of it are."""
+    if (at := table.first("date")) is None or at == table.first("executed"):
+        return
+    held = pd.DataFrame(dict(enumerate(map(list, keys))))
+    again = held.duplicated() & ~held.assign(day=table.columns[at].labels()).duplicated()
+    table.refuse(
+        again.to_numpy(),
+        at,
+        "is a second day of the same position. Keep the rows of one day; or, if they are lots to "
+        f"add up, give {advice('read_as', {table.names[at]: 'account'})}",
+    )
 
 
 def is_of_trades(part: Part) -> bool:
@@ -63,7 +95,7 @@ def keep_rows(
     for kind, name in _NAMES.items() if not kept.all() else ():
         if rows := np.flatnonzero((kinds == kind) & ~kept).tolist():
             cells = record(table, rows, name, table.reading)
-            labels = (quote([row[at] for at in described] or row, 40) for row in cells)
+            labels = (quote([row[at] for at in described if row[at]] or row, 40) for row in cells)
             report.append(f"{name} ({listing(dict.fromkeys(labels), 5)})")
     if report:
         table.reading.warnings.append(f"Set aside {'; '.join(report)}.")
@@ -72,19 +104,19 @@ def keep_rows(
 
 def numbers_in(table: Table, position: int, rows: np.ndarray) -> np.ndarray:
     """The numbers of the marked rows, and NaN elsewhere. The other rows may hold anything."""
-    columns = list(table.columns)
     if not rows.all():
-        columns[position] = columns[position].with_text(~rows, [None] * int((~rows).sum()))
-    return read_numbers(replace(table, columns=columns), [position])[position]
+        column = table.columns[position].with_text(~rows, [None] * int((~rows).sum()))
+        table = table.with_column(position, column)
+    return read_numbers(table, [position])[position]
 
 
 def signed(table: Table, amounts: np.ndarray, taken: Collection[int | None]) -> np.ndarray:
     """Brokers often print every quantity as positive, and its side in a column or a heading."""
     for at in (at for at in range(len(table.columns)) if at not in taken and len(table)):
         name, column = table.names[at], table.columns[at]
-        if role_of(name) != "side" and column[:1].strings()[0].lower() not in SIDES:
+        if role_of(name) != "side" and _side(column[:1].strings()[0]) not in SIDES:
             continue
-        words = column.map(str.lower, object)
+        words = column.map(_side, object)
         sides = np.array([SIDES.get(word, 0) for word in words])
         has_shorts = sides.all() and any(len(word) > 1 and SIDES[word] < 0 for word in words)
         if role_of(name) == "side" or (has_shorts and role_of(name) in ("shares", "type")):
@@ -98,7 +130,19 @@ def signed(table: Table, amounts: np.ndarray, taken: Collection[int | None]) -> 
                 "if not, remove it."
             )
     headed = table.under([(n, bool(_SHORT_SECTION.fullmatch(t))) for n, t in table.headings])
-    return np.where(headed.astype(bool), -np.abs(amounts), amounts)
+    amounts = np.where(headed.astype(bool), -np.abs(amounts), amounts)
+    if (at := table.first("market_value")) is not None and (amounts >= 0).all():
+        owed = table.columns[at].matches(r"^\W*[-(]\W*[1-9]") & (amounts > 0)
+        if owed.any():
+            table.reading.warnings.append(
+                f"The value on {table.place(int(owed.argmax()))} is negative, but the quantity is "
+                "not. If the position is short, give its quantity a minus."
+            )
+    return amounts
+
+
+def _side(cell: str) -> str:
+    return re.sub(r" (call|put)$", "", cell.lower())
 
 
 def accounts(table: Table) -> np.ndarray:
@@ -108,35 +152,6 @@ def accounts(table: Table) -> np.ndarray:
         for at in named(table.names, role):
             labels = labels.astype(object) + table.columns[at].labels()
     return labels
-
-
-def cash_of(table: Table, kinds: np.ndarray) -> list[float]:
-    """The amount of each row of cash: its value, or else its quantity in the stocks' currency."""
-    rows = kinds == "cash"
-    if not rows.any():
-        return []
-    value, quantity = (
-        np.full(len(table), np.nan) if at is None else numbers_in(table, at, rows)
-        for at in map(table.first, ("market_value", "shares"))
-    )
-    if (at := table.first("currency")) is not None and (kinds == "stock").any():
-        currencies = table.columns[at].labels()
-        usual = pd.Series(currencies[kinds == "stock"]).mode()[0]
-        if (foreign := rows & (currencies != usual) & (currencies != "")).any():
-            shown = listing(dict.fromkeys(currencies[foreign]))
-            table.reading.warnings.append(f"The cash leaves out what is held in {shown}.")
-            rows = rows & ~foreign
-    amounts = np.where(np.isnan(value), quantity, value)[rows]
-    return amounts[~np.isnan(amounts)].tolist()
-
-
-def statement_facts(grid: Grid, table: Table, cash: list[float]) -> dict[str, object]:
-    """The cash and the date of a statement, where it gives them."""
-    facts: dict[str, object] = {}
-    if cash := cash or _balance(grid, table):
-        facts["cash"] = float(sum(cash))
-        table.reading.facts["cash"] = f"{sum(cash):,.2f}"
-    return facts | ({"date": day} if (day := statement_date(table)) else {})
 
 
 def statement_date(table: Table) -> pd.Timestamp | None:
@@ -149,7 +164,9 @@ def statement_date(table: Table) -> pd.Timestamp | None:
 
 def _of_positions(parts: list[Part]) -> list[Part]:
     identifiers = ("ticker", "name", "contract_id", "strike")
-    fitting = [part for part in parts if part.has("shares") and part.has(*identifiers)]
+    fitting = [
+        part for part in parts if part.has("shares", "long_shares") and part.has(*identifiers)
+    ]
     held = [p for p in fitting if not (is_of_trades(p) or says(p.title, "not_current"))]
     titled = [part for part in held if _is_titled(part)] or (held or fitting)[:1]
     headers = [set(map(simplify, part.names)) for part in titled]
@@ -165,23 +182,3 @@ def _of_positions(parts: list[Part]) -> list[Part]:
 def _is_titled(part: Part) -> bool:
     is_class = any(says(part.title, kind) for kind in ("stock", "option", "future"))
     return says(part.title, "positions") or (is_class and len(part.title.split()) < 3)
-
-
-def _balance(grid: Grid, table: Table) -> list[float]:
-    """The number beside a label such as 'Ending Cash', outside the table of positions."""
-    if isinstance(grid, Table) or len(grid) - len(table) < 2 or len(grid) > _MOST_SEARCHED:
-        return []
-    outside = grid.without(np.flatnonzero(np.isin(grid.lines, table.lines)))
-    rows = outside.rows(slice(None))
-    for label in CELLS["cash_balance"]:
-        for n, row in enumerate(rows):
-            amounts = [at for at, cell in enumerate(row) if is_number(cell)]
-            is_labelled = amounts and label in map(simplify, row[: amounts[0]])
-            if (
-                is_labelled
-                and (len(amounts) == 1 or label != "cash")
-                and "%" not in row[amounts[0]]
-            ):
-                whole = Table(outside.columns, outside.lines, header=[row], reading=table.reading)
-                return [numbers_in(whole, amounts[0], np.arange(len(rows)) == n)[n]]
-    return []

@@ -17,6 +17,7 @@ from cvarhedge.data.tables.dates import undated_rows
 from cvarhedge.data.tables.days import are_months, are_serial_dates, is_date, may_be_date
 from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.headers import choose_header, frame_header
+from cvarhedge.data.tables.split_dates import with_whole_dates
 from cvarhedge.data.tables.stacked import given_part, parts_at, report_parts
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import clean_label, is_missing, named, role_of, says
@@ -35,6 +36,8 @@ def dated_table(grid: Grid, reading: Reading) -> tuple[Table, int]:
     rows = grid.header + grid.head if isinstance(grid, Table) else grid.head
     found = _date_column(rows)
     across = _date_row(rows[:_TITLES], least=3 if found else 2)
+    if not found and across is None and (whole := with_whole_dates(grid, reading)) is not None:
+        return dated_table(whole, reading)
     if across is not None and not (found and _count_dates(rows, found[0]) > 2):
         reading.notes.append("The dates run across the columns.")
         grid = _transposed(grid, across, reading)

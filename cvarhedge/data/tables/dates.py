@@ -37,6 +37,9 @@ def read_dates(
         return whole
     columns = [table.columns[at].distinct() for at in positions]
     found = {cell: candidates(cell) for _, cells in columns for cell in cells}
+    if months and any(re.fullmatch(r"\d{4}\.(09|11)", cell) for cell in found):
+        # As a number, the month 2023.10 loses its zero.
+        found |= {cell: candidates(cell + "0") for cell in found if cell[4:] == ".1"}
     if not months:
         found = {cell: without_months(entry) for cell, entry in found.items()}
     order = _order(found, table, table.names[positions[0]])

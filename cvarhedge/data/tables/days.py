@@ -39,7 +39,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d")
 _SHORT_NUMBER = re.compile(r"(?!(19|20)\d\d\.[01]\d$)-?\d{1,4}(\.\d*)?")
 _DECIMAL = re.compile(r"-?\d{1,7}\.\d*")
 _SERIAL = re.compile(r"[1-7]\d{4}([.,]\d+)?")
-_UNIX = re.compile(r"\d{9,10}|\d{12,13}")
+_UNIX = re.compile(r"(\d{9,10})(\d{3}){0,3}")  # in seconds, or down to nanoseconds
 _EXCEL_EPOCH, _UNIX_EPOCH = date(1899, 12, 30), date(1970, 1, 1)
 _CENTURY_PIVOT = 50  # 49 is 2049, and 50 is 1950
 
@@ -115,9 +115,8 @@ def candidates(cell: str) -> Candidates:
         found = _from_parts(cell[:2], cell[2:4], cell[4:], year_first=False)
         end = _month_end(cell[:4], cell[4:])
         return Candidates(None, found.dates | {"ym": end}) if end and len(cell) == 6 else found
-    if _UNIX.fullmatch(cell):
-        seconds = int(cell) // (1000 if len(cell) > 10 else 1)
-        day = _UNIX_EPOCH + timedelta(seconds=seconds)
+    if unix := _UNIX.fullmatch(cell):
+        day = _UNIX_EPOCH + timedelta(seconds=int(unix[1]))
         return _one("Unix time, in UTC", day if day.year < 2100 else None)
     return _NO_DATE
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvarhedge.data.cells import SPACES
+from cvarhedge.data.cells import SPACES, matches
 from cvarhedge.data.vocabulary import MISSING
 
 _CURRENCY = (
@@ -53,11 +53,6 @@ class Written:
 def is_number(cell: str) -> bool:
     """Whether a cell looks like a number, under either decimal mark."""
     return bool(_NUMBER.match(cell.replace("−", "-").replace("\xa0", " ").replace("\u202f", " ")))
-
-
-def matches(text: pa.Array, pattern: str) -> np.ndarray:
-    """Mark the cells in which a regular expression is found."""
-    return np.asarray(pc.match_substring_regex(text, pattern).fill_null(False))
 
 
 def present_cells(text: pa.Array) -> pa.Array:

@@ -23,7 +23,15 @@ from cvarhedge.data.tables.days import is_date
 from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.sections import may_stop_short, without_sections
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import TOTALS, is_header_word, is_missing, named, role_of, simplify
+from cvarhedge.data.vocabulary import (
+    OPTION_TYPES,
+    TOTALS,
+    is_header_word,
+    is_missing,
+    named,
+    role_of,
+    simplify,
+)
 from cvarhedge.errors import DataError
 
 
@@ -58,8 +66,9 @@ def listed_table(
     body, above = grid.take(slice(start, None)), grid.head[: max(row, 0)]
     if not sections:
         return assemble(_data_rows(body, names, summaries, reading), [names], reading)
-    if row >= 0 and (joined := _with_corner(names, grid.head[start : start + 1])):
-        names, body = joined, body.take(slice(1, None))
+    for join in (_with_types, _with_corner) if row >= 0 else ():
+        if len(body) and (joined := join(names, body.rows(slice(1))[0])):
+            names, body = joined, body.take(slice(1, None))
     body, headings = without_sections(body, names, reading)
     body = _data_rows(body, names, summaries, reading)
     titles = [
@@ -69,9 +78,16 @@ def listed_table(
     return replace(table, above=above, headings=titles + headings)
 
 
-def _with_corner(names: list[str], below: list[list[str]]) -> list[str]:
+def _with_types(names: list[str], below: list[str]) -> list[str]:
+    """Quotes pivoted by their type have a second row of names, all calls and puts."""
+    if len(names) > 2 and all(cell.lower() in OPTION_TYPES for cell in below[1:]):
+        return [names[0], *map(" ".join, zip(names[1:], below[1:], strict=True))]
+    return []
+
+
+def _with_corner(names: list[str], below: list[str]) -> list[str]:
     """Under two rows of names, pandas gives the index's name a third."""
-    pairs = list(zip(names, below[0], strict=True)) if below else []
+    pairs = list(zip(names, below, strict=True))
     if any(cell for _, cell in pairs) and all(not c or (not n and role_of(c)) for n, c in pairs):
         return [name or cell for name, cell in pairs]
     return []

@@ -11,14 +11,14 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvarhedge.data.cells import Column
+from cvarhedge.data.cells import Column, matches
 from cvarhedge.data.options import advice
-from cvarhedge.data.tables.figures import Written, is_number, matches, present_cells, undress
+from cvarhedge.data.tables.figures import Written, is_number, present_cells, undress
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import MISSING, named
 from cvarhedge.errors import DataError, listing
 
-_LETTER_CODE = r"^ *([A-EPST]|\.[A-Za-z]|\$\$ER.*) *$"
+_LETTER_CODE = r"^ *([A-HJ-NP-Z]|NC|:|\.[A-Za-z]|\$\$ER.*) *$"  # I and O are slips for digits
 
 
 def is_text(column: Column) -> bool:
@@ -84,6 +84,13 @@ def read_numbers(
             values[at] = np.full(len(table), np.nan)
         table.refuse(np.isinf(values[at]), at, "is not a finite number")
     return {at: values[at] for at in positions}
+
+
+def optional_numbers(table: Table, *roles: str) -> np.ndarray:
+    """The numbers of a column that is only consulted; all NaN if it is absent or holds text."""
+    at = table.first(*roles)
+    values = {} if at is None else read_numbers(table, [at], optional=[at])
+    return next(iter(values.values()), np.full(len(table), np.nan))
 
 
 def _without_letters(table: Table, position: int) -> pa.Array:

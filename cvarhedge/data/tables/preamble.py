@@ -2,6 +2,7 @@
 
 import re
 from datetime import date
+from itertools import pairwise
 from pathlib import Path
 
 from cvarhedge.data.options import advice
@@ -33,11 +34,22 @@ def dates_in(text: str) -> list[tuple[str, str]]:
     return found
 
 
+def lines_above(table: Table) -> list[str]:
+    """The rows over a table as text. Dates that stand under their labels get a line each."""
+    lines = []
+    for labels, row in pairwise([[], *table.above]):
+        pairs = [(over, cell) for over, cell in zip(labels, row, strict=False) if over or cell]
+        is_pair = len(pairs) > 1 and all(o and c and not re.search(r"\d", o) for o, c in pairs)
+        is_pair = is_pair and not (DATE_LABEL.search(row[0]) or EXPIRY_LABEL.search(row[0]))
+        lines += map(" ".join, pairs if is_pair else [row])
+    return lines
+
+
 def stated_date(table: Table) -> str | None:
     """The day that the lines above a table are of; the last of a period."""
     titles = [text for line, text in table.headings if len(table) and line < table.lines[0]]
     titles = [text for text in titles if DATE_LABEL.search(text)]  # a table's own come first
-    lines = [dates_in(text) for text in (*titles, *map(" ".join, table.above))]
+    lines = [dates_in(text) for text in (*titles, *lines_above(table))]
     lines = [[d for d in line if not EXPIRY_LABEL.search(d[0])] for line in lines]
     lines = [line for line in lines if line and not _OTHER_LABEL.search(line[-1][0])]
     labelled = [line for line in lines if DATE_LABEL.search(line[0][0])]

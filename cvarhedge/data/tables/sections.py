@@ -7,6 +7,7 @@ import numpy as np
 from cvarhedge.data.cells import HEAD_ROWS, Grid
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.body import leave_out
+from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.vocabulary import CELLS, named, says, simplify
 
 _TICKER = re.compile(r"[A-Z0-9.\-/]{1,7}")
@@ -76,6 +77,10 @@ def _without_notes(body: Grid, reading: Reading) -> Grid:
     stop = len(body)
     for start in gaps[::-1] if len(body.columns) > 3 else []:
         rows = body.rows(slice(start, stop))
+        is_prose = not any(any(row[2:]) or is_number(row[1]) for row in rows)
+        if is_prose and any(len(row[1].split()) > 3 and row[1].endswith(".") for row in rows):
+            stop = start  # footnotes, each after its mark
+            continue
         if any(
             any(row[2:]) or not re.search(r"[^\W\d][ :]", row[0] + " " * (not row[1]))
             for row in rows

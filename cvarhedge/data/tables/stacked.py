@@ -49,7 +49,7 @@ def fitting_tables(
     if not chosen:
         raise NoTableError(
             f"none of its tables has the columns needed: {listing(map(_named, parts), 20)}. "
-            f"Choose one, as with {advice('table', 1)}."
+            f"Choose one, as with {advice('table', len(parts))}, to learn which column it lacks."
         )
     report_parts(grid, parts, chosen, reading)
     tables = []

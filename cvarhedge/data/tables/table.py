@@ -2,12 +2,12 @@
 
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from cvarhedge.data.cells import Grid
+from cvarhedge.data.cells import Column, Grid
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.vocabulary import named
@@ -55,6 +55,10 @@ class Table(Grid):
     def roles(self, roles: Iterable[str]) -> dict[str, int]:
         """The position of each of these roles that is present."""
         return {role: at for role in roles if (at := self.find(role)) is not None}
+
+    def adding(self, name: str, column: Column) -> "Table":
+        """A copy with one more column."""
+        return replace(self, columns=[*self.columns, column], header=[[*self.names, name]])
 
     def under(self, marks: Sequence[tuple[int, object]]) -> np.ndarray:
         """For each row, the value of the last of these lines that is above it, or None."""

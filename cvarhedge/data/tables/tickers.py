@@ -6,6 +6,7 @@ import pandas as pd
 from cvarhedge.data.options import advice
 from cvarhedge.data.tables.numbers import is_text
 from cvarhedge.data.tables.table import Table
+from cvarhedge.data.vocabulary import is_missing
 from cvarhedge.errors import listing
 
 
@@ -40,6 +41,8 @@ def tickers_in(table: Table, position: int) -> pd.Index:
 def lasting_names(table: Table, ticker: int, dates: pd.DatetimeIndex) -> pd.Index:
     """The tickers; or a permanent identifier, where a ticker changes or passes to another firm."""
     at = None if table.reading.is_given("ticker") else table.first("permanent_id")
+    if at is None and not table.reading.is_given("ticker"):
+        _warn_of_changes(table, ticker)
     if at is None or (at == ticker and table.first("issue") is None):
         return pd.Index(table.labels(ticker, "ticker"), name="ticker", dtype=str)
     codes, names = table.columns[at].distinct()
@@ -62,6 +65,24 @@ def lasting_names(table: Table, ticker: int, dates: pd.DatetimeIndex) -> pd.Inde
     return pd.Index([name.removesuffix(".0") for name in names], name="ticker", dtype=str).take(
         codes
     )
+
+
+def _warn_of_changes(table: Table, ticker: int) -> None:
+    """An ISIN or a CUSIP may change by itself, so only the user can say that it should rule."""
+    if (at := table.first("security_code")) is None or at == ticker:
+        return
+    (codes, names), (held, tickers) = (table.columns[n].distinct() for n in (at, ticker))
+    pairs = pd.DataFrame({"code": codes, "ticker": held}).drop_duplicates()
+    pairs = pairs[[not is_missing(names[code]) for code in pairs["code"]]]
+    changed = pairs["ticker"][
+        pairs.duplicated("code", keep=False) | pairs.duplicated("ticker", keep=False)
+    ]
+    if len(changed):
+        table.reading.warnings.append(
+            f"By {table.names[at]!r}, tickers change or are reused "
+            f"({listing((tickers[n] for n in changed.unique()), 4)}). To go by that column give "
+            f"{advice('read_as', {table.names[at]: 'ticker'})}."
+        )
 
 
 def _repeats(dates: pd.DatetimeIndex, *codes: np.ndarray) -> bool:
