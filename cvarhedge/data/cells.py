@@ -31,7 +31,7 @@ class Column:
     stored: np.ndarray | None = None
 
     @classmethod
-    def of(cls, cells: Sequence[object]) -> Self:
+    def of(cls, cells: Sequence[object] | np.ndarray) -> Self:
         """Build a column from Python objects of mixed types."""
         stored, text = np.full(len(cells), np.nan), [None] * len(cells)  # type: np.ndarray, list
         for row, cell in enumerate(cells):

@@ -46,8 +46,8 @@ def _parser_for(row: list[str], grid: Grid) -> Parser[Parsed] | None:
     has = {role for role in HEADERS if named(names, role)}
     has |= {"shares"} if {"long_shares", "short_shares"} <= has else set()
     roles = {role_of(cell) for cell in row if cell}
-    names_rows, is_priced = has & {"ticker", "name"}, "date" in has and has & PRICE_FIELDS
-    is_priced = is_priced and not {"weight", "shares", "market_value"} <= has  # a fund's file
+    names_rows, is_fund = has & {"ticker", "name"}, {"weight", "shares", "market_value"} <= has
+    is_priced = "date" in has and has & PRICE_FIELDS and not is_fund
     is_quoted, is_held = has & {"bid", "price", "last", "close", "mark"}, has & {"shares", "filled"}
     has_options = ("strike" in has and ("K" not in row or has & {"bid", "price"})) or (
         has & {"ticker", "contract_id"}

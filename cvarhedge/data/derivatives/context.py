@@ -8,7 +8,6 @@ import pandas as pd
 
 from cvarhedge.data.derivatives.sides import rise, type_in
 from cvarhedge.data.derivatives.units import mid_prices
-from cvarhedge.data.tables.days import candidates
 from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.preamble import (
     DATE_LABEL,
@@ -61,9 +60,10 @@ def with_dates(frame: pd.DataFrame, table: Table, *, stacked: bool) -> pd.DataFr
             told = [entry for entry in headed if not DATE_LABEL.search(entry[1])]
         frame, used = _from_headings(frame, table, "expiry", told), {day for *_, day in told}
     elif several:
-        expiries = set(frame["expiry"].dt.date)
-        if not all(expiries & {*candidates(day).dates.values()} for *_, day in headed):
-            frame = _from_headings(frame, table, "date", headed)
+        dated = _from_headings(frame, table, "date", headed)
+        # A heading may only repeat the expiry of the rows under it.
+        is_expiry = "date" in dated and (dated["date"] == dated["expiry"]).all()
+        frame = frame if is_expiry and not DATE_LABEL.search(headed[-1][1]) else dated
     if "date" not in frame and (stated := stated_date(table)) and stated not in used:
         frame = _dated(frame, table, stated, "the lines above the table")
     return frame if {"date", "expiry"} <= set(frame) else _from_name(frame, table)

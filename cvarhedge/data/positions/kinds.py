@@ -44,6 +44,8 @@ _DEBT_OR_SWAP = re.compile(
 )
 _TOTAL = re.compile(r"(?i)((grand|sub|overall|account|net)[ -]?)?totals?\b.*|.*[ -](sub)?totals?:?")
 _LOT = re.compile(r"(?i)(tax )?lot\W+\d+|\d+[-/.]\d+[-/.]\d+")  # by its number or its date
+_MONEY_FUND, _LETTER = re.compile("[A-Z]{3}XX"), re.compile(r"[^\W\d]")
+_PRICES = ("price", "share_price", "close")
 _LETTERS = {"f": "future", "s": "stock"}
 
 
@@ -150,24 +152,16 @@ def _cash(rows: _Rows, stated: np.ndarray, headed: np.ndarray, is_plain: np.ndar
     by_ticker &= rows.names(lambda cell: not cell or says(cell, "cash")) | ~is_plain
     by_ticker &= ~is_currency | (len(table.columns) > 2)
     # With neither a ticker nor a name, the word may stand in any column; a currency is not it.
-    surely |= (
-        rows.anywhere(
-            lambda cell: says(cell, "cash") and _is_cash_name(cell), no_ticker & ~rows.names(bool)
-        )
-        & rows.has_tickers
-    )
+    bare = no_ticker & rows.has_tickers & ~rows.names(_LETTER.search)
+    surely |= rows.anywhere(lambda cell: says(cell, "cash") and _is_cash_name(cell), bare)
+    if (by_custom := rows.tickers(_MONEY_FUND.fullmatch)).any():
+        value, shares = (optional_numbers(table, role) for role in ("market_value", "shares"))
+        surely |= by_custom & ((value == shares) | (optional_numbers(table, *_PRICES) == 1))
     is_fund = rows.names(lambda cell: says(cell, "money_fund"))
-    if (
-        by_custom := rows.tickers(re.compile("[A-Z]{3}XX").fullmatch)
-    ).any():  # money funds' tickers
-        at_one = optional_numbers(table, "price", "share_price", "close") == 1
-        surely |= by_custom & (
-            at_one | (optional_numbers(table, "market_value") == optional_numbers(table, "shares"))
-        )
     maybe = (by_ticker & (stated != "stock")) | is_fund | (stated == "cash") | (stated == "rest")
     if not (maybe | (headed == "cash")).any():
         return surely
-    price = optional_numbers(table, "price", "share_price", "close")
+    price = optional_numbers(table, *_PRICES)
     at_par = (np.abs(price - 1) < 0.005) | (price == 100)
     return surely | (maybe & (at_par | np.isnan(price))) | ((headed == "cash") & (price == 1))
 
@@ -191,7 +185,7 @@ def _totals(rows: _Rows, unnamed: np.ndarray, is_plain: np.ndarray) -> np.ndarra
     worded = rows.tickers(re.compile(r"[A-Z][a-z]{2}\D*").fullmatch) & nameless & is_plain.any()
     if (vague | worded).any() and rows.has_tickers and (at := table.first("shares")) is not None:
         marks |= (vague | worded) & nameless & table.columns[at].map(is_missing)
-        is_priced = ~np.isnan(optional_numbers(table, "price", "share_price", "close"))
+        is_priced = ~np.isnan(optional_numbers(table, *_PRICES))
         marks |= worded & ~is_priced & ~nameless[is_plain].any()
         shares = optional_numbers(table, "shares")
         marks |= (

@@ -131,8 +131,8 @@ def signed(table: Table, amounts: np.ndarray, taken: Collection[int | None]) -> 
             )
     headed = table.under([(n, bool(_SHORT_SECTION.fullmatch(t))) for n, t in table.headings])
     amounts = np.where(headed.astype(bool), -np.abs(amounts), amounts)
-    if (at := table.first("market_value")) is not None and (amounts >= 0).all():
-        owed = table.columns[at].matches(r"^\W*[-(]\W*[1-9]") & (amounts > 0)
+    if (value := table.first("market_value")) is not None and (amounts >= 0).all():
+        owed = table.columns[value].matches(r"^\W*[-(]\W*[1-9]") & (amounts > 0)
         if owed.any():
             table.reading.warnings.append(
                 f"The value on {table.place(int(owed.argmax()))} is negative, but the quantity is "

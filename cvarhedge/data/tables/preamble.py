@@ -36,7 +36,7 @@ def dates_in(text: str) -> list[tuple[str, str]]:
 
 def lines_above(table: Table) -> list[str]:
     """The rows over a table as text. Dates that stand under their labels get a line each."""
-    lines = []
+    lines: list[str] = []
     for labels, row in pairwise([[], *table.above]):
         pairs = [(over, cell) for over, cell in zip(labels, row, strict=False) if over or cell]
         is_pair = len(pairs) > 1 and all(o and c and not re.search(r"\d", o) for o, c in pairs)
