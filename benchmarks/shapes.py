@@ -80,8 +80,9 @@ def solved(shape: Shape, route: str) -> tuple[float, float]:
 def measure(name: str) -> list[str]:
     ours, optimum = min(solved(SHAPES[name], "auto") for _ in range(3))
     theirs, plain = solved(SHAPES[name], "direct")
-    over, off = ("over ", "") if np.isnan(plain) else ("", f"{abs(optimum / plain - 1):.0e}")
-    row = [name, f"{ours:.2f} s", f"{over}{theirs:.0f} s", f"{over}{theirs / ours:.0f}x", off]
+    over = "over " if np.isnan(plain) else ""
+    assert over or abs(optimum / plain - 1) < 1e-6, (name, optimum, plain)
+    row = [name, f"{ours:.2f} s", f"{over}{theirs:.0f} s", f"{over}{theirs / ours:.0f}x"]
     print(row, file=sys.stderr, flush=True)
     return row
 
@@ -90,5 +91,5 @@ if __name__ == "__main__":
     words = [word for word in sys.argv[1:] if not word.startswith("-")] or [""]
     with threadpool_limits(1):
         rows = [measure(name) for name in SHAPES if any(word in name for word in words)]
-    header = ["shape", "cvarhedge", "direct route", "speed-up", "difference in the optimum"]
+    header = ["shape", "cvarhedge", "direct route", "speed-up"]
     report("shapes", header, rows)
