@@ -60,7 +60,7 @@ def rows_of(
     known = {"index_weights": weights, "actions": actions, "start": prices.index[260]}
     for names in sizes:
         terms = [COSTS] if names is None else [COSTS, ch.MaxNames(names)]
-        fund = ch.backtest_tracker(prices, terms=terms, cash=1e9, **known)
+        fund = ch.backtest_tracker(prices, None, terms=terms, cash=1e9, **known)
         ratio = fund.tracking_error / fund.expected_tracking_error
         figures = [f"{fund.tracking_error:.3%}", f"{fund.turnover:.1%}", f"{ratio:.2f}"]
         print(names, *figures, file=sys.stderr, flush=True)
@@ -102,8 +102,10 @@ def simulated_decision(count: int, names: int | None) -> float:
         "accept_jumps": prices.columns,  # the tails are fat, and nothing splits
         "terms": [COSTS] if names is None else [COSTS, ch.MaxNames(names)],
     }
-    first, bought = timed(lambda: ch.rebalance(prices[:300], cash=1e9, **asked), 1)
-    later, _ = timed(lambda: ch.rebalance(prices, holdings=bought.holdings, cash=1e7, **asked), 1)
+    first, bought = timed(lambda: ch.rebalance(prices[:300], None, cash=1e9, **asked), 1)
+    later, _ = timed(
+        lambda: ch.rebalance(prices, None, holdings=bought.holdings, cash=1e7, **asked), 1
+    )
     return max(first, later)
 
 

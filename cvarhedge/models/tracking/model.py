@@ -53,7 +53,7 @@ class TrackerModel(Model[Tracker]):
     def __init__(
         self,
         stocks: pd.DataFrame,
-        index: IndexPrices | None = None,
+        index: IndexPrices | None,
         *,
         index_weights: IndexWeights | None = None,
         actions: pd.DataFrame | None = None,
@@ -179,7 +179,7 @@ def fit_tracker(
 
 def track(
     stocks: pd.DataFrame,
-    index: IndexPrices | None = None,
+    index: IndexPrices | None,
     *,
     index_weights: IndexWeights | None = None,
     actions: pd.DataFrame | None = None,
@@ -210,7 +210,7 @@ def track(
 
     Args:
         stocks: Prices, days by stocks. Every row is used: pass the window you want.
-        index: Its prices on the same days, or a column's name; optional with ``index_weights``.
+        index: Its prices on the same days, a column's name, or None with ``index_weights``.
         index_weights: Rows of date, ticker and weight, as ``read_index_weights`` gives them, or
             today's weights by ticker. They are moved by prices between their dates.
         actions: Corporate actions, as ``read_actions`` gives them; ``stocks`` are then as traded.

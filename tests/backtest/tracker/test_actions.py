@@ -26,7 +26,9 @@ def scaled(row, **factors):
 
 
 def run(stocks, **changes):
-    return ch.backtest_tracker(stocks, **{"index_weights": FIRST, "window": 50} | changes)
+    return ch.backtest_tracker(
+        stocks, **{"index": None, "index_weights": FIRST, "window": 50} | changes
+    )
 
 
 @pytest.mark.parametrize(
@@ -176,7 +178,7 @@ def test_real_raw_prices_with_their_actions_equal_the_adjusted_ones(market_data)
     )
     asked = {"index_weights": raw, "window": 60, "schedule": "monthly"}
     listed = ch.read_actions(table[["date", "symbol", "dividend", "split"]])
-    fund = ch.backtest_tracker(raw, actions=listed, reinvest_dividends=True, **asked)
-    plain = ch.backtest_tracker(adjusted, **asked)
+    fund = ch.backtest_tracker(raw, None, actions=listed, reinvest_dividends=True, **asked)
+    plain = ch.backtest_tracker(adjusted, None, **asked)
     assert "split" in set(fund.events.event)
     assert list(fund.daily.value) == pytest.approx(list(plain.daily.value), rel=1e-5)

@@ -40,13 +40,15 @@ FIRST = weights_on([0])
 
 
 def rebalance(**changes):
-    return ch.rebalance(STOCKS, **{"index_weights": FIRST, "holdings": REPLICA} | changes)
+    return ch.rebalance(
+        STOCKS, **{"index": None, "index_weights": FIRST, "holdings": REPLICA} | changes
+    )
 
 
 def test_old_weights_drift_with_prices_in_every_form():
     rows = FIRST.melt(var_name="ticker", value_name="weight").assign(date="2022-01-03")
     for given in (FIRST, rows, TODAY, dict(100 * TODAY)):
-        tracker = ch.track(STOCKS, index_weights=given)
+        tracker = ch.track(STOCKS, None, index_weights=given)
         assert tracker.weights.to_dict() == pytest.approx(TODAY.to_dict(), abs=1e-7)
     assert rebalance().orders.empty
 
@@ -54,7 +56,7 @@ def test_old_weights_drift_with_prices_in_every_form():
 def test_a_backtest_sees_no_later_weights_and_replicates_for_nothing():
     later = pd.concat([FIRST, weights_on([70], shares=REPLICA[::-1].set_axis(NAMES))])
     plain, changed = (
-        ch.backtest_tracker(STOCKS, index_weights=w, window=40) for w in (FIRST, later)
+        ch.backtest_tracker(STOCKS, None, index_weights=w, window=40) for w in (FIRST, later)
     )
     pd.testing.assert_frame_equal(
         plain.daily[: STOCKS.index[70]], changed.daily[: STOCKS.index[70]]
@@ -69,7 +71,7 @@ def test_a_new_member_is_bought_on_its_first_day():
     stocks = STOCKS.copy()
     stocks.iloc[:-1, 0] = np.nan
     weights = pd.concat([FIRST.drop(columns="A"), weights_on([-1])])
-    week = ch.rebalance(stocks, index_weights=weights, holdings=REPLICA.drop("A"))
+    week = ch.rebalance(stocks, None, index_weights=weights, holdings=REPLICA.drop("A"))
     assert week.holdings["A"] * PRICES["A"] / week.value == pytest.approx(TODAY["A"], abs=1e-3)
     assert set(week.reasons) == {"index change"}
 
@@ -94,7 +96,7 @@ def test_our_forecast_holds_out_of_sample_for_a_sample_of_names():
     own, weights = generator.uniform(0.01, 0.025, 150), generator.lognormal(0, 1, 150)
     returns = generator.normal(size=(300, 4)) @ loadings + own * generator.normal(size=(300, 150))
     stocks = pd.DataFrame((1 + returns).cumprod(0), pd.bdate_range("2020", periods=300))
-    tracker = ch.track(stocks, index_weights=pd.Series(weights), terms=[ch.MaxNames(30)])
+    tracker = ch.track(stocks, None, index_weights=pd.Series(weights), terms=[ch.MaxNames(30)])
     active = tracker.weights.to_numpy() - weights / weights.sum()
     truth = np.sqrt(252 * (np.sum((loadings @ active) ** 2) + own**2 @ active**2))
     assert 0.8 < truth / tracker.expected_tracking_error < 1.1
@@ -136,9 +138,9 @@ def test_the_search_finds_the_best_names_and_its_bound_is_below_them(seed):
 def test_names_are_kept_unless_a_swap_pays():
     stocks, _, shares = market(names=[f"N{at:02}" for at in range(30)])
     asked = {"index_weights": weights_on([0], stocks, shares), "terms": [ch.MaxNames(10)]}
-    held = ch.rebalance(stocks, as_of=stocks.index[-15], cash=1e7, **asked).holdings
+    held = ch.rebalance(stocks, None, as_of=stocks.index[-15], cash=1e7, **asked).holdings
     kept, swapped = (
-        ch.rebalance(stocks, holdings=held, turnover_aversion=aversion, **asked)
+        ch.rebalance(stocks, None, holdings=held, turnover_aversion=aversion, **asked)
         for aversion in (1, 0)
     )
     assert set(kept.holdings.index) == set(held.index) != set(swapped.holdings.index)
@@ -166,8 +168,8 @@ def test_active_limits_bind_on_the_final_shares():
 def test_a_cvar_limit_holds_on_a_days_active_loss(model):
     held = TODAY * [1.5, 1.5, 1, 1, 0.5, 1, 1, 0.5]
     asked = {"holdings": held / held.sum(), "turnover_aversion": 1e4, "scenarios": model}
-    free = ch.track(STOCKS, index_weights=FIRST, **asked)
-    bound = ch.track(STOCKS, index_weights=FIRST, cvar_limit=free.cvar / 2, **asked)
+    free = ch.track(STOCKS, None, index_weights=FIRST, **asked)
+    bound = ch.track(STOCKS, None, index_weights=FIRST, cvar_limit=free.cvar / 2, **asked)
     assert bound.cvar == pytest.approx(free.cvar / 2, rel=1e-5)
     growth = (STOCKS / STOCKS.shift())[1:]
     plain = ch.cvar(1 - growth @ bound.weights / (growth @ TODAY), 0.9)
@@ -211,7 +213,7 @@ def test_impact_and_a_volume_cap_spare_a_thin_stock():
 def test_the_frontier_trades_error_for_turnover():
     generator = np.random.default_rng(0)
     weights = weights_on(slice(None, None, 5)) * generator.lognormal(0, 0.1, (16, 8))
-    fund = ch.backtest_tracker(STOCKS, index_weights=weights, window=55, frontier=[1e4])
+    fund = ch.backtest_tracker(STOCKS, None, index_weights=weights, window=55, frontier=[1e4])
     assert fund.frontier.loc[1.0, "turnover"] == fund.turnover > fund.frontier.turnover[1e4]
 
 

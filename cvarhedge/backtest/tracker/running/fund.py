@@ -42,7 +42,7 @@ from cvarhedge.models.tracking.risk.factors import RiskModel
 
 def backtest_tracker(
     stocks: pd.DataFrame,
-    index: IndexPrices | None = None,
+    index: IndexPrices | None,
     *,
     index_weights: IndexWeights | None = None,
     actions: pd.DataFrame | None = None,

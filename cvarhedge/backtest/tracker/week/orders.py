@@ -53,7 +53,7 @@ _SHORT_WINDOW = 60
 
 def rebalance(
     stocks: pd.DataFrame,
-    index: IndexPrices | None = None,
+    index: IndexPrices | None,
     *,
     index_weights: IndexWeights | None = None,
     actions: pd.DataFrame | None = None,
