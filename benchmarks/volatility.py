@@ -53,9 +53,7 @@ def main() -> None:
         rates = ch.read_prices(MARKET_DATA / "fx_krw_bok.csv.gz")
         series["won per yen"] = rates["KRW_per_100JPY"].dropna()[:"2006"]
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
-        rows = [
-            measure(*named, *model) for named in series.items() for model in MODELS
-        ]
+        rows = [measure(*named, *model) for named in series.items() for model in MODELS]
     header = ["series", "model", "cvarhedge, per fit", "arch, per fit", "speed-up"]
     report("volatility", [*header, "windows below / at / above arch / where arch fails"], rows)
 

@@ -37,8 +37,9 @@ def solve(
 ) -> Solution:
     """Solve a CVXPY problem exactly, setting its variables' values and its duals.
 
-    Terms made by ``cvar``, ``cvxpy.cvar`` or ``cvxpy.sum_largest`` are solved by scenario
-    reduction. Raises ``InfeasibleError`` or ``UnboundedError`` with the cause, or ``SolverError``.
+    Terms made by ``cvar``, ``cvxpy.cvar`` or ``cvxpy.sum_largest``, and CVaR that is spelt out
+    with a vector of excesses or ``cvxpy.pos``, are solved by scenario reduction.
+    Raises ``InfeasibleError`` or ``UnboundedError`` with the cause, or ``SolverError``.
 
     Args:
         problem: Any problem that CVXPY solves.

@@ -157,7 +157,10 @@ def expression(sum_: Iterable[Part], size: int) -> cp.Expression:
 
 def values(sum_: Iterable[Part], size: int) -> Array:
     """The sum at the variables' values."""
-    return sum((factor * numbers(node) for factor, node in sum_), np.zeros(size))
+    total = np.zeros(size)
+    for factor, node in sum_:
+        total += factor * numbers(node)
+    return total
 
 
 def times(factor: Factor, node: cp.Expression) -> cp.Expression:

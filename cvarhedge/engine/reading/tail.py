@@ -45,7 +45,7 @@ class Block:
             picked *= self.link
         else:
             picked = picked @ self.link
-        picked = picked.toarray() if sparse.issparse(picked) else picked
+        picked = picked if isinstance(picked, np.ndarray) else picked.toarray()
         picked *= np.reshape(pick(self.factor, scenarios), (-1, 1))
         return picked
 
@@ -62,7 +62,7 @@ class Block:
         return replace(self, link=link if link.ndim == 1 else sparse.csr_array(link))
 
     def _picked(self, scenarios: Indices) -> Matrix:
-        if sparse.issparse(self.matrix):
+        if not isinstance(self.matrix, np.ndarray):
             picked = self.matrix[scenarios]
             return picked.toarray() if self.link.ndim == 1 else picked
         if self.matrix.flags.f_contiguous:  # as pandas stores it: gather along the columns
