@@ -1,4 +1,4 @@
-"""Whole contracts: how good a hedge a few seconds buy, beside HiGHS's own search given far longer."""
+"""Whole contracts: the hedge that three seconds buy, beside a far longer search by HiGHS."""
 
 import warnings
 from multiprocessing import Pool

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Real
 from typing import Any, get_args
 
@@ -127,7 +128,11 @@ def _without_optimum(problem: cp.Problem, outcome: Outcome) -> tuple[str | None,
     if is_proved or is_infeasible(whole.constraints):
         is_own = whole is problem or is_infeasible(problem.constraints)
         return cp.INFEASIBLE, explain_infeasible(problem if is_own else whole)
-    if (error := explain_unbounded(problem)) is not None:
+    error = explain_unbounded(problem)
+    if error is not None and not error.arbitrage and outcome.route == "direct":
+        with suppress(SolverError):  # with no direction to show, it is only the solver's word
+            error = None if attempt_as_written(problem, Settings()).is_proved else error
+    if error is not None:
         return cp.UNBOUNDED, error
     advice = " The direct route does not rescale: try the default." * (outcome.route == "direct")
     return None, SolverError(

@@ -38,10 +38,6 @@ class Call:
     status: Status
     exchange: tuple[Any, ...] = ()
 
-    def integers(self) -> list[int]:
-        """The columns that had to be whole, apart from switches."""
-        return [int(at[0]) for at in self.exchange[0]["param_prob"].x.integer_idx]
-
     def as_matrices(self) -> tuple[Form, Answer] | None:
         """The problem as the solver saw it, less integrality, and the answer.
 

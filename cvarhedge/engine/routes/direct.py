@@ -21,7 +21,7 @@ UNSCALED_DOUBT = (
 )
 _SAFE_UNSCALED = 1e-4, 1e7
 _ROUNDING = 1e-12
-_MOST_LOTS = 1e6
+_LARGEST_VARIABLE = 1e6
 _SEARCH_DIGITS = 1e-9  # no search tells apart objectives that are closer than this share
 _CANCELLING = 100.0  # how much smaller than its terms the objective's sway may be by chance
 
@@ -62,9 +62,9 @@ def _gap(problem: cp.Problem, call: Call, settings: Settings, value: float) -> t
         return np.inf, True
     proof = certify(form, answer)
     # A search is believed only in units that let its continuous optimum be proved, and that keep
-    # one lot and the objective clear of its absolute tolerances.
-    lots = np.abs(answer.point[call.integers()]).max(initial=0.0)
-    is_clear = lots <= _MOST_LOTS and not 0 < abs(value - form.constant) < _SAFE_UNSCALED[0]
+    # the variables and the objective clear of its absolute tolerances.
+    is_clear = np.abs(answer.point).max() <= _LARGEST_VARIABLE
+    is_clear &= not 0 < abs(value - form.constant) < _SAFE_UNSCALED[0]
     if has_integers(problem) and is_clear and proof.gap(form.objective(answer.point)) <= ACCURATE:
         terms = max(proof.terms, abs(value - form.constant))
         doubt = max(doubt, _SEARCH_DIGITS * abs(value - form.constant))
