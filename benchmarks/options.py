@@ -9,13 +9,14 @@ from __future__ import annotations
 import sys
 import time
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import psutil
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report
+from benchmarks.harness import MARKET_DATA, report, timed
 from cvarhedge.backtest.options.books import NAMED, books_of
 from cvarhedge.backtest.options.strategies import DESK_RULES, LEAST_CVAR
 
@@ -73,9 +74,7 @@ def trial(market: str) -> pd.DataFrame:
             "periods": own.periods,
             "estimated marks": own.estimated,
         }
-    table = pd.DataFrame(columns)
-    table.loc["geometric mean of those"] = np.exp(np.log(table.loc["over the best rule"]).mean())
-    return table
+    return pd.DataFrame(columns)
 
 
 def closes_only(market: str) -> pd.DataFrame:
@@ -129,26 +128,25 @@ def crash() -> pd.DataFrame:
 
 
 def speed() -> pd.DataFrame:
-    """Seconds of CPU, and the process's memory in GB."""
+    """Seconds, and the process's memory afterwards."""
     panel, found = chains(MARKETS["txo"][0]), {}
-    began = time.process_time()
-    history = ch.OptionHistory(panel, multiplier=50)
-    history._records[""].observed(5)
-    found[f"prepare {len(history.dates):,} days"] = time.process_time() - began
+
+    def prepared() -> ch.OptionHistory:
+        history = ch.OptionHistory(panel, multiplier=50)
+        history._records[""].observed(5)
+        return history
+
+    seconds, history = timed(prepared, 1)
+    found[f"prepare {len(panel):,} quotes of {len(history.dates):,} days, seconds"] = seconds
     day = history.dates[-1]
     book = books_of("dealer", history)(history, day).assign(contracts=lambda t: 100 * t.contracts)
     candidates = panel[(panel.date == day) & (panel.expiry > day) & (panel.bid > 0)]
     candidates = candidates.nlargest(200, "volume")
     for name, lot in (("fractional", 0), ("whole", 1)):
-        times = []
-        for _ in range(5):
-            began = time.process_time()
-            ch.hedge_options(book, history, lot=lot, fee=10, candidates=candidates)
-            times.append(time.process_time() - began)
-        found[f"{name} hedge, {len(candidates)} candidates"] = np.median(times)
-    return pd.Series(found | {"memory": psutil.Process().memory_info().rss / 1e9}).to_frame(
-        "measured"
-    )
+        hedge = partial(ch.hedge_options, book, history, lot=lot, fee=10, candidates=candidates)
+        found[f"{name} hedge among {len(candidates)} candidates, seconds"] = timed(hedge)[0]
+    found["memory, GB"] = psutil.Process().memory_info().rss / 1e9
+    return pd.Series(found).to_frame("measured")
 
 
 PARTS = {

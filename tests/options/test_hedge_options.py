@@ -197,6 +197,8 @@ def test_the_command_writes_orders_and_takes_them_back_as_held(cli, tmp_path, to
         "--json",
     ]
     first = cli(*words, "--lot", 0, "--output", orders).json
+    closing = cli(*words, "--candidates", "sample:simulated-book").json
+    assert sorted(order["contracts"] for order in closing["orders"]) == [25, 30, 40]
     assert len(pd.read_csv(orders)) == len(first["orders"])
     assert cli(*words, "--lot", 0, "--held", orders).json["cvar_before"] == pytest.approx(
         first["cvar"]

@@ -13,7 +13,7 @@ from cvarhedge.checks import check_choice
 from cvarhedge.errors import DataError
 from cvarhedge.market.calendar import DAYS_A_YEAR
 from cvarhedge.market.contracts import greeks
-from cvarhedge.models.options.lines import OptionBook, read_book, read_lines
+from cvarhedge.models.options.lines import OptionBook, book_lines, read_lines
 from cvarhedge.scenarios.options.history import OptionHistory
 
 Rule: TypeAlias = Callable[[pd.DataFrame], pd.DataFrame]
@@ -39,7 +39,7 @@ def books_of(book: OptionBook | str | Rule, history: OptionHistory) -> Books:
         return Chosen(book)
     if isinstance(book, pd.DataFrame) and "days" in book and "expiry" not in book:
         return Chosen(Rolled.checked(book))
-    lines, others = read_book(book, history, history.dates[0])
+    lines, others = book_lines(book, history, history.dates[0])
     if others:
         raise DataError("backtest_options takes options, futures and shares; replay takes notes.")
     if not lines["contracts"].any():

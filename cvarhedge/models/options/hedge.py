@@ -11,7 +11,7 @@ from cvarhedge.errors import DataError, warn
 from cvarhedge.market.calendar import Day
 from cvarhedge.models.labels import Bounds
 from cvarhedge.models.mandate import Options
-from cvarhedge.models.options.lines import OptionBook, read_book, read_lines
+from cvarhedge.models.options.lines import OptionBook, book_lines, read_lines
 from cvarhedge.models.options.mandate import GAP, OptionMandate
 from cvarhedge.models.options.result import OptionHedge
 from cvarhedge.models.terms import Term
@@ -80,10 +80,10 @@ def hedge_options(
     True
     """
     mandate, day = OptionMandate.of(locals()), checked(history)._day(as_of)
-    lines, others = read_book(book, history, day)
+    lines, others = book_lines(book, history, day)
     if not (lines["contracts"].any() or any(others.values())):
         raise DataError("The book holds nothing.")
-    hedges, strangers = (None, {}) if held is None else read_book(held, history, day, "held")
+    hedges, strangers = (None, {}) if held is None else book_lines(held, history, day, "held")
     if strangers:
         raise DataError("held takes listed options, futures and shares; put the rest in the book.")
     if candidates is not None:

@@ -30,7 +30,7 @@ _TYPES = {
 }
 
 
-def read_book(
+def book_lines(
     book: OptionBook, history: OptionHistory, day: pd.Timestamp, what: str = "book"
 ) -> tuple[pd.DataFrame, dict[Instrument, float]]:
     """A book's listed contracts and shares, and its other instruments."""
