@@ -4,7 +4,7 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-slow test-peers lint docs serve-docs bench
+.PHONY: demo test test-slow test-peers lint docs serve-docs pictures bench
 
 demo: $(VENV)/.core
 	$(BIN)/cvarhedge demo --report demo.html
@@ -31,6 +31,9 @@ docs: $(VENV)/.docs
 
 serve-docs: $(VENV)/.docs
 	$(BIN)/mkdocs serve
+
+pictures: $(VENV)/.core
+	$(BIN)/python -m tools.pictures
 
 # Rewrites the tables in docs/. Nothing else should be running.
 bench: .venv-bench/.bench

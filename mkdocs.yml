@@ -28,9 +28,16 @@ markdown_extensions:
 
 nav:
   - Home: index.md
+  - Tutorials:
+      - tutorial-hedging.md
+      - tutorial-fund.md
+      - tutorial-solvers.md
+      - glossary.md
   - Hedging:
+      - options.md
       - hedging.md
       - derivatives.md
+      - surface.md
       - autocallable.md
       - hedge-backtest.md
   - Index funds:
@@ -54,7 +61,7 @@ nav:
   - Reference:
       - job-reference.md
       - api-reference.md
-      - sources.md
+      - papers.md
   - The project:
       - architecture.md
       - contributing.md
