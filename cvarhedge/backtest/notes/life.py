@@ -106,10 +106,9 @@ class Life:
         weights = -b * c * d, 3 * a * c * d, -3 * a * b * d, a * b * c
         state, raised = self.state, np.maximum(logs, FLOOR)[None]
         terms = state.schedule, state.rate, state.carry[0], state.quanto[0]
-        total = sum(
-            weight / 6 * _grid(*terms, at).at(raised, lowest, owed, day=day)
-            for at, weight in enumerate(weights, start=rung - 1)
-        )
+        total = np.zeros(len(logs))
+        for at, weight in enumerate(weights, start=rung - 1):
+            total += weight / 6 * _grid(*terms, at).at(raised, lowest, owed, day=day)
         if logs.min() >= FLOOR:
             return total
         later = state.after(day)
@@ -134,8 +133,10 @@ class Life:
 
 @lru_cache(maxsize=32)  # notes of one schedule share their grids, at about 15 MB each
 def _grid(schedule: Schedule, rate: float, carry: float, quanto: float, rung: int) -> Grid:
-    numbers = np.array([[1.0, np.exp(rung * _RUNG), carry, quanto]]).T.copy()
-    state = NoteState(schedule, (0,), *numbers, correlation=np.eye(1), rate=rate, smiles=(None,))
+    level, volatility, *drifts = np.array([[1.0], [np.exp(rung * _RUNG)], [carry], [quanto]])
+    state = NoteState(
+        schedule, (0,), level, volatility, drifts[0], drifts[1], np.eye(1), rate, (None,)
+    )
     return Grid(state, _RANGE, purpose="every close")
 
 

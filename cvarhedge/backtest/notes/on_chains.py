@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -17,15 +19,17 @@ from cvarhedge.backtest.notes.history import History
 from cvarhedge.backtest.notes.life import Hedged, Life
 from cvarhedge.display.progress import progress
 from cvarhedge.errors import DataError
-from cvarhedge.instruments import Autocallable, Market
+from cvarhedge.instruments import Autocallable, Market, checks
 from cvarhedge.market.calendar import DAYS_A_YEAR
 from cvarhedge.models.options.desk import Desk, Menu
 from cvarhedge.models.options.lines import TERMS, labelled, read_lines
 from cvarhedge.models.options.mandate import OptionMandate
+from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.options.history import OptionHistory
 
 _UNITS = 1e4  # of the index in a note, so that its hedge is a usual number of contracts
+_LABEL, _TASKS = "Replaying notes", 8  # tasks for a cluster
 _SLACK = 45  # days planned beyond the last maturity
 
 
@@ -91,7 +95,9 @@ class ChainReplay:
     mandate: OptionMandate
     strategies: Sequence[str]
 
-    def run(self, issues: Sequence[int]) -> list[Hedged]:
+    def run(
+        self, issues: Sequence[int], workers: int | None, scheduler: str | None
+    ) -> list[Hedged]:
         """Each note is sold on the first day of trading from its row in ``issues``."""
         planned = self._planned(wanted := self.history.dates[issues])
         starts = self._open(planned[planned.searchsorted(wanted)]).unique()
@@ -100,14 +106,34 @@ class ChainReplay:
             raise DataError(
                 "No note can be issued: the chains end before its first day of trading."
             )
+        observed = pd.DatetimeIndex([day for note in notes for day in note.observations])
+        days = self._open(planned.append(observed)).union(self._quoted[-1:]).unique()
+        days = days[days <= self._quoted[-1]]
+        if scheduler is None and workers in (None, 1):
+            return self._hedged((notes, days))
+        # Notes that live together share each day's surface and scenarios, so they stay together.
+        size = math.ceil(len(notes) / checks.whole(workers or _TASKS, "workers"))
+        tasks = [(notes[at : at + size], days) for at in range(0, len(notes), size)]
+        return [
+            *chain(
+                *map_tasks(
+                    ChainReplay._hedged,
+                    tasks,
+                    shared=self,
+                    workers=workers,
+                    scheduler=scheduler,
+                    label=_LABEL,
+                )
+            )
+        ]
+
+    def _hedged(self, task: tuple[list[Autocallable], pd.DatetimeIndex]) -> list[Hedged]:
+        notes, days = task
         accounts = [
             _Account(note, self.history, {name: _Hedge(self._nothing) for name in self.strategies})
             for note in notes
         ]
-        observed = pd.DatetimeIndex([day for note in notes for day in note.observations])
-        days = self._open(planned.append(observed)).union(self._quoted[-1:]).unique()
-        days = days[days <= self._quoted[-1]]
-        with progress("Replaying notes", len(days)) as advance:
+        with progress(_LABEL, len(days)) as advance:
             for day, end in zip(days, [*days[1:], days[-1]], strict=True):
                 sold = (one for one in accounts if pd.Timestamp(one.note.issue) <= day)
                 if live := [one for one in sold if not one.is_closed]:

@@ -157,7 +157,9 @@ def replay(
         market.add_chains(checked(chains))
         chosen = _chosen(strategies or list(STRATEGIES), list(STRATEGIES))
         run = ChainReplay(note, market.history(), chains, mandate, chosen).run
-        return _result(run(market.issue_days(note, months, start, end)), rules.beta)
+        return _result(
+            run(market.issue_days(note, months, start, end), workers, scheduler), rules.beta
+        )
     names = _strategies(strategies, {"futures": futures, "stocks": stocks})
     market = assembly.Assembly(prices, rate, dividend)
     market.add_volatility(model, volatility_window, volatility)

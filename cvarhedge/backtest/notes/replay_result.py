@@ -126,9 +126,8 @@ class Replay(Result):
             Table("Final", self.final, most=0),
             Table("Daily", self.daily, most=0),
         ]
-        return View(
-            "Hedge backtest", facts, tables, self._charts(), self._remarks(), self._doubts()
-        )
+        charts, remarks = self._charts(), self._remarks()
+        return View("Hedge backtest", facts, tables, charts, remarks, warnings=self._doubts())
 
     def _doubts(self) -> list[str]:
         if not self._forecasts:

@@ -108,8 +108,12 @@ class Grid:
                 lattice, fields = leg.stages[place].lattice, leg.values[place][:, since]
                 values = lattice.look_up(fields[0], logs, orders)
                 if len(fields) > 1 and np.any(owed):
-                    values = values + owed * lattice.look_up(fields[1], logs, orders)
-                total = values if leg.barrier is None else total + values * holds
+                    values += owed * lattice.look_up(fields[1], logs, orders)
+                if leg.barrier is None:
+                    total = values
+                else:
+                    values *= holds
+                    total += values
         return total
 
     def value(self) -> float:

@@ -45,19 +45,21 @@ def _horner(coefficients: Array, column: int, x: float) -> float:
 @njit(cache=True, fastmath=True)
 def on_line(values: Array, logs: Array, start: float, spacing: float, weights: Array) -> Array:
     """Values at log levels along one axis. Each cell's polynomial is formed once."""
-    cells, formed = np.empty((POINTS, len(values))), np.zeros(len(values), np.bool_)
-    out, density = np.empty(len(logs)), 1 / spacing
+    out, density, size = np.empty(len(logs)), 1 / spacing, len(values)
+    low, high = 0, size - POINTS
+    if len(logs) < size:  # a few points may need only a few cells
+        low, high = high, low
+        for log in logs:
+            first, _ = _locate((log - start) * density, size)
+            low, high = min(low, first), max(high, first)
+    cells = np.zeros((POINTS, size - POINTS + 1))
+    for power in range(POINTS):
+        for node in range(POINTS):
+            for cell in range(uint64(low), uint64(high + 1)):
+                cells[power, cell] += weights[power, node] * values[cell + uint64(node)]
     for point in range(len(logs)):
-        place, within = _locate((logs[point] - start) * density, len(values))
-        first = uint64(place)
-        if not formed[first]:
-            formed[first] = True
-            for power in range(POINTS):
-                total = 0.0
-                for node in range(POINTS):
-                    total += weights[power, node] * values[first + uint64(node)]
-                cells[power, first] = total
-        out[point] = _horner(cells, first, within)
+        first, within = _locate((logs[point] - start) * density, size)
+        out[point] = _horner(cells, uint64(first), within)
     return out
 
 

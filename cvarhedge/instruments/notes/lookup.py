@@ -26,17 +26,23 @@ def value_at_horizon(state: NoteState, moves: Moves) -> Array:
     _require_matching_columns(state, moves)
     schedule, paths = state.schedule, _Paths(state, moves)
     owed: Numbers = schedule.owed
-    paid, alive = np.zeros(len(moves)), np.ones(len(moves), dtype=bool)
+    paid: Numbers = 0.0
+    alive = np.ones(len(moves), dtype=bool)
     for place in (seen := np.flatnonzero(schedule.days <= moves.days).tolist()):
         worst = reduce(np.minimum, paths.advance(int(schedule.days[place])))
         ends, cash, owed = schedule.observe(place, worst, paths.lowest, owed)
-        paid += cash * alive * moves.interest(float(schedule.times[place]))
+        cash *= alive
+        cash *= moves.interest(float(schedule.times[place]))
+        paid = np.add(cash, paid, out=cash)
         alive &= ~ends
-    if moves.days >= schedule.days[-1] or not alive.any():
-        return paid
+    if not alive.any():
+        return np.asarray(paid)
     points = Points(paths.advance(moves.days), paths.lowest, owed)
     values = shocked_values(state.after(moves.days), points, alive, moves)
-    return paid + values * alive if seen else values
+    if seen:
+        values *= alive
+        values += paid
+    return values
 
 
 class _Paths:

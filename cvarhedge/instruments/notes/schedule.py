@@ -132,7 +132,7 @@ class Schedule:
         """One observation, given the worst log level then and the lowest one up to then."""
         period = self.periods[place]
         ends = worst >= threshold(period.strike)
-        paid: Array = np.where(ends, period.payout, 0.0)
+        paid: Array = np.multiply(ends, period.payout, dtype=float)
         if place == len(self.periods) - 1:
             held = self.knock_in is not None and self.barriers[0].holds(lowest)
             held &= worst >= threshold(self.knock_in or NEVER)

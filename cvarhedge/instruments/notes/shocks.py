@@ -50,7 +50,7 @@ class Points(NamedTuple):
         return Points(self.logs[:, rows], *parts)
 
 
-def toward_zero(values: Array, worst: Array, certain: float) -> Array:
+def toward_zero(values: Array, worst: Array, certain: Numbers) -> Array:
     """Values read no lower than ``FLOOR``, carried on to the ``worst`` log levels under it."""
     return certain + (values - certain) * np.exp(np.minimum(worst - FLOOR, 0.0))
 

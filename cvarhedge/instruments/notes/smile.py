@@ -26,7 +26,8 @@ _WING = SCORES[SCORES > 4.25] - _TRUSTED[-1]
 _FORWARD = 64  # the place of the forward among the strikes
 _STRIKES = 2.2 * np.sinh(0.05 * (np.arange(121) - _FORWARD))  # in deviations at the money
 # The derivative by those strikes, to fourth order.
-_SLOPE = np.gradient(_ONES := np.eye(len(_STRIKES)), axis=0)
+_ONES = np.eye(len(_STRIKES))
+_SLOPE = np.array(np.gradient(_ONES, axis=0))
 _SLOPE[2:-2] = (4 * _SLOPE[2:-2] - (_ONES[4:] - _ONES[:-4]) / 4) / 3
 _SLOPE /= (_SLOPE @ _STRIKES)[:, None]
 # A quantile's rise per unit of score, in those deviations: where trusted, and beyond.

@@ -62,11 +62,14 @@ def state(note: Autocallable, market: Market) -> NoteState:
         rows.append(
             (volatility, rate - dividend, (fx_volatility[at] or 0) * (fx_correlation[at] or 0))
         )
+    volatilities, carries, quantos = np.array(rows).T.copy()
     return NoteState(
         left,
         names,
         levels,
-        *np.array(rows).T.copy(),
+        volatilities,
+        carries,
+        quantos,
         correlation=market._correlations(names),
         rate=-math.log(market.discount(life)) / life,
         smiles=tuple(smiles),
@@ -199,5 +202,5 @@ def _closes(note: Autocallable, market: Market, start: float, end: float) -> int
     in_years = isinstance(note.observations[0], float)
     if today is None or (in_years and market._calendar.name == WEEKDAYS):
         return 0
-    days = (np.datetime64(today, "D") + round(years * DAYS_A_YEAR) for years in (start, end))
+    days = (np.datetime64(str(today)) + round(years * DAYS_A_YEAR) for years in (start, end))
     return market._calendar.closes(*days)

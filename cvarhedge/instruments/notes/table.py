@@ -95,7 +95,7 @@ def _parse(grid: Grid, reading: Reading) -> dict[Autocallable, float]:
     cells: dict[str, Cells] = {}
     for term in found.keys() & {"name", "monitoring", "underlyings", "memory", "knocked_in"}:
         cells[term] = _words(table, term, found[term])
-    dated = [term for term in ("issue", "maturity") if term in found]
+    dated: list[str] = [term for term in ("issue", "maturity") if term in found]
     if "observations" in found and table.columns[found["observations"]].matches(_A_DATE).any():
         dated.append("observations")
     cells |= _values(table, {term: found[term] for term in dated}, dates=True)
@@ -171,7 +171,7 @@ def _values(table: Table, found: dict[str, int], *, dates: bool) -> dict[str, Ce
     )
     places = range(len(found))
     read = read_dates(tall, places, blanks=True) if dates else read_numbers(tall, places).values()
-    cells = {}
+    cells: dict[str, Cells] = {}
     for (term, rows), name, column in zip(items.items(), tall.names, read, strict=True):
         values = pd.Series(column)
         if term in _LEVELS:

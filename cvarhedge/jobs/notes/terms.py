@@ -65,7 +65,8 @@ class NoteTerms(Spec):
         terms = self.pick(*NoteTerms.model_fields)
         for key in terms.keys() & {"strikes", "coupon", "coupon_barrier", "lizard_coupon"}:
             terms[key] = one_for_all(terms[key])
-        return Autocallable(**terms | more)
+        terms.update(more)
+        return Autocallable(**terms)
 
 
 class NoteInLife(NoteTerms):

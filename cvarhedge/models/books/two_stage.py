@@ -35,7 +35,7 @@ _HELD_OUT = 0.2  # of the window, to measure the tracking error on days that wer
 
 
 class SecondStage(TypedDict, total=False):
-    """The options of ``hedge_book`` that the second stage takes."""
+    """The options of ``hedge_book`` that the second stage takes, and the listed options."""
 
     horizon: int | None
     beta: float
@@ -52,6 +52,7 @@ class SecondStage(TypedDict, total=False):
     shock_correlation: float
     seed: int
     terms: Sequence[Term]
+    chains: OptionHistory | None
     gap: float | None
 
 
@@ -139,7 +140,6 @@ class TwoStageModel(BookModel):
         market: Market,
         scenarios: Scenarios,
         first: FirstStage,
-        chains: OptionHistory | None = None,
         **options: Unpack[SecondStage],
     ) -> None:
         if not as_book(book):
@@ -153,7 +153,7 @@ class TwoStageModel(BookModel):
             options["budget"] = -sum(n * held.value(market) for held, n in book.items())
         options.setdefault("exposure_cost", 1e-4)
         options["bounds"] = bounds = _tracker_held_long(options.get("bounds"), listed)
-        if chains is not None:
+        if (chains := options.pop("chains", None)) is not None:
             notional = sum(abs(n) * held.exposure(market) for held, n in book.items())
             chain = listed_options(chains, str(first.index.name), market, moves.days, notional)
             listed += chain.options
@@ -161,7 +161,7 @@ class TwoStageModel(BookModel):
             costs = pd.Series(per_label(options.get("cost"), names, "cost", 0.0), names)
             options["cost"] = costs.add(pd.Series(chain.costs), fill_value=0.0)
             options["bounds"] = chain.bounds | bounds
-        super().__init__(book, listed, market, scenarios, **options)
+        super().__init__(book, listed, market, scenarios, **options)  # type: ignore[misc]
 
     def _solved(self, start: Solution | None) -> TwoStageHedge:
         first = self._first
@@ -196,7 +196,6 @@ def hedge_two_stage(
     tracker_beta: float = 0.9,
     tracker_bounds: Bounds = None,
     tracking_error: float | None = None,
-    chains: OptionHistory | None = None,
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
@@ -218,12 +217,11 @@ def hedge_two_stage(
         tracker_bounds: (lower, upper) weights, or such pairs by stock.
         tracking_error: The least annual tracking error that the tracker is given: by default the
             one measured on the last fifth of the days, by a tracker fitted without them.
-        chains: The index's options. The liquid ones of the market's day join the hedges at their
-            marks, and each contract held costs its spread. Give a ``volatility_shock`` too.
         **second_stage: The options of ``hedge_book`` but ``cost_share``. The ``budget`` is by
             default the book's proceeds, and the bond lends or borrows what is left;
             ``exposure_cost`` is 0.0001. The tracker is held long, unless ``bounds`` name
-            ``"tracker"``.
+            ``"tracker"``. With ``chains``, an ``OptionHistory`` of the index, the liquid options of
+            the market's day join the hedges at their marks, and each one held costs its spread.
 
     >>> prices = ch.read_prices("sample:simulated-market").iloc[-100:, :9]
     >>> scenarios = ch.simulate(np.log(prices).diff(), "normal", n=200)
@@ -238,6 +236,6 @@ def hedge_two_stage(
     fitting = {"beta": tracker_beta, "cvar_limit": cvar_limit, "bounds": tracker_bounds}
     first = FirstStage(stocks, index, tracking_error, solver=solver, **fitting)
     gap = second_stage.pop("gap", None)
-    model = TwoStageModel(book, hedges, market, scenarios, first, chains, **second_stage)
+    model = TwoStageModel(book, hedges, market, scenarios, first, **second_stage)
     found = model.solve(solver=solver, route=route, time_limit=time_limit, options=options, gap=gap)
     return cast(TwoStageHedge, found)
