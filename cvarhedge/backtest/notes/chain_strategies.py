@@ -64,12 +64,14 @@ class Sold:
 
 
 def _by_greeks(with_vega: bool, sold: Sold, menu: Menu, mandate: OptionMandate) -> Array:
-    """The vega with the option at the money that is nearest the note's maturity; then the delta."""
+    """The vega with one option, at first at the money and near the maturity; then the delta."""
     table, each = menu.table, greeks(menu.table)
     lower, upper = mandate.limits(np.inf, table)
     amounts, size = np.zeros(len(table)), table["size"].to_numpy()
     options = np.flatnonzero(table["offered"] & (table["type"] != "F"))
     if with_vega and len(options):
+        kept = options[table["held"].to_numpy()[options] != 0]  # a roll costs two spreads
+        options = kept if len(kept) else options
         centre = table.iloc[options[:1]].assign(years=sold.state.schedule.times[-1])
         at = options[
             separations(centre.assign(strike=centre["forward"]), table.iloc[options]).argmin()

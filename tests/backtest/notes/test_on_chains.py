@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 import cvarhedge as ch
-from cvarhedge.models.options.hedge import hedge_options
-from cvarhedge.scenarios.options.history import OptionHistory
 
 PARTS = ["note", "hedge", "basis", "carry", "cost"]
 NOTE = ch.Autocallable(
@@ -24,7 +22,7 @@ def chain():
 
 @pytest.fixture(scope="module")
 def chains(chain):
-    return OptionHistory(chain)
+    return ch.OptionHistory(chain)
 
 
 @pytest.fixture(scope="module")
@@ -69,10 +67,11 @@ def test_the_issuer_sells_options_and_the_book_adds_up(sold):
     assert (sold.daily["options"].unstack("strategy").iloc[0][["delta-vega", "options"]] < 0).all()
     assert sold.book.sum().to_numpy() == pytest.approx(sold.final[PARTS].sum(axis=1))
     assert list(sold.book_statistics.index) == ["futures", "delta-vega", "options"]
+    assert "P&L, options" in sold.summary()
 
 
 def test_a_hedge_knows_neither_later_chains_nor_other_strategies(sold, chain, chains, prices):
-    known = OptionHistory(chain[chain["date"] <= chains.dates[-33]])
+    known = ch.OptionHistory(chain[chain["date"] <= chains.dates[-33]])
     settings = {"step": 5, "futures_cost_bps": 2, "strategies": ["options"]}
     early = ch.replay(once(chains), prices["INDEX"], chains=known, **settings)
     assert early.notes["ending"].item() == "open"
@@ -105,9 +104,9 @@ def test_options_beat_futures_on_a_book_of_notes_today_and_in_two_stages(chains,
         initial=surface.spot,
         notional=5e7,
     )
-    listed = hedge_options({note: -1}, chains, lot=0)
+    listed = ch.hedge_options({note: -1}, chains, lot=0)
     future = listed.orders[:1].assign(type="F")[["expiry", "type"]]
-    assert listed.cvar < 0.6 * hedge_options({note: -1}, chains, lot=0, candidates=future).cvar
+    assert listed.cvar < 0.6 * ch.hedge_options({note: -1}, chains, lot=0, candidates=future).cvar
 
     stocks, market = prices.iloc[-150:, :9], ch.Market(volatility={"INDEX": surface})
     scenarios = ch.simulate(np.log(stocks).diff(), "normal", horizon=5, n=500)
