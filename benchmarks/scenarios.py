@@ -47,8 +47,8 @@ def main() -> None:
     with threadpool_limits(1):
         baseline, _ = timed(draw_normals)
         rows = [measure(history, model, baseline) for model in ("garch", "ewma", "bootstrap", "t")]
-    header = ["model", "whole call", "without fits", "NumPy, 10^8 normals", "ratio (limit 5x)"]
-    report("scenarios", [*header, "peak allocation over the result (limit 3x)"], rows)
+    header = ["model", "whole call", "without fits", "NumPy, 10^8 normals", "ratio"]
+    report("scenarios", [*header, "peak allocation over the result"], rows)
 
 
 if __name__ == "__main__":
