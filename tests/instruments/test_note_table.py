@@ -7,7 +7,7 @@ import cvarhedge as ch
 
 TABLE = """\
 Name,Underlyings,Initial,Issue date,Months,Strikes,Knock-in,Coupon,Coupon barrier,Memory,Quantity
-step-down,SPX; SX5E,"4,700.5; 4,500",2024-01-31,6,90-90-85,60,7.5%,,,-3
+step-down,SPX; SX5E,"4,700.5; 4,500",2024-01-31,6,90-90-85,60,7.5%,n/a,,-3
 phoenix,SPX,4800,2024-03-15,3,none 100% 95%,0.6,0.08,0.7,yes,2
 """
 
@@ -75,6 +75,7 @@ def test_a_maturity_gives_the_count_and_the_last_date(tmp_path):
         ("yes", "maybe", "line 3.*yes or no"),
         (",6,", ",,", "line 2.*months"),
         (",-3", ",", "line 2.*contracts"),
+        (",-3", ",NaN", "line 2.*contracts"),
         ("phoenix", "step-down", "listed twice"),
         ("Strikes", "Levels", "no column is named 'strikes'"),
     ],

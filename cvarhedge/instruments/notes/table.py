@@ -100,6 +100,9 @@ def _parse(grid: Grid, reading: Reading) -> dict[Autocallable, float]:
         dated.append("observations")
     cells |= _values(table, {term: found[term] for term in dated}, dates=True)
     cells |= _values(table, {t: at for t, at in found.items() if t not in cells}, dates=False)
+    if "contracts" in found:
+        unknown = np.array([not cell for cell in cells["contracts"]])
+        table.refuse(unknown, found["contracts"], "is not a number of contracts. Write 0 for none")
     book = {}
     for row in range(len(table)):
         given = {term: column[row] for term, column in cells.items() if column[row]}
@@ -131,11 +134,6 @@ def _columns(table: Table) -> dict[str, int]:
             )
     if not len(table):
         raise NoTableError("there is no row of data under the header.")
-    if "contracts" in found:
-        at = found["contracts"]
-        table.refuse(
-            table.columns[at].blank(), at, "is not a number of contracts. Write 0 for none"
-        )
     return found
 
 
@@ -188,6 +186,7 @@ def _items(column: Column, term: str, dates: bool) -> Cells:
     stored = np.full(len(column), np.nan) if column.stored is None else column.stored
     cells: Cells = []
     for text, number in zip(column.strings(), stored.tolist(), strict=True):
+        text = "" if text.lower() == "n/a" else text
         if not np.isnan(number) or not text or term in (*_AMOUNTS, "issue", "maturity"):
             cells.append([text if np.isnan(number) else number] if text else [])
             continue
