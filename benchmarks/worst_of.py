@@ -65,17 +65,18 @@ def scenarios(count: int = 10_000) -> pd.DataFrame:
 def nested(note: ch.Autocallable, returns: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
     """The P&L of some scenarios, each priced by Monte Carlo at its own levels and volatilities."""
     moves, today = Moves(returns, MARKET, followed=NAMES, **SHOCKS), note._state(MARKET)
-    paths = [[moves.log_growth(name, day) for name in NAMES] for day in range(1, HORIZON + 1)]
-    levels = today.levels[:, None] * np.exp(paths)
+    closes = [[moves.log_growth(name, day) for name in NAMES] for day in range(1, HORIZON + 1)]
+    levels = today.levels[:, None] * np.exp(closes)
     factors = np.array([moves.volatility_factor(name) for name in NAMES])
-    values = []
+    # Paths are few where they are dear, and many near maturity, where the payoff jumps most.
+    values, paths = [], 2**15 if (note.age or 0) < 2.5 else 2**18
     for row in rows:
         lowest = {"lowest": levels[:, :, row].min(), "initial": None}
         later = replace(note, age=(note.age or 0) + HORIZON / 252, **lowest)
         volatility = today.volatility * factors[:, row]
         market = replace(MARKET, spot=levels[-1, :, row], volatility=volatility)
-        values.append(simulate([later._state(market)], 2**15, int(row))[0].mean())
-    return np.array(values) - simulate([today], 2**18, 0)[0].mean()
+        values.append(simulate([later._state(market)], paths, int(row))[0].mean())
+    return np.array(values) - simulate([today], 8 * paths, 0)[0].mean()
 
 
 def error_row(name: str) -> list[str]:

@@ -26,6 +26,7 @@ from cvarhedge.risk import Array
 MOST_UNDERLYINGS = 3
 LEAST_VOLATILITY = 0.005  # under it, nodes a fraction of a day's move apart are too many
 _MOST_NODES = 30_000_000
+_SHORT_LIFE = 200  # closes; a barrier that ends sooner adds too much for the coarsest lattice
 # A barrier watched at longer steps is moved up to kill as many paths (Broadie, Glasserman and Kou).
 # At its last step it is moved less, which matches the mass that is left beside it too.
 _SHIFT, _LAST_SHIFT = 0.5826, 0.37
@@ -189,6 +190,9 @@ class Leg:
         period, fineness = self._schedule.periods[place], self._fineness
         count = len(self.state.levels)
         per_step, per_period = fineness.per_step[count - 1], fineness.per_period[count - 1]
+        life = self._schedule.days[self.barrier.last] if self.barrier else np.inf
+        if self._purpose in ("today", "quick") and life <= _SHORT_LIFE:
+            per_step = max(per_step, _FULL.per_step[1])
         stepped = self._watched or self._purpose == "every close"
         step = math.sqrt(period.years / (self._steps(place) if stepped else period.closes))
         if self._is_quick:
