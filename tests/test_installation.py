@@ -51,3 +51,5 @@ def test_a_fresh_install_runs_the_demo_and_the_readme(source, wheel, tmp_path, s
     assert "CVaR" in run(tools / "python", "-c", example[1], cwd=tmp_path)
     run(tools / "cvarhedge", "init", "desk", cwd=tmp_path)
     assert "Weights" in run(tools / "cvarhedge", "run", "desk/models/track.toml", cwd=tmp_path)
+    for job in ("hedge-options", "rebalance"):
+        assert "Orders" in run(tools / "cvarhedge", "run", f"desk/models/{job}.toml", cwd=tmp_path)
