@@ -114,7 +114,7 @@ class Surface(Result):
             "as_of": self.as_of,
             "spot": self.spot,
             "inside": self._inside().mean(),
-            "expiries": self.expiries.reset_index(),
+            "expiries": self.expiries.reset_index().to_dict("records"),
             "dropped": self.dropped["reason"].value_counts(),
         }
 
