@@ -52,7 +52,7 @@ class Demo(Result):
             tables,
             [*options.charts[:2], options.charts[-1], *fund.charts[:1]],
             [
-                "Real quotes are less tidy: backtest-options measures what a hedge leaves at real prices.",
+                "Real quotes are less tidy: backtest-options measures a hedge at real prices.",
                 "Next: `cvarhedge init DIR` writes example model files and data, to edit and run.",
             ],
             warnings=[*options.warnings, *fund.warnings],
