@@ -11,7 +11,7 @@ from cvxpy.reductions.solution import failure_solution
 
 from cvarhedge.engine.diagnosis.checking import ACCURATE
 from cvarhedge.engine.reading.recognition import is_reducible, recognise
-from cvarhedge.engine.reading.trees import nodes
+from cvarhedge.engine.reading.trees import has_integers, nodes
 from cvarhedge.engine.routes.as_written import attempt_recognised
 from cvarhedge.engine.settings import Settings, installed_solvers
 from cvarhedge.errors import CvarHedgeError
@@ -71,7 +71,7 @@ def _settings(problem: cp.Problem, solver: object, options: dict[str, object]) -
     own = {key: value for key, value in options.items() if key not in _CVXPY_OPTIONS}
     seconds = own.pop("time_limit", None)
     deadline = time.monotonic() + (seconds if isinstance(seconds, int | float) else float("inf"))
-    if not problem.is_mixed_integer():
+    if not has_integers(problem):
         return Settings(deadline=deadline)
     return Settings(name, _HIGHS_GAP | own, deadline) if name == "HIGHS" else None
 

@@ -13,9 +13,10 @@ import cvxpy as cp
 from cvxpy.reductions.solution import failure_solution
 
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
-from cvarhedge.engine.diagnosis.checking import ACCURATE, check_problem, has_integers
+from cvarhedge.engine.diagnosis.checking import ACCURATE, check_problem
 from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible, with_domain
 from cvarhedge.engine.exporting import export
+from cvarhedge.engine.reading.trees import has_integers
 from cvarhedge.engine.routes.as_written import attempt_as_written, shortened
 from cvarhedge.engine.routes.direct import UNSCALED_DOUBT
 from cvarhedge.engine.routes.outcome import Outcome

@@ -47,6 +47,11 @@ def declared(v, **attributes):
     return v.least(v.t + cp.sum(u) / K, u >= v.loss - v.t)
 
 
+def mirrored(v, **attributes):
+    u = cp.Variable(S, **attributes)
+    return v.least(-v.t - cp.sum(u) / K, u <= -v.loss - v.t)
+
+
 def columns(v):
     w, t, u = cp.Variable((N, 1)), cp.Variable((1, 1)), cp.Variable((S, 1))
     rules = [cp.sum(w) == 1, w >= 0, u * 1000 >= 0, u * 1000 >= -R @ w * 1000 - t * 1000]
@@ -97,6 +102,12 @@ SPELLINGS = {
     "maximised": lambda v: cp.Problem(
         cp.Maximize(MEAN @ v.w + 0.5 * v.t - 0.5 * cp.sum(v.u) / K),
         [cp.sum(v.w) == 1, v.u >= 0, v.u >= v.t - R @ v.w],
+    ),
+    "shortfalls of gains": lambda v: v.least(-v.cvar, v.u <= 0, 2 * v.u <= 2 * (-v.loss - v.t)),
+    "shortfalls declared non-positive": lambda v: mirrored(v, nonpos=True),
+    "shortfalls declared by bounds": lambda v: mirrored(v, bounds=[None, 0.001]),
+    "shortfalls named by an equality": lambda v: v.least(
+        -v.z, v.z == v.cvar, v.u <= 0, v.u <= -v.loss - v.t
     ),
     "floored at the threshold": lambda v: v.least(
         v.t + (cp.sum(v.u) - S * v.t) / K, v.u >= v.t, v.u >= v.loss
@@ -222,6 +233,9 @@ def test_slack_in_a_limit_or_an_equality_leaves_a_feasible_point():
         assert short_size(problem) == N
         assert max(np.max(rule.violation()) for rule in problem.constraints) < 1e-12
         assert np.abs(v.floors[1].dual_value).max() == 0
+    problem = v.best_mean(v.cvar == -1, v.u <= 0, v.u <= -v.loss - v.t)
+    assert ch.solve(problem).objective == pytest.approx(MEAN.max(), abs=1e-12)
+    assert max(np.max(rule.violation()) for rule in problem.constraints) < 1e-12
 
 
 def test_parameters_are_followed_wherever_they_stand():
@@ -243,6 +257,14 @@ def test_parameters_are_followed_wherever_they_stand():
             solution = ch.solve(problem, start=solution)
             assert short_size(problem) == N
             assert solution.objective == pytest.approx(plain_optimum(problem), abs=1e-10)
+
+
+def test_the_dual_of_a_definition_follows_a_parameter_on_its_variable():
+    v, weight = Letters(), cp.Parameter(nonneg=True)
+    for risk in (cp.cvar(weight * v.y, 0.93), cp.cvar(v.y, 0.93) + (weight * P) @ v.y):
+        problem = v.least(risk, v.y == v.loss)
+        for weight.value in (1.0, 3.0):
+            matches_cvxpy(problem)
 
 
 def test_a_limit_in_a_parameter_is_compiled_once_and_then_forgotten_with_its_problem():

@@ -67,6 +67,14 @@ def test_whole_numbers_are_ours_only_on_highs():
         assert problem.solver_stats.solver_name == name
 
 
+def test_a_finite_set_is_a_search_for_the_solver_that_was_named():
+    problem = with_a_parameter(1.0)
+    w = next(variable for variable in problem.variables() if variable.size == N)
+    problem += cp.Problem(cp.Minimize(0), [cp.FiniteSet(w, [0, 1])])
+    assert problem.solve("SCIPY", method="cvarhedge") == pytest.approx(-MEAN.max())
+    assert problem.solver_stats.solver_name == "SCIPY"
+
+
 def test_what_is_small_unbounded_or_without_cvar_goes_to_the_solver_that_was_named():
     w = cp.Variable(N)
     for objective, status in (

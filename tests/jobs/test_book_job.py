@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.engine import solving
 from cvarhedge.instruments import universe
 from cvarhedge.jobs.model_file import load_job
 
@@ -43,6 +44,19 @@ def test_the_option_book_is_hedged_in_whole_contracts(cli):
     found = cli("run", MODELS / "book.toml", "--json").json
     assert all(count == round(count) for count in found["positions"].values())
     assert found["evaluation"]["out_of_sample"] < 0.2 * found["cvar_before"]
+
+
+@pytest.mark.parametrize(
+    ("hedges", "stated", "gap"), [(20, {}, None), (21, {}, 0.01), (21, {"gap": 0}, 0)]
+)
+def test_only_a_search_among_many_hedges_stops_at_a_gap(model, monkeypatch, hedges, stated, gap):
+    future = '{{ kind = "future", name = "f{0}", underlying = "A", expiry = 0.{0}1 }},\n'
+    more = "".join(map(future.format, range(10, 8 + hedges)))
+    job = load_job(model("hedges = [\n", f"hedges = [\n{more}"), stated)
+    gaps, settings = [], solving._settings
+    monkeypatch.setattr(solving, "_settings", lambda *a: gaps.append(a[-1]) or settings(*a))
+    job.run()
+    assert gaps[0] == gap
 
 
 def test_the_two_stage_example_meets_its_volume_limit(cli):

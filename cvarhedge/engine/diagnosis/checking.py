@@ -49,12 +49,6 @@ def check_problem(problem: cp.Problem) -> None:
         raise DataError("The problem has no variables.")
 
 
-def has_integers(problem: cp.Problem) -> bool:
-    """CVXPY does not count the switches that a finite set becomes."""
-    has_set = any(isinstance(constraint, cp.FiniteSet) for constraint in problem.constraints)
-    return has_set or bool(problem.is_mixed_integer())
-
-
 def worst_violation(problem: cp.Problem) -> tuple[float, str]:
     """The largest relative violation at the variables' values, and what is violated."""
     values, worst = {}, (0.0, "")

@@ -14,6 +14,7 @@ from cvxpy.constraints import Equality, Inequality
 from cvarhedge.engine.diagnosis.checking import ACCURATE, describe, formula
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.reading.lifting import as_tail
+from cvarhedge.engine.reading.trees import has_integers
 from cvarhedge.engine.routes.as_written import attempt_as_written
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import InfeasibleError, SolverError
@@ -119,7 +120,7 @@ def _least_loosening(constraint: cp.Constraint, among: Sequence[cp.Constraint]) 
 
 
 def _status(problem: cp.Problem) -> str:
-    seconds = _INTEGER_SECONDS if problem.is_mixed_integer() else np.inf
+    seconds = _INTEGER_SECONDS if has_integers(problem) else np.inf
     try:
         return attempt_as_written(problem, Settings(deadline=time.monotonic() + seconds)).status
     except SolverError:

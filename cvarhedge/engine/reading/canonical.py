@@ -15,7 +15,7 @@ from scipy import sparse
 from cvarhedge.engine.reading.form import Form, selector
 from cvarhedge.engine.reading.lifting import LiftedTerm, lift
 from cvarhedge.engine.reading.tail import Block, Stretch, Tail
-from cvarhedge.engine.reading.trees import IrreducibleError
+from cvarhedge.engine.reading.trees import IrreducibleError, has_integers
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 
@@ -70,7 +70,7 @@ class Canonical:
         self.is_reusable = (
             0 < parameters <= _MOST_PARAMETERS
             and not any(atom.parameters() for atom in self.atoms)
-            and not problem.is_mixed_integer()
+            and not has_integers(problem)
             and self._whole.is_dpp()
         )
         """Whether ``refresh`` can follow new values of the parameters."""

@@ -75,6 +75,7 @@ class Substitution:
         self._substitute = Rewriter(lambda node: formula if node is variable else None)
         self._rewrite = Rewriter(self._replacement)
         self._atoms: list[tuple[cp.Expression, cp.Expression, list[Factor]]] = []
+        self.reads_parameters = bool(definition.constraint.parameters())
         self._links: list[tuple[cp.Constraint, Factor]] = []
         kept = [c for c in problem.constraints if c.id != definition.constraint.id]
         objective, *constraints = map(self._rewrite, [problem.objective, *kept])
@@ -110,10 +111,12 @@ class Substitution:
             sides = [isolated(piece, variable) for piece in pieces(atom.args[0])]
             if all(sides):
                 slopes = [side[0] for side in sides if side]
+                self.reads_parameters |= bool(atom.parameters())
                 self._atoms.append((node, new := self._substitute(atom), slopes))
                 return new
         total = as_total(node) if node.is_affine() else None
         if total and (found := isolated(parts(total.node, total.factor), variable)):
+            self.reads_parameters |= bool(node.parameters())
             stand_in = cp.Variable(node.shape)
             self._links.append((stand_in == self._substitute(node), found[0]))
             return stand_in

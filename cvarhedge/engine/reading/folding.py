@@ -70,7 +70,9 @@ class Folding:
             if id(node) not in kept
         }
         self.folds: list[Fold] = []
-        self.reads_parameters = False
+        self.reads_parameters = any(
+            node.parameters() for h in self._hinges.values() for node in (h.node, *h.constraints)
+        )
         self._uses: list[Hinge] = []
         self._equalities: list[tuple[cp.Constraint, Hinge, float]] = []
         self._rewrite = Rewriter(self._replacement)
@@ -97,9 +99,10 @@ class Folding:
         for hinge in self._hinges.values():
             if isinstance(node := hinge.node, cp.Variable):
                 levels = [values(floor.level, node.size) for floor in (hinge.base, *hinge.floors)]
-                node.save_value(shaped(np.max(levels, axis=0), node))
+                node.save_value(shaped(hinge.sign * np.max(levels, axis=0), node))
         for equality, hinge, slope in self._equalities:  # the hinge takes up any slack
-            hinge.node.save_value(hinge.node.value + max(-numbers(equality.expr) / slope, 0.0))
+            slack = max(-numbers(equality.expr) / slope, 0.0)
+            hinge.node.save_value(hinge.node.value + hinge.sign * slack)
 
     def restore_duals(self, duals: Duals, weights: Weights) -> None:
         """A floor's dual is its scenarios' weights; the base has the rest of their caps."""
@@ -135,7 +138,7 @@ class Folding:
         if not (found := self._among(terms)):
             return None
         if is_equality:
-            slope = float(np.sum(_take(list(terms), found[0].node)))
+            slope = found[0].sign * float(np.sum(_take(list(terms), found[0].node)))
             if not slope:
                 return None
             self._equalities.append((limit, found[0], slope))

@@ -55,7 +55,8 @@ def hinges(problem: cp.Problem, defined: set[int]) -> Iterator[Hinge]:
             sign = 1.0 if isinstance(node, cp.maximum) else -1.0
             floors = [Floor(parts(side, sign)) for side in node.args]
         elif isinstance(node, cp.Variable) and is_long(node) and node.id not in defined:
-            sign, floors = 1.0, _floors(node, problem.constraints)
+            both = [(sign, _floors(node, sign, problem.constraints)) for sign in (1.0, -1.0)]
+            sign, floors = max(both, key=lambda side: len(side[1]))
         else:
             continue
         base = next(filter(_is_level, floors), None)
@@ -67,33 +68,35 @@ def hinges(problem: cp.Problem, defined: set[int]) -> Iterator[Hinge]:
             yield Hinge(node, sign, base, others, count_variables(levels, defined))
 
 
-def _floors(variable: cp.Variable, constraints: list[cp.Constraint]) -> list[Floor]:
-    floors = _declared(variable)
+def _floors(variable: cp.Variable, sign: float, constraints: list[cp.Constraint]) -> list[Floor]:
+    """Those of ``sign * variable``: a shortfall of gains has ceilings."""
+    floors = _declared(variable, sign)
     if floors is None:
         return []
     for constraint in {constraint.id: constraint for constraint in constraints}.values():
         is_bound = isinstance(constraint, Inequality | cp.NonNeg | cp.NonPos)
         if is_bound and constraint.size == variable.size and holds(constraint, variable):
-            sign = -1.0 if isinstance(constraint, cp.NonNeg) else 1.0
-            found = isolated(parts(constraint.expr, sign), variable)
-            if found is not None and np.all(found[0] < 0):
-                floors.append(Floor(scaled(found[1], -1 / found[0]), constraint, -found[0]))
+            side = -1.0 if isinstance(constraint, cp.NonNeg) else 1.0
+            found = isolated(parts(constraint.expr, side), variable)
+            if found is not None and np.all((slope := -sign * found[0]) > 0):
+                floors.append(Floor(scaled(found[1], 1 / slope), constraint, slope))
     # Of "nonneg=True" and "u >= 0" together one is enough, and the constraint takes the dual.
     stated = [floor for floor in floors if floor.constraint is not None]
-    return stated if variable.attributes["nonneg"] and any(map(_is_zero, stated)) else floors
+    is_signed = variable.attributes["nonneg"] or variable.attributes["nonpos"]
+    return stated if is_signed and any(map(_is_zero, stated)) else floors
 
 
-def _declared(variable: cp.Variable) -> list[Floor] | None:
+def _declared(variable: cp.Variable, sign: float) -> list[Floor] | None:
     """The floor that the variable's attributes give it; None if they say anything else."""
     if not variable.num_attributes:
         return []
-    if variable.num_attributes == 1 and variable.attributes["nonneg"]:
+    if variable.num_attributes == 1 and variable.attributes["nonneg" if sign > 0 else "nonpos"]:
         return [Floor([])]
     if variable.num_attributes == 1 and variable.bounds is not None:
-        lower, upper = variable.bounds
+        lower, upper = variable.bounds[:: int(sign)]
         are_numbers = not any(isinstance(bound, cp.Expression) for bound in variable.bounds)
-        if are_numbers and np.isfinite(lower).all() and np.isposinf(upper).all():
-            return [Floor([Part(1.0, cp.Constant(lower))])]
+        if are_numbers and np.isfinite(lower).all() and np.isinf(upper).all():
+            return [Floor([Part(sign, cp.Constant(lower))])]
     return None
 
 

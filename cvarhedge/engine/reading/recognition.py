@@ -16,7 +16,7 @@ from cvarhedge.engine.reading.hinges import hinges
 from cvarhedge.engine.reading.kinks import is_kinked
 from cvarhedge.engine.reading.lifting import as_tail, lifted
 from cvarhedge.engine.reading.step import Step, Weights, is_long
-from cvarhedge.engine.reading.trees import Node, nodes
+from cvarhedge.engine.reading.trees import Node, has_integers, nodes
 
 _NEED_CVXPY = (PSD, PowCone3D, PowConeND, *PSD_ATOMS)
 
@@ -71,10 +71,8 @@ def recognise(problem: cp.Problem) -> Recognised | None:
             break
     if not steps:
         return None
-    read: list[Node] = [definition.constraint for definition in defined]
-    read += [node for fold in folding.folds for node in (fold.hinge.node, *fold.hinge.constraints)]
     recognised = Recognised(steps)
-    if not (folding.reads_parameters or any(node.parameters() for node in read)):
+    if not any(step.reads_parameters for step in steps):
         _KNOWN[problem] = recognised
     return recognised
 
@@ -83,7 +81,7 @@ def kinked_terms(problem: cp.Problem) -> list[cp.Expression]:
     """The CVaR terms that are reduced round by round, which is too slow for an integer search."""
     every = list(nodes(*_roots(problem)))
     terms = list(filter(is_kinked, every))
-    return [] if not terms or problem.is_mixed_integer() or any(map(_needs_cvxpy, every)) else terms
+    return [] if not terms or has_integers(problem) or any(map(_needs_cvxpy, every)) else terms
 
 
 def is_reducible(node: Node) -> bool:

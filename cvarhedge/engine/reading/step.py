@@ -26,6 +26,8 @@ class Step(Protocol):
     """A ``problem`` without some of the variables and constraints of the one it was made from."""
 
     problem: cp.Problem
+    reads_parameters: bool
+    """Whether the step holds only at the parameters' present values."""
 
     def restore_values(self) -> None:
         """Set the variables that were taken out, from those that the solve has set."""

@@ -59,3 +59,9 @@ def is_vector(node: cp.Expression) -> bool:
 
 def holds(node: Node, variable: cp.Variable) -> bool:
     return any(other is variable for other in node.variables())
+
+
+def has_integers(problem: cp.Problem) -> bool:
+    """CVXPY does not count the switches that a finite set becomes."""
+    has_set = any(isinstance(constraint, cp.FiniteSet) for constraint in problem.constraints)
+    return has_set or bool(problem.is_mixed_integer())

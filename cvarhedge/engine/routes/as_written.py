@@ -10,7 +10,7 @@ from cvarhedge.engine.reading.kinks import Kinks
 from cvarhedge.engine.reading.lifting import lift
 from cvarhedge.engine.reading.recognition import Recognised, kinked_terms, recognise
 from cvarhedge.engine.reading.step import Weights
-from cvarhedge.engine.reading.trees import nodes
+from cvarhedge.engine.reading.trees import has_integers, nodes
 from cvarhedge.engine.routes.attempt import attempt
 from cvarhedge.engine.routes.convex import reduce_convex
 from cvarhedge.engine.routes.outcome import Outcome, checked
@@ -47,7 +47,7 @@ def attempt_recognised(
         return outcome
     if recognised is not None:
         weights = None
-        if outcome.status == "optimal" and not problem.is_mixed_integer():
+        if outcome.status == "optimal" and not has_integers(problem):
             weights = _weights(relaxed.problem if terms else short, outcome)
             if weights is None:  # the route that solved it cannot tell the missing duals
                 return attempt(problem, settings, route)

@@ -13,8 +13,8 @@ from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 from scipy import sparse
 
-from cvarhedge.engine.diagnosis.checking import has_integers
 from cvarhedge.engine.reading.form import Answer, Form, Status, selector
+from cvarhedge.engine.reading.trees import has_integers
 from cvarhedge.engine.settings import COMPILING, Settings
 from cvarhedge.errors import DataError, SolverError, listing
 

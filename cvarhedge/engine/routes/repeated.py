@@ -7,6 +7,7 @@ from threading import Lock
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.engine.diagnosis.checking import ACCURATE
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.engine.routes.highs import Status, load, new_highs
 from cvarhedge.errors import SolverError
@@ -73,10 +74,40 @@ class Repeated:
         upper = np.concatenate([np.full(count, self._weight / depth), np.full(len(rhs), np.inf)])
         column, row = np.nonzero(columns)
         by_column = column.searchsorted(np.arange(len(columns) + 1)), row, columns[column, row]
+        cost = np.concatenate([-offset, rhs])
         for highs in self._solvers:
-            load(highs, np.concatenate([-offset, rhs]), (lower, upper), by_column, (levels, levels))
+            load(highs, cost, (lower, upper), by_column, (levels, levels))
             highs.run()
             if highs.getModelStatus() == Status.kOptimal:
-                point = np.array(highs.getSolution().row_dual)
-                return point[self._at], point[epigraph]
+                solution = highs.getSolution()
+                point, weights = np.array(solution.row_dual), np.array(solution.col_value)
+                if _is_optimal(
+                    point, weights.clip(lower, upper), cost, columns, levels, lower, upper
+                ):
+                    return point[self._at], point[epigraph]
         return None
+
+
+def _is_optimal(
+    point: Array,
+    weights: Array,
+    cost: Array,
+    columns: Array,
+    levels: Array,
+    lower: Array,
+    upper: Array,
+) -> bool:
+    """Whether the point and the dual's ``weights`` are both feasible, and have the same objective.
+
+    A column with a finite ``upper`` is a scenario, whose excess is paid for; the others are rules.
+    """
+    excess, is_rule = columns @ point - cost, np.isinf(upper)
+    breaches = np.where(np.isinf(lower), np.abs(excess), excess)[is_rule]
+    primal = upper[~is_rule] @ excess[~is_rule].clip(0.0) - levels @ point
+    size = max(np.abs(point).max(), 1.0)  # the losses are about one for each unit
+    errors = (
+        breaches / size,
+        np.abs(weights @ columns - levels),
+        abs(primal + cost @ weights) / size,
+    )
+    return bool(np.hstack(errors).max() <= ACCURATE)
