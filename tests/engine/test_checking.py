@@ -128,13 +128,17 @@ def test_the_options_of_highs_work_on_every_route(route, options):
     assert (solution.route, solution.objective) == (route, pytest.approx(BEST))
 
 
-def test_odd_forms_that_cvxpy_solves():
+def test_a_sparse_parameter():
+    pytest.importorskip("cvxpy", "1.9", reason="CVXPY itself cannot solve it")
     solution, problem = None, least()
     scales = cp.Parameter((4, 4), diag=True, value=sparse.eye_array(4))
     problem += cp.Problem(cp.Minimize(0), [scales @ problem.variables()[0] <= 1])
     for _ in range(3):
         solution = ch.solve(problem, start=solution)
     assert solution.objective == pytest.approx(BEST)
+
+
+def test_variables_that_cancel_in_the_losses():
     w = cp.Variable(4)
     solution = ch.solve(cp.Problem(cp.Minimize(ch.cvar(R @ (w - w) + R[:, 0], 0.9))))
     assert (solution.route, solution.objective) == ("direct", pytest.approx(ch.cvar(R[:, 0], 0.9)))

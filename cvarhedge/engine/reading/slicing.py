@@ -14,7 +14,7 @@ from cvxpy.atoms.axis_atom import AxisAtom
 from cvxpy.atoms.elementwise.elementwise import Elementwise
 from scipy import sparse
 
-from cvarhedge.engine.reading.sums import Part, Parts, as_product, flat
+from cvarhedge.engine.reading.sums import Part, Parts, as_product, flat, spread
 from cvarhedge.engine.reading.tail import Indices, pick
 from cvarhedge.engine.reading.trees import IrreducibleError, is_vector
 
@@ -45,7 +45,7 @@ def _along(node: cp.Expression, rows: Indices, axis: int) -> cp.Expression:
         )
     first = node.args[0] if node.args else node
     if isinstance(node, Promote | cp.broadcast_to):
-        return _along(first, rows, axis) + np.zeros(shape)
+        return spread(_along(first, rows, axis), tuple(shape))
     if isinstance(node, _ENTRY_BY_ENTRY):
         return node.copy([_along(argument, rows, axis) for argument in node.args])
     if isinstance(node, cp.reshape | cp.transpose) and is_vector(node) and is_vector(first):

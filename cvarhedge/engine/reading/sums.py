@@ -152,7 +152,12 @@ def expression(sum_: Iterable[Part], size: int) -> cp.Expression:
     """The sum as a flat vector."""
     terms = [times(factor, flat(node)) for factor, node in sum_]
     total = sum(terms[1:], terms[0]) if terms else cp.Constant(0.0)
-    return total if total.size == size else total + np.zeros(size)
+    return total if total.size == size else spread(total, (size,))
+
+
+def spread(node: cp.Expression, shape: tuple[int, ...]) -> cp.Expression:
+    """The node broadcast to a shape. Adding zeros would not do: CVXPY 1.8 and 1.9.0 drop them."""
+    return cp.multiply(np.ones(shape), node)
 
 
 def values(sum_: Iterable[Part], size: int) -> Array:

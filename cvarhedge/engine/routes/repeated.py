@@ -80,10 +80,9 @@ class Repeated:
             highs.run()
             if highs.getModelStatus() == Status.kOptimal:
                 solution = highs.getSolution()
-                point, weights = np.array(solution.row_dual), np.array(solution.col_value)
-                if _is_optimal(
-                    point, weights.clip(lower, upper), cost, columns, levels, lower, upper
-                ):
+                point = np.array(solution.row_dual)
+                weights = np.clip(solution.col_value, lower, upper)
+                if _is_optimal(point, weights, cost, columns, levels, lower, upper):
                     return point[self._at], point[epigraph]
         return None
 
