@@ -6,6 +6,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cvarhedge.checks import day_text
 from cvarhedge.errors import FitWarning
@@ -38,6 +39,9 @@ def estimate(returns: Array, stops: Positions, window: int, model: Spec) -> Arra
     compiled = model.initial == "backcast"
     if compiled:
         maximise(returns, stops, window - model.lags, rows, model)
+    if len(stops) == 1 or stops[1] - stops[0] > 1:
+        # High on its ridge an unstable fit runs away within days; arch stops lower down.
+        rows[_is_unstable(rows), spec.OUTCOME] = spec.FAILED
     earlier = None
     for row, start, days in zip(rows, plain, windows, strict=True):
         if row[spec.OUTCOME] == spec.CONSTANT:
@@ -77,7 +81,7 @@ def warn_of_fits(series: pd.Series, stops: Positions, rows: Array, model: Spec) 
             f"EWMA with decay {DAILY_DECAY} is used instead.",
         ),
         (
-            (rows[:, spec.RECURSION] == spec.LOGARITHMIC) & (rows[:, spec.ALPHA] < 0),
+            _is_unstable(rows),
             f"The EGARCH fit of {name} has a negative alpha",
             "large moves then lower its volatility, and forecasts can run away. "
             "The fit is kept; gjr is the stable alternative.",
@@ -93,6 +97,10 @@ def warn_of_fits(series: pd.Series, stops: Positions, rows: Array, model: Spec) 
 def law_of(rows: Array, model: Spec) -> ErrorLaw:
     """The error law of one row, or of each of several."""
     return ErrorLaw(model.dist, rows.T[spec.NU], rows.T[spec.SKEW])
+
+
+def _is_unstable(rows: Array) -> NDArray[np.bool_]:
+    return (rows[:, spec.RECURSION] == spec.LOGARITHMIC) & (rows[:, spec.ALPHA] < 0)
 
 
 def _is_sound(returns: Array, row: Array, model: Spec) -> bool:

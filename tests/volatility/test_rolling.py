@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from arch import arch_model
 
+from cvarhedge import read_prices
 from cvarhedge.errors import DataError, FitWarning
 from cvarhedge.volatility import (
     arch_fit,
@@ -65,6 +66,16 @@ def test_a_ridge_without_a_peak_is_climbed_past_where_arch_stops(sp500):
     returns = 100 * sp500.loc["2002-07":].iloc[:760]
     with pytest.warns(FitWarning, match="negative alpha"):
         assert max(shortfalls(returns, [0, 9], "egarch", "normal")) < 1e-3
+
+
+@pytest.mark.filterwarnings("ignore:.*negative alpha")
+def test_a_fit_that_is_kept_for_days_does_not_climb_a_ridge(market_data):
+    """In February 2020 the ridge is the likelier, but its volatility collapses in the crash."""
+    closes = read_prices(market_data / "kospi200_ohlc.csv.gz")["close"]
+    returns = np.log(closes).diff().iloc[-4000:].iloc[1740:2530]
+    monthly = rolling_forecasts(returns, "egarch", refit=20)
+    assert monthly.parameters["alpha"].iloc[-1] == pytest.approx(0.058, abs=1e-3)
+    assert monthly.sigma.iloc[-20:].min() > returns.iloc[:-20].std()
 
 
 @pytest.mark.parametrize(
