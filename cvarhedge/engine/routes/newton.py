@@ -62,9 +62,9 @@ def _steps(form: Form, near: Array | None) -> Guess | None:
         move, ends = target - z, [_Ranking.of(tail, tail.losses(target)) for tail in form.tails]
         # The step is cut short if the CVaRs bend much more along it than the model said.
         own = move @ program.quadratic @ move
-        expected = max(float(own + prices @ [model.bend(move) for model in models]), 0.0)
+        expected = max(own + prices @ [model.bend(move) for model in models], 0.0)
         actual = own + 2 * duals @ list(map(_Model.shortfall, models, ends))
-        length = expected / actual if actual > 1.5 * expected + 1e-12 else 1.0
+        length = float(expected / actual) if actual > 1.5 * expected + 1e-12 else 1.0
         z, prices = z + length * move, np.maximum(duals, prices / 4)
         crossed = np.array([m.advance(end, length) for m, end in zip(models, ends, strict=True)])
         # The next step would be far shorter than this one, down to the grain of the scenarios.
