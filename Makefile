@@ -10,7 +10,7 @@ demo: $(VENV)/.core
 	$(BIN)/cvarhedge demo --report demo.html
 
 test: lint
-	$(ONE_THREAD) $(BIN)/pytest -n auto -q
+	$(ONE_THREAD) $(BIN)/pytest -n auto --dist worksteal -q
 
 # Also installs the package into empty environments, and runs the manual's long commands in full.
 test-slow: lint

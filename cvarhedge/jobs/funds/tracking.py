@@ -57,7 +57,7 @@ class Tracks(HasTerms):
         return self.pick(*names) | {"terms": self.terms()}
 
     def read_shares(self, holdings: str | dict[str, float] | None, priced: pd.Index) -> Any:
-        """Shares by ticker, from a file or as given. A ``priced`` ticker is never taken for cash."""
+        """Shares by ticker, from a file or as given. A ``priced`` ticker is never cash."""
         from cvarhedge import data
 
         if isinstance(holdings, str):

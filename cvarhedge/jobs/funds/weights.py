@@ -93,7 +93,7 @@ class TakesWeights(Tracks):
         from cvarhedge import data
 
         if self.index is None and self.index_weights is None:
-            raise DataError("Give the index's column as --index, or its --index-weights.")
+            raise DataError("--index is required, unless --index-weights is given.")
         if (actions := self._actions) is None:
             return super().read_prices(source, columns=columns, as_of=as_of, window=window)
         prices, traded = None, self.reading
