@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import cvxpy as cp
 import numpy as np
@@ -101,6 +102,7 @@ def _by_delta(name: str, deltas: Array, rules: Rules) -> Decide:
     return decide
 
 
+@lru_cache(maxsize=8)
 def second_stage(
     beta: float, cost: float, trading: tuple[float, ...], leverage: float | None
 ) -> Repeated:
