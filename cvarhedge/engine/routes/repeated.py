@@ -48,8 +48,9 @@ class Repeated:
         depth, rhs = (1 - self._tail.beta) * len(offset), self._form.rhs + value @ self._shifts
         losses, kept = offset + matrix @ value, np.zeros(len(offset), bool)
         count = min(int(_BAND * depth) + 1, len(offset))
-        # The guess's worst and each column's ends, so that no direction looks free of risk.
-        kept[np.argsort(losses)[-count:]] = kept[matrix.argmax(0)] = kept[matrix.argmin(0)] = True
+        # The guess's worst and each column's ends, which are the worst once a position has moved.
+        ranks, ends = np.argsort(matrix, axis=0), int(depth) + 1
+        kept[np.argsort(losses)[-count:]] = kept[ranks[:ends]] = kept[ranks[-ends:]] = True
         while True:
             with self._in_use:
                 found = self._on(offset[kept], matrix[kept], rhs, depth, scale)
