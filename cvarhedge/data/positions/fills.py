@@ -116,9 +116,9 @@ def _side_of(cell: str) -> int:
 
 def _fees(table: Table, rows: np.ndarray) -> np.ndarray:
     """Every column of charges, whether the broker writes them as costs or as cash received."""
-    total = np.zeros(len(table))
+    total, is_ours = np.zeros(len(table)), "held after" in table.names  # elsewhere it is the bill
     for at, name in enumerate(table.names):
-        if named([name], "fees"):
+        if named([name], "fees") or (is_ours and name == "cost"):
             fees = np.nan_to_num(numbers_in(table, at, rows))
             total += fees if fees.sum() >= 0 else -fees
     return total

@@ -41,3 +41,9 @@ class Limits:
                     stocks = fund.entries.get(rule.id)
                     missed[name] = "" if stocks is None else listing(stocks[broken])
         return missed
+
+    def overshoot(self) -> float:
+        """The most by which the weights go past any of these limits."""
+        self.fund.place(self._weights)
+        rules = (rule for own in self.rules.values() for rule in own)
+        return max((float(np.max(rule.violation())) for rule in rules), default=0.0)

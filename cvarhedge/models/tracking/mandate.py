@@ -56,6 +56,8 @@ class TrackerMandate(Mandate):
     risk_model: RiskModel | None = None
     scenario_model: str = "historical"
     cover_cash: bool = False
+    is_limit_usual: bool = False
+    """Whether ``cvar_limit`` is the objective's own, which shapes the fit and is no one's rule."""
 
     @property
     def formula(self) -> list[Term]:
@@ -67,7 +69,11 @@ class TrackerMandate(Mandate):
     @property
     def limits(self) -> list[Term]:
         """The terms that a fund's final shares answer to."""
-        limits = [WithinBounds(), *self.terms, ShortfallLimit(self.beta, self.cvar_limit)]
+        return [WithinBounds(), *self.terms, *self.cvar_limits]
+
+    @property
+    def cvar_limits(self) -> list[Term]:
+        limits: list[Term] = [ShortfallLimit(self.beta, self.cvar_limit)]
         if self.scenarios is None:
             return limits
         limit = self.cvar_limit if self.scenario_limit is None else self.scenario_limit
@@ -101,7 +107,8 @@ class TrackerMandate(Mandate):
         given["cvar_limit"] = limit_for(keywords["objective"], keywords["cvar_limit"])
         given["cover_cash"] = bool(keywords.get("cover_cash") or keywords.get("contract_size"))
         given["knows_weights"] = keywords.get("index_weights") is not None
-        if given["knows_weights"] and isinstance(keywords["cvar_limit"], str):
+        given["is_limit_usual"] = isinstance(keywords["cvar_limit"], str)
+        if given["knows_weights"] and given["is_limit_usual"]:
             given["cvar_limit"] = None
         if isinstance(given.get("scenarios"), str):
             given["scenario_model"] = check_choice(
@@ -144,7 +151,7 @@ class TrackerMandate(Mandate):
             objective = (
                 f"risk by {model} factor model, turnover aversion {self.turnover_aversion:g}"
             )
-        return f"{objective}, {self.window}-day window, {limit}"
+        return f"{objective}, a window of {self.window} prices, {limit}"
 
 
 def _best_of(searched: Solved, exact: Solved) -> Solved:

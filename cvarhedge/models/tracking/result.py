@@ -18,6 +18,7 @@ from cvarhedge.models.tracking.inputs import growth_in
 from cvarhedge.models.tracking.views import (
     active_sectors,
     doubts,
+    in_a_row,
     lead_histogram,
     rolling_error_charts,
 )
@@ -109,7 +110,7 @@ class Tracker(Optimum):
         table = table.sort_values("weight", ascending=False)
         days, forecast = self._index.index, self.expected_tracking_error
         rows = "days" if frequency(days).daily else "rows"
-        span = "" if self._index_weights is None else " in a day"
+        span = "" if self._index_weights is None else f" {in_a_row(self.shortfall.index)}"
         facts = {} if forecast is None else {"Expected tracking error": f"{forecast:.2%} a year"}
         facts |= {
             "Stocks held": f"{(self.weights != 0).sum()} of {len(self.weights)}",

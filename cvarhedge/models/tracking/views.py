@@ -67,3 +67,9 @@ def doubts(solution: Solution | None) -> list[str]:
         return []
     is_near = solution.gap < _NEAR[solution.status] and solution.violation < _SLIGHT
     return [] if is_near else [*solution.notes[-1:]]
+
+
+def in_a_row(dates: pd.Index) -> str:
+    """The span of a loss from one price to the next."""
+    rows = frequency(dates)
+    return "in a day" if rows.daily else f"in {rows.span(1)}"

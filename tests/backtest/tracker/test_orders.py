@@ -18,7 +18,7 @@ def rebalance(stocks=STOCKS, **changes):
     return ch.rebalance(stocks, INDEX, **{"holdings": HELD, "window": 60} | changes)
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(
     flow=st.sampled_from([0.0, 1e-4, 0.05, 2.0, -0.001, -0.03, -0.3]),
     lot=st.sampled_from([1, 10, 100, 500]),

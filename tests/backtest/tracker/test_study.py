@@ -142,7 +142,9 @@ def test_dividends_in_the_stocks_alone_are_noticed():
         ("hsi_members", "HSI", 2.53, 1.51, True),
     ],
 )
-def test_known_figures(market_data, file, index, error, excess, dividends):
+def test_known_figures(market_data, slow, file, index, error, excess, dividends):
+    if file == "sp500_members_adjusted" and not slow:
+        pytest.skip("the same stocks run at their closes: add --slow")
     found = ch.study(ch.read_prices(market_data / f"{file}.csv.gz"), index, step=80, workers=1)
     assert 100 * found.tracking_error == pytest.approx(error, abs=0.005)
     assert 100 * found.excess_return == pytest.approx(excess, abs=0.005)

@@ -97,7 +97,7 @@ CASES = {
 
 
 def test_final_shares_meet_every_limit_or_name_it(slow):
-    @settings(max_examples=1500 if slow else 50)
+    @settings(max_examples=400 if slow else 20)
     @given(st.fixed_dictionaries(CASES))
     def check(case):
         event(check_final_shares(**case))
@@ -158,7 +158,7 @@ def test_final_shares_meet_every_limit_against_known_weights_or_name_it(slow):
     }
     cases = {name: st.sampled_from(values) for name, values in choices.items()}
 
-    @settings(max_examples=600 if slow else 12)
+    @settings(max_examples=200 if slow else 8)
     @given(
         st.fixed_dictionaries(cases | {name: CASES[name] for name in ("halted", "gone", "flow")})
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,6 +12,7 @@ import pandas as pd
 from cvarhedge.backtest.tracker.dealing.position import Position
 from cvarhedge.errors import DataError, InfeasibleError, listing
 from cvarhedge.models.labels import per_label_bounds
+from cvarhedge.models.terms import Term
 from cvarhedge.models.tracking.attainable import Wishes, attainable
 from cvarhedge.models.tracking.fund import Fund, Mask
 from cvarhedge.models.tracking.limits import Limits
@@ -111,15 +113,17 @@ class Plan:
             floor[inside], ceiling[inside] = fund.unsorted(fund.floor), fund.unsorted(fund.ceiling)
         return floor, ceiling
 
-    def limits(self, trades: Array, bounds: tuple[Array, Array] | None = None) -> Limits:
-        """The mandate's limits, on the fund after these trades and their costs."""
+    def limits(
+        self, trades: Array, bounds: tuple[Array, Array] | None = None, terms: Sequence[Term] = ()
+    ) -> Limits:
+        """The mandate's limits, or those of ``terms``, after these trades and their costs."""
         whole, position, mandate = self.whole, self.whole.position, self.whole.position.mandate
         if self.fit and self.fit.relaxed is not None:
             mandate = replace(mandate, cvar_limit=self.fit.relaxed)
         paid = 0.0 if trades is self.trades else position.costs(trades).sum() / position.value
         lower, upper = (bound[whole.inside] for bound in bounds or whole.bounds)
         weights = (position.held + trades)[whole.inside] / position.value
-        return Limits(whole.fund(lower, upper, None, paid), mandate.limits, weights)
+        return Limits(whole.fund(lower, upper, None, paid), terms or mandate.limits, weights)
 
     def missed(self, trades: Array, tolerance: float = EXACTLY) -> dict[str, str]:
         """What does not hold after these trades, with the stocks that it concerns."""

@@ -10,10 +10,13 @@ import numpy as np
 from cvarhedge.backtest.tracker.dealing.planning import EXACTLY, NEARLY, Plan
 from cvarhedge.engine import solve
 from cvarhedge.errors import InfeasibleError, SolverError, SolverWarning
+from cvarhedge.models.terms import WithinBounds
+from cvarhedge.models.tracking.limits import Limits
 from cvarhedge.risk import Array
 
 # Nodes and not seconds, so that the same input gives the same orders on a busy machine.
 _SEARCH = {"mip_max_nodes": 200, "mip_rel_gap": 0.5}
+_IDLE = 3.0  # money that a move leaves as cash counts as so many further moves
 _MARGINS = (0.0, 1e-7, 1e-5)  # of the fund: the first that outlasts the solver's tolerance
 
 
@@ -38,9 +41,7 @@ class Repair:
         """Lots that keep all that the first rounding kept, and as much of the rest as they can."""
         if not (missed := self._missed(self._lots)) or not self._movable.any():
             return self._lots
-        lost = set(self._plan.limits(self._plan.trades, self._bounds).missed(NEARLY))
-        if self._plan.fit and self._plan.fit.relaxed is not None:  # only the plan itself meets it
-            lost |= {name for name in missed if name.startswith("shortfall CVaR")}
+        lost = set(self._limits(self._plan.trades).missed(NEARLY))
         wanted = [name for name in missed if name not in lost]
         if wanted and (found := self._search(set(missed) - set(wanted))) is not None:
             return found
@@ -52,7 +53,12 @@ class Repair:
         return best
 
     def _missed(self, lots: Array) -> list[str]:
-        return list(self._plan.limits(lots * self._unit, self._bounds).missed(EXACTLY))
+        return list(self._limits(lots * self._unit).missed(EXACTLY))
+
+    def _limits(self, trades: Array) -> Limits:
+        """All but the CVaR, which a search would meet slowly, by idle cash or by chance."""
+        terms = [WithinBounds(), *self._plan.whole.position.mandate.terms]
+        return self._plan.limits(trades, self._bounds, terms)
 
     def _reachable_bounds(self) -> tuple[Array, Array]:
         """A stock that no order can bring within its bounds must not hold up the others."""
@@ -86,10 +92,7 @@ class Repair:
     ) -> Array | None:
         """Charges are taken as proportional, at their rates for the orders ``near``."""
         whole, position, free = self._plan.whole, self._plan.whole.position, self._movable
-        unit, limits = (
-            self._unit / position.value,
-            self._plan.limits(near * self._unit, self._bounds),
-        )
+        unit, limits = self._unit / position.value, self._limits(near * self._unit)
         moves = cp.Variable(free.sum(), integer=True, name="lots")
         lots, fewest = self._lots[free] + moves, self._fewest[free]
         low, high, trades = self._low[free], self._high[free], cp.multiply(unit[free], lots)
@@ -116,7 +119,8 @@ class Repair:
             own = limits.rules[name]
             tighter = name in failed and all(rule.size == 1 for rule in own)
             rules += [rule.expr <= -margin for rule in own] if tighter else own
-        distance = unit[free] / unit[free].mean() @ cp.abs(moves)
+        sizes = unit[free] / unit[free].mean()
+        distance = sizes @ cp.abs(moves) + _IDLE * cp.neg(sizes @ moves)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SolverWarning)  # any rounding that holds will do

@@ -3,18 +3,20 @@
 Rounding each order toward zero would leave cash idle, and rounding to the nearest would overspend.
 So the orders start toward zero, give way until the cash suffices, and then move one at a time
 while that brings the portfolio closer to the plan, as measured by the tracking risk between them.
-Where that breaks a limit, an integer search mends it.
+Where that breaks a limit, an integer search mends it, or for the CVaR a new plan.
 """
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
-from cvarhedge.backtest.tracker.dealing.planning import Plan
+from cvarhedge.backtest.tracker.dealing.planning import EXACTLY, Plan, plan_trades
 from cvarhedge.backtest.tracker.dealing.position import Position
 from cvarhedge.backtest.tracker.dealing.repairing import Repair
 from cvarhedge.checks import excess
-from cvarhedge.errors import InfeasibleError
+from cvarhedge.errors import InfeasibleError, SolverError
 from cvarhedge.models.tracking.changes import factor_model
 from cvarhedge.models.tracking.fund import Mask
 from cvarhedge.models.tracking.inputs import relative_prices
@@ -22,6 +24,7 @@ from cvarhedge.risk import Array
 
 _MOVES_PER_STOCK = 5
 _WHOLE = 1e-6  # of a lot: so that dividing money by a price does not lose one
+_PLANS, _CAUTION = 3, 1.5  # new plans inside a CVaR limit, by this multiple of the overshoot
 _STEPS_TO_PAY = 4  # a shortage is spread over at least so many orders
 
 
@@ -32,6 +35,36 @@ def orders_for(plan: Plan) -> Array:
         trades = plan.trades * (excess(np.abs(plan.trades), position.dealing.min_trade) >= 0)
         orders = np.divide(trades, position.prices, out=np.zeros(len(trades)), where=trades != 0)
         return np.where(trades == -position.held, -position.shares, orders) + 0.0  # to the digit
+    return _within_cvar(plan, lots, _rounded(plan, lots))
+
+
+def _within_cvar(plan: Plan, lots: Array, orders: Array) -> Array:
+    """Where rounding goes past the user's CVaR limit, plan again a little inside that limit."""
+    position, mandate, fit = plan.whole.position, plan.whole.position.mandate, plan.fit
+    if mandate.is_limit_usual or mandate.cvar_limit is None or not fit or fit.relaxed is not None:
+        return orders
+
+    def overshoot(orders: Array) -> float:
+        return plan.limits(orders * position.prices, terms=mandate.cvar_limits).overshoot()
+
+    over, margin = overshoot(orders), 0.0
+    is_slow = fit.fund.sides is not None and not mandate.knows_weights  # an integer search
+    for _ in range(_PLANS if over > EXACTLY and not is_slow else 0):
+        if margin >= (most := abs(mandate.cvar_limit)):
+            break
+        margin = min(_CAUTION * (margin + over), most)
+        stricter = replace(mandate, cvar_limit=mandate.cvar_limit - margin)
+        try:
+            found = _rounded(plan_trades(replace(position, mandate=stricter), relax=False), lots)
+        except (InfeasibleError, SolverError):
+            break
+        if (over := overshoot(found)) <= EXACTLY:
+            before, after = (set(plan.missed(one * position.prices)) for one in (orders, found))
+            return found if after <= before else orders
+    return orders
+
+
+def _rounded(plan: Plan, lots: Array) -> Array:
     search = _Search(plan, lots)
     search.start()
     search.pay()

@@ -27,6 +27,7 @@ class CorporateActions:
     history: History
     recovery: float
     reinvest: bool
+    whole: bool
 
     def __call__(self, ledger: Ledger, row: int) -> None:
         actions = self.history.actions
@@ -35,7 +36,7 @@ class CorporateActions:
         if (pending := ledger.pending) is not None and pending.orders is not None:
             ledger.pending = pending._replace(orders=actions.restate(pending.orders, row))
         before, nothing = ledger.shares, np.zeros(len(ledger.shares))
-        shares, dividends, proceeds = actions.apply(before, row, self.recovery)
+        shares, dividends, proceeds = actions.apply(before, row, self.recovery, self.whole)
         bought = nothing.copy()
         for effect in (effect for effect in actions.effects[row] if before[effect.stock]):
             if kinds := [kind for kind in effect.kinds if kind != "dividend"]:

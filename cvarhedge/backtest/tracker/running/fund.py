@@ -194,7 +194,8 @@ class _Run:
         kept = checkpoint_at(kept_at, history, mandate, self.dealing, routine, self.treasury)
         fund = Tracking(history, mandate, self.dealing, routine)
         ledger = Ledger(history.dates, history.tickers, history.marks, routine.cash)
-        actions = CorporateActions(history, routine.recovery, routine.reinvest)
+        whole = self.dealing.lots is not None
+        actions = CorporateActions(history, routine.recovery, routine.reinvest, whole)
         events = self.treasury, actions, fund.accrue, fund.fill, fund.delist
         walk(ledger, rows, fund, before=events, after=(), checkpoint=kept, label="Backtest")
         books, last, per_year = ledger.books(), rows[-1], history.frequency.per_year

@@ -66,9 +66,10 @@ class Tracking:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SolverWarning)  # listed below, with its date
                 plan = plan_trades(position, relax=self._routine.relax)
+                orders = orders_for(plan)
         except (InfeasibleError, SolverError) as error:
             return Decision(None, [("held", str(error))])
-        orders, events = orders_for(plan), []
+        events = []
         if plan.fit and plan.fit.relaxed is not None:
             events.append(("relaxed", f"The CVaR limit was relaxed to {plan.fit.relaxed:.6g}."))
         events += [

@@ -19,6 +19,7 @@ from cvarhedge.models.results.losses import Losses
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.views import (
     active_sectors,
+    in_a_row,
 )
 
 _YEARLY = ["excess_return", "tracking_error", "turnover", "costs"]
@@ -185,7 +186,7 @@ class TrackerBacktest(Result):
             "Largest drawdown": f"{of['drawdown']:.2%} (the index {of['index_drawdown']:.2%}; "
             f"against the index {of['relative_drawdown']:.2%})",
             f"Shortfall CVaR {self._mandate.beta * 100:g}%": f"{of['shortfall_cvar']:.3%} since "
-            f"the last trade, {of['daily_shortfall_cvar']:.3%} in a day",
+            f"the last trade, {of['daily_shortfall_cvar']:.3%} {in_a_row(days)}",
             "Costs": f"{self.costs:,.2f}, with the first purchase"
             if self.costs
             else "none were given",

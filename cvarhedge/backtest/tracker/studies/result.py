@@ -13,6 +13,7 @@ from cvarhedge.backtest.tracker.biases import dividend_notes
 from cvarhedge.backtest.tracker.measures import mean_test
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import listing
+from cvarhedge.market.calendar import Frequency
 from cvarhedge.models.results.losses import Losses
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.views import LEAD, lead_histogram
@@ -53,6 +54,7 @@ class Study(Result):
     _last: pd.DataFrame
     _mandate: TrackerMandate
     _step: int
+    _frequency: Frequency
     _index: object
     _notes: Sequence[str]
     _dividends: float | None
@@ -110,19 +112,19 @@ class Study(Result):
 
     def _view(self) -> View:
         means = {name: number(self.means[name], spec) for name, (_, spec) in _SHOWN.items()}
-        dates, horizon = self.windows.index, self.shortfall.shape[1]
+        dates, horizon, span = self.windows.index, self.shortfall.shape[1], self._frequency.span
         facts = {
             "Tracking error (TE)": f"{means['tracking_error']} a year, out of sample "
             f"({self.windows.in_sample_tracking_error.mean():.2%} in sample)",
             "Excess return (ER)": f"{means['excess_return']} a year",
             "Information ratio (IR)": means["information_ratio"],
-            "Daily error (DE)": means["daily_error"],
+            f"{'Daily' if self._frequency.daily else 'Row'} error (DE)": means["daily_error"],
             "Market ratio (MR)": means["market_ratio"],
             "Sharpe ratio": f"{means['sharpe']}, against {means['index_sharpe']} for the index",
             f"Shortfall CVaR {self._mandate.beta * 100:g}%": f"{means['shortfall_cvar']} realised "
             f"({self.windows.in_sample_cvar.mean():.2%} in sample)",
-            "Windows": f"{len(dates)}, fitted every {self._step} days from {number(dates[0])} to "
-            f"{number(dates[-1])}, each held for {horizon} days",
+            "Windows": f"{len(dates)}, fitted every {span(self._step)} from {number(dates[0])} to "
+            f"{number(dates[-1])}, each held for {span(horizon)}",
         }
         if self._dividends:
             facts["Excess return (ER)"] += f", of which about {self._dividends:.1%} is dividends"
@@ -166,12 +168,13 @@ class Study(Result):
         ]
         paths = [Layer("line", str(name), path.index, path) for name, path in self._last.items()]
         losses = {"out of sample": Losses(self.shortfall.to_numpy().ravel(), self._mandate.beta)}
+        held = "days held" if self._frequency.daily else f"{self._frequency.name} rows held"
         marks = {"end of the fitted window": fitted}
         return [
             Chart("Each window, by the date of its fit", figures, y_label="a year", percent="y"),
-            Chart("Lead over the index", fan, "days held", LEAD, percent="y"),
+            Chart("Lead over the index", fan, held, LEAD, percent="y"),
             Chart("The last tracker", paths, y_label="value, 1 at the fit", marks=marks),
-            lead_histogram("Against the index, on all days held", losses),
+            lead_histogram(f"Against the index, on all {held}", losses),
         ]
 
     def _all_notes(self) -> list[str]:
@@ -179,12 +182,12 @@ class Study(Result):
         if horizon > self._step:
             periods = 1 + (len(self.windows) - 1) * self._step / horizon
             notes.append(
-                f"Overlap: the holdings share most of their days and span only {periods:.1f} "
+                f"Overlap: the holdings share most of their time and span only {periods:.1f} "
                 "separate periods, so the plain t-values are inflated. Read the Newey-West ones."
             )
         notes.append(
-            "The realised CVaR is the mean of each window's own. The histogram pools the days of "
-            "all windows, so its tail comes from the worst of them and lies further out."
+            "The realised CVaR is the mean of each window's own. The histogram pools "
+            "all the windows, so its tail comes from the worst of them and lies further out."
         )
         return notes
 

@@ -123,6 +123,7 @@ def study(
         _last=_last_paths(history, weights.iloc[-1], window, horizon),
         _mandate=mandate,
         _step=step,
+        _frequency=history.frequency,
         _index=history.index.name,
         _notes=bias_notes(history),
         _dividends=dividend_drift,

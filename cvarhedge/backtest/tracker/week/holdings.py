@@ -71,7 +71,7 @@ def brought_up_to_date(
     first = None if since is None else history.days_up_to(since, "holdings_date")
     by_row: dict[int, pd.DataFrame] = {}
     if fills is not None:
-        fills = _checked(fills).assign(ticker=lambda table: table.ticker.map(actions.alias))
+        fills = _checked(fills).assign(ticker=lambda table: actions.aliases.of(table.ticker))
         refuse_unknown(fills.ticker, history.tickers, "A fill")
         rows = _fill_rows(fills, history, row, since, first)
         by_row = dict(iter(fills.groupby(rows)))
@@ -84,7 +84,7 @@ def brought_up_to_date(
         is_due = at >= first if first is not None else ~history.traded[at : row + 1].any(axis=0)
         due = shares * is_due
         if effects := [e for e in actions.effects.get(at, []) if due[e.stock] and at <= row]:
-            after, dividends, proceeds = actions.apply(due, at)
+            after, dividends, proceeds = actions.apply(due, at, whole=True)
             shares, cash = shares - due + after, cash + dividends.sum() + proceeds.sum()
             done += [f"{number(history.dates[at])}: {actions.describe(e)}" for e in effects]
         if at in by_row:
@@ -151,7 +151,8 @@ def _shares(history: History, holdings: Shares) -> Array:
     tickers = history.tickers
     if not isinstance(holdings, Mapping | pd.Series | None):
         raise DataError("holdings must be shares by ticker: a dict or a Series.")
-    given = pd.Series(holdings, dtype=object).rename(history.actions.aliases)
+    given = pd.Series(holdings, dtype=object)
+    given.index = pd.Index(history.actions.aliases.of(given.index.to_series()))
     given = given[given != 0]
     if unknown := [name for name in given.index if name not in tickers]:
         has_cash = any(str(name).lower() in _CASH for name in unknown)
@@ -164,17 +165,19 @@ def _shares(history: History, holdings: Shares) -> Array:
 
 def _doubt_recent_actions(history: History, row: int, shares: Array, cash: float) -> None:
     """A list without a date may be from before a split. The index's weights can tell."""
-    value, weights = shares @ history.marks[row] + max(cash, 0.0), history.weights
+    money = shares * history.marks[row]
+    weights = 0 * money if history.weights is None else history.weights.by_day[row]
+    value = money.sum() + max(cash, 0.0)
+    if (both := money * weights > 0).sum() > 2:  # as a missed split can swell the sum
+        value = np.median(money[both] / weights[both])
     doubted, stale = list[str](), list[str]()
     for at in range(max(row + 1 - _LATELY, 0), row + 1):
         for effect in history.actions.effects.get(at, []):
             stock = effect.stock
             if shares[stock] and effect.heir == stock and effect.shares != {stock: 1.0}:
                 case = f"{history.tickers[stock]} on {number(history.dates[at])}"
-                target = 0.0 if weights is None else weights.by_day[row, stock] * value
-                ratio = np.log(effect.shares[stock])
-                held = shares[stock] * history.marks[row, stock]
-                is_stale = target and abs(np.log(held / target) + ratio) < abs(ratio) / 4
+                target, ratio = weights[stock] * value, np.log(effect.shares[stock])
+                is_stale = target and abs(np.log(money[stock] / target) + ratio) < abs(ratio) / 4
                 (stale if is_stale else doubted).append(case)
     advice = "Give holdings_date (--holdings-date), the day that the holdings are of."
     if stale:

@@ -13,7 +13,13 @@ from cvarhedge.display import Chart, Result, Table, View, number
 from cvarhedge.engine import Solution
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.result import tracking_error
-from cvarhedge.models.tracking.views import active_sectors, doubts, lead_chart, lead_histogram
+from cvarhedge.models.tracking.views import (
+    active_sectors,
+    doubts,
+    in_a_row,
+    lead_chart,
+    lead_histogram,
+)
 
 _MONEY = ",.2f"
 _MUCH_WORSE, _SOME_ERROR = 1.25, 0.001  # times the forecast before, and more than it
@@ -157,7 +163,7 @@ class Rebalance(Result):
             facts["Futures to hold"] = f"{count}a notional of {self.futures:{_MONEY}}"
         risk = pd.DataFrame({when: self._risk(when) for when in self.shortfall})
         risk.loc["forecast"] = self._risks.forecasts
-        level += " in a day" if self._mandate.knows_weights else ""
+        level += f" {in_a_row(self.shortfall.index)}" if self._mandate.knows_weights else ""
         names = ["Tracking error, in sample", f"{level}, in sample", "Expected tracking error"]
         risk.index = pd.Index(names, name="measure")
         formats = {"amount": _MONEY, "cost": _MONEY, "price": ",.10g"}

@@ -13,6 +13,7 @@ import pandas as pd
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.models.tracking.fund import Mask
+from cvarhedge.models.tracking.history.aliases import Aliases
 from cvarhedge.models.tracking.inputs import calendar_days
 from cvarhedge.risk import Array
 
@@ -70,8 +71,7 @@ class Actions:
         traded: Mask,
     ) -> None:
         self.effects: dict[int, list[Effect]] = {}
-        self.aliases: dict[Hashable, Hashable] = {}
-        """Tickers that the prices know by a company's earlier or later one."""
+        self.aliases = Aliases(tickers)
         self._tickers, self._marks, self._traded = tickers, marks, traded
         self._dates = dates
         self._estimated: list[Hashable] = []
@@ -90,18 +90,24 @@ class Actions:
     def has_dividends(self) -> bool:
         return any(effect.dividend for day in self.effects.values() for effect in day)
 
-    def apply(self, shares: Array, row: int, recovery: float = 1.0) -> Outcome:
-        """A delisting at no stated price pays ``recovery`` times the last."""
+    def apply(self, shares: Array, row: int, recovery: float = 1.0, whole: bool = False) -> Outcome:
+        """A delisting at no stated price pays ``recovery`` times the last.
+
+        A fund of ``whole`` shares, which could never sell a fraction, is paid for it at the close.
+        """
         after = Outcome(shares.copy(), *np.zeros((2, len(shares))))
         effects = self.effects.get(row, [])
         after.shares[[effect.stock for effect in effects]] = 0.0
         for effect in effects:
             held = shares[effect.stock]
             for at, count in effect.shares.items():
-                after.shares[at] += held * count
+                given, price = held * count, self._marks[row, at]
+                kept = np.floor(round(given, 6)) if whole and price and not held % 1 else given
+                after.shares[at] += kept
+                after.proceeds[effect.stock] += price * max(round(given - kept, 9), 0.0)
             share = recovery if "delisting" in effect.kinds else 1.0
             after.dividends[effect.stock] = held * effect.dividend
-            after.proceeds[effect.stock] = held * (effect.proceeds + share * effect.unknown)
+            after.proceeds[effect.stock] += held * (effect.proceeds + share * effect.unknown)
         return after
 
     def restate(self, orders: Array, row: int) -> Array:
@@ -164,12 +170,9 @@ class Actions:
     def _placed(self, table: pd.DataFrame, dates: pd.DatetimeIndex) -> list[_Action]:
         """An ex-date that is no row counts on the next. Actions on other stocks are left out."""
         renames = table[table.action == "rename"]
-        for old, new in [*zip(renames.ticker, renames.into, strict=True)] * 2:  # also in chains
-            for absent, known in ((old, new), (new, old)):
-                if absent not in self._tickers and self.alias(known) in self._tickers:
-                    self.aliases[absent] = self.alias(known)
+        self.aliases.follow([*zip(renames.ticker, renames.into, strict=True)])
         stock, into = (
-            self._tickers.get_indexer(table[c].map(self.alias)) for c in ("ticker", "into")
+            self._tickers.get_indexer(self.aliases.of(table[c])) for c in ("ticker", "into")
         )
         if len(table) and (stock < 0).all():
             warn(
@@ -188,9 +191,6 @@ class Actions:
         columns = ["row", "stock", "action", "value", "into", "cash"]
         rows = placed.sort_values(["row", "late", "date", "turn"])[columns].itertuples(False, None)
         return list(map(_Action._make, rows))
-
-    def alias(self, ticker: Hashable) -> Hashable:
-        return self.aliases.get(ticker, ticker)
 
     def _followed(self, stock: int, day: list[_Action]) -> Effect:
         row, effect = day[0].row, Effect(stock, {stock: 1.0}, heir=stock)

@@ -79,13 +79,14 @@ def refuse_jumps(
     rows = range(max(row + 2 - window, 1), row + 1)
     jumps = find_jumps(history, rows, stocks & ~history.tickers.isin(accepted))
     if grave := [jump for jump in jumps if jump.is_grave]:
-        first, tickers = grave[0], dict.fromkeys(str(jump.ticker) for jump in grave)
+        tickers = dict.fromkeys(str(jump.ticker) for jump in grave)
+        lines = (f"{number(j.date)},{j.ticker},split,{j.ratio:g}" for j in grave[:20])
         raise DataError(
             f"No orders were made: {listing(grave, 20)} looks like a split that the prices do not "
             "allow for. If it is one, declare it in actions (--actions FILE, with the header "
-            f"date,ticker,action,value and a row such as {number(first.date)},{first.ticker},split,"
-            f"{first.ratio:g}) and check the shares held. If the move is real, name the stock in "
-            f"accept_jumps (--accept-jumps {','.join(tickers)})."
+            f"date,ticker,action,value and a row such as {' or '.join(lines)}) and check the "
+            "shares held. If the move is real, name the stock in accept_jumps "
+            f"(--accept-jumps {','.join(tickers)}){', and only such stocks' * (len(tickers) > 1)}."
         )
     if jumps:
         warn(f"Taken as real moves, though they look like splits: {listing(jumps, 20)}.")

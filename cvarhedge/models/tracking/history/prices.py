@@ -188,9 +188,7 @@ class History:
     def _weights(self, rows: pd.DataFrame, undated: Day) -> Weights:
         """Members without prices join the tickers. An index that was not given is worked out."""
         day = self.days[max(self.days_up_to(undated, "as_of") - 1, 0)]
-        rows = rows.assign(date=rows.date.fillna(day))
-        if self.actions.aliases:
-            rows = rows.assign(ticker=rows.ticker.map(self.actions.alias))
+        rows = rows.assign(date=rows.date.fillna(day), ticker=self.actions.aliases.of(rows.ticker))
         if len(absent := pd.Index(rows.ticker.unique()).difference(self.tickers)):
             self.tickers, more = self.tickers.append(absent), ((0, 0), (0, len(absent)))
             self.marks, self.traded = np.pad(self.marks, more), np.pad(self.traded, more)
