@@ -83,3 +83,19 @@ def test_a_maturity_gives_the_count_and_the_last_date(tmp_path):
 def test_a_faulty_cell_is_named(tmp_path, old, new, message):
     with pytest.raises(ch.DataError, match=message):
         read(tmp_path, TABLE.replace(old, new))
+
+
+@pytest.mark.parametrize("observations", ["2024-07-05; 2025-01-05", "0.5; 1"])
+def test_a_maturity_must_agree_with_the_observations(observations):
+    row = {"strikes": 0.9, "coupon": 0.07, "contracts": 1, "issue": "2024-01-05"}
+    row["observations"] = observations
+    (note,) = ch.read_notes(pd.DataFrame([row | {"maturity": "2025-01-09"}]))
+    assert len(note.observations) == 2
+    with pytest.raises(ch.DataError, match="maturity is 2025-07-05, but observations end on 2025"):
+        ch.read_notes(pd.DataFrame([row | {"maturity": "2025-07-05"}]))
+
+
+def test_two_strikes_that_read_as_a_decimal_are_warned_of():
+    row = {"strikes": "90,85", "months": 6, "coupon": "7%", "contracts": 1}
+    with pytest.warns(ch.DataWarning, match="For two, write 90-85"):
+        ch.read_notes(pd.DataFrame([row]))

@@ -22,6 +22,7 @@ from cvarhedge.data.vocabulary import is_missing, simplify
 from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.instruments.notes.autocallable import Autocallable
 from cvarhedge.instruments.notes.terms import HIGHEST_LEVEL
+from cvarhedge.market.calendar import DAYS_A_YEAR
 
 _TERMS = [*(field.name for field in fields(Autocallable)), "contracts", "months", "maturity"]
 _SYNONYMS = {
@@ -58,7 +59,9 @@ _DATES = re.compile(r"\s*[;|,]\s*|(?<=\d)\s+(?=\d)")
 _NUMBERS = re.compile(r"\s*[;|/]\s*|,\s+|(?<=[\d%])\s?[-–]\s(?=\d)|(?<=[\d%])[-–](?=\d)|\s+(?!%)")
 _COMMA_LIST = re.compile(r"(?=.*(\.|%,|,.*,))[^;|/\s-]*")  # where commas cannot be decimal marks
 _A_DATE = r"(^|[^\d.,])(19|20)\d\d|\d/\d+/\d\d"
+_TWO_LEVELS = re.compile(r"[1-9]\d{1,2},[1-9]\d{1,2}")  # or one, with a decimal comma
 _MOST_OBSERVATIONS = 1000
+_SETTLEMENT_DAYS = 14  # the most between the last observation and the maturity
 
 Cells = list[list[object]]
 
@@ -154,6 +157,12 @@ def _values(table: Table, found: dict[str, int], *, dates: bool) -> dict[str, Ce
     if not found:
         return {}
     items = {term: _items(table.columns[at], term, dates) for term, at in found.items()}
+    for term in items.keys() & {"strikes", "coupon_barrier", "lizard_barrier"}:
+        lone = (str(cell[0]) for cell in items[term] if len(cell) == 1)
+        if text := next(filter(_TWO_LEVELS.fullmatch, lone), None):
+            table.reading.warnings.append(
+                f"Read {text!r} in {term} as one number. For two, write {text.replace(',', '-')}."
+            )
     depth = max(len(cell) for column in items.values() for cell in column) or 1
     if depth > _MOST_OBSERVATIONS:
         raise DataError(f"a cell lists {depth:,} values; the most is {_MOST_OBSERVATIONS:,}.")
@@ -209,7 +218,26 @@ def _note(given: dict[str, list[object]]) -> tuple[Autocallable, float]:
         raise DataError(f"{min(lacking)} is empty.")
     if "observations" not in terms:
         terms["observations"] = _every(months, len(given["strikes"]), terms.get("issue"), maturity)
-    return Autocallable(**terms), contracts if isinstance(contracts, float) else 1.0  # type: ignore[arg-type]
+    note = Autocallable(**terms)  # type: ignore[arg-type]
+    if isinstance(maturity, pd.Timestamp):
+        _check_maturity(note, maturity)
+    return note, contracts if isinstance(contracts, float) else 1.0
+
+
+def _check_maturity(note: Autocallable, maturity: pd.Timestamp) -> None:
+    """A list of the early redemption dates alone would cut the note's life short."""
+    if note.issue is None:
+        return
+    last = note.observations[-1]
+    if isinstance(last, float):
+        end = pd.Timestamp(note.issue) + pd.Timedelta(days=round(DAYS_A_YEAR * last))
+    else:
+        end = pd.Timestamp(last)
+    if abs((maturity - end).days) > _SETTLEMENT_DAYS:
+        raise DataError(
+            f"maturity is {maturity.date()}, but observations end on {end.date()}. "
+            "List them all, with the one at maturity."
+        )
 
 
 def _every(months: object, count: int, issue: object, maturity: object) -> list[object]:
