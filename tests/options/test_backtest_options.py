@@ -84,7 +84,9 @@ def test_a_book_is_followed_through_a_rescaling_of_its_strikes(test, chains):
 def test_a_gap_in_the_days_lengthens_a_period_and_makes_no_scenario(chains):
     days = chains.date.unique()
     history = ch.OptionHistory(chains[~chains.date.isin(days[20:35])])
-    found = ch.backtest_options("put", history, strategies=["none"], window=20).periods.loc["none"]
+    with pytest.warns(UserWarning, match="Missing chains stretch 1 of"):
+        test = ch.backtest_options("put", history, strategies=["none"], window=20)
+    found = test.periods.loc["none"]
     assert (found.end[:-1].to_numpy() == found.index[1:]).all()
     assert (found.end - found.index).max().days == 28
     scenarios = ch.hedge_options(PUT, history, lot=0).scenarios

@@ -203,3 +203,13 @@ def test_the_command_writes_orders_and_takes_them_back_as_held(cli, tmp_path, to
     assert cli(*words, "--lot", 0, "--held", orders).json["cvar_before"] == pytest.approx(
         first["cvar"]
     )
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [({"strike": 1501.5}, "for want of a quote"), ({"expiry": "2023-11-01"}, "expire today")],
+)
+def test_a_held_hedge_that_cannot_be_dealt_is_named(book, history, change, words):
+    held = book[:1].assign(contracts=1, **change)
+    with pytest.warns(UserWarning, match=words):
+        ch.hedge_options(book, history, held=held, lot=0, window=60)

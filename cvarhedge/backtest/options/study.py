@@ -15,7 +15,7 @@ from cvarhedge.backtest.options.strategies import STRATEGIES
 from cvarhedge.checkpoint import checkpoint_for
 from cvarhedge.checks import check_choice, check_count, check_date
 from cvarhedge.engine.solution import Route
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, warn
 from cvarhedge.market.calendar import Day
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.hedge import checked
@@ -94,6 +94,7 @@ def backtest_options(
             f"There is no book on any day from {spans[0][0]:%Y-%m-%d} to {spans[-1][0]:%Y-%m-%d}: "
             "its contracts have expired, or are not listed yet."
         )
+    _warn_of_gaps(periods, history, horizon)
     tasks = [([name], periods) for name in names] if carry else [(names, [one]) for one in periods]
     facts = ("backtest_options", history._fingerprint, mandate, carry, tasks)
     done = map_tasks(
@@ -106,6 +107,19 @@ def backtest_options(
         checkpoint=checkpoint_for(checkpoint, *facts),
     )
     return OptionBacktest([outcome for part in done for outcome in part], mandate, carry, seed)
+
+
+def _warn_of_gaps(periods: Sequence[Period], history: OptionHistory, horizon: int) -> None:
+    """A loss over a much longer time than its forecast's is no test of that forecast."""
+    after = history._calendar.after
+    long = [one for one in periods if one.end > pd.Timestamp(after(one.day, 2 * horizon + 7))]
+    if long:
+        day, end, _ = max(long, key=lambda one: one.end - one.day)
+        warn(
+            f"Missing chains stretch {len(long):,} of {len(periods):,} periods far past the "
+            f"horizon, the longest from {day:%Y-%m-%d} to {end:%Y-%m-%d}. Their losses are set "
+            f"against forecasts for {horizon} closes: use start and end to leave a gap out."
+        )
 
 
 def _spans(

@@ -120,7 +120,9 @@ class OptionHedge(Result):
     @cached_property
     def _doubts(self) -> list[str]:
         desk, doubts = self._desk, []
-        book, menu = desk.book, desk.menu
+        menu = desk.menu
+        book = pd.concat([desk.book, menu[self._held != 0]])
+        book = book[~book.index.duplicated()]
         if len(today := book[book["expiry"] == self.as_of]):
             doubts.append(f"Taken as settled, since they expire today: {listing(today.index)}.")
         options = book[book["type"].isin(["C", "P"]) & (book["years"] > 0)]
