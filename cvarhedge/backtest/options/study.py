@@ -20,7 +20,7 @@ from cvarhedge.market.calendar import Day
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.hedge import checked
 from cvarhedge.models.options.lines import OptionBook
-from cvarhedge.models.options.mandate import GAP, OptionMandate
+from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.models.terms import Term
 from cvarhedge.parallel import map_tasks
 from cvarhedge.scenarios.options.history import OptionHistory
@@ -50,7 +50,7 @@ def backtest_options(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    gap: float | None = GAP,
+    gap: float | None = None,
     options: Options = None,
     seed: int = 0,
     workers: int | None = None,

@@ -109,7 +109,8 @@ class BookJob(BuildsModel, ReadsFiles):
         from cvarhedge.models.books.stability import WITH_COST, WITHOUT_COST, Stability
 
         scenarios = load_scenarios(self.scenarios)
-        result = hedge = self.solved(self._model(scenarios))
+        hedge = self.solved(self._model(scenarios))
+        result: Result = hedge
         if self.samples > 1:
             first = scenarios.recipe.get("seed", 0)
             fresh = [load_scenarios(self.scenarios, seed=first + k) for k in range(1, self.samples)]

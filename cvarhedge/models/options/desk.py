@@ -132,7 +132,10 @@ class Desk:
             refuse_expired(held, day, "held")
             parts.append(dealt(held).assign(held=held["contracts"]))
         if candidates is not None:
-            parts.append(_open(dealt(candidates[~(candidates["expiry"] <= day)])))
+            if (expired := candidates["expiry"] <= day).any():
+                names = listing(labelled(candidates[expired]).index)
+                warn(f"Left out expired candidates: {names}.")
+            parts.append(_open(dealt(candidates[~expired])))
         for name in sorted(offered & optioned) if candidates is None else ():
             chain = liquidity.dealt(chains[name], is_quoted)
             parts.append(liquidity.options(chain, book[book["underlying"] == name], end))

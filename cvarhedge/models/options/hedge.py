@@ -12,7 +12,7 @@ from cvarhedge.market.calendar import Day
 from cvarhedge.models.labels import Bounds
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.lines import OptionBook, book_lines, read_lines
-from cvarhedge.models.options.mandate import GAP, OptionMandate
+from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.models.options.result import OptionHedge
 from cvarhedge.models.terms import Term
 from cvarhedge.scenarios.options.history import OptionHistory
@@ -42,7 +42,7 @@ def hedge_options(
     solver: str = "HIGHS",
     route: Route = "auto",
     time_limit: float | None = None,
-    gap: float | None = GAP,
+    gap: float | None = None,
     options: Options = None,
 ) -> OptionHedge:
     """The orders in listed options and futures that leave a book the least CVaR for their cost.
@@ -73,6 +73,8 @@ def hedge_options(
             to more than three times the book's notional.
         window: The most past horizons to draw scenarios from.
         terms: Further costs and limits, as in ``hedge``.
+        gap: The share of the objective within which whole contracts are proved best. By default
+            2%, or what amounts to 0.1% of the unhedged book's CVaR if that is more.
 
     >>> history = ch.OptionHistory(ch.read_chain("sample:simulated-chains"))
     >>> hedge = ch.hedge_options(ch.read_book("sample:simulated-book"), history, lot=0)

@@ -28,7 +28,8 @@ LEVERAGE = 3.0  # no position refers to more than this many times the book's not
 _RISK_CHARGE = 0.02  # of a contract's own deviation: what its scenarios may have wrong
 _ALLOWANCE = 0.25  # of the book's CVaR, which a hedge may lose in a stress that spares the book
 _SHORTLIST = 12  # contracts that join those of the fractional hedge in the search for whole lots
-GAP = 0.02  # whole lots need not be proved best to more digits than the scenarios have
+# Whole lots need not be proved best to more digits than the scenarios have.
+_GAP, _GAP_OF_THE_BOOK, _WIDEST_GAP = 0.02, 0.001, 0.1
 _SECONDS = 15.0
 
 
@@ -103,7 +104,10 @@ class OptionMandate(Mandate):
         narrow = tuple(np.clip(centre + side * reach, lower, upper) for side in (-1, 1))
         whole = WholeLots(self.lot * (lower < upper))
         seconds = self.solving.time_limit or (None if is_counted else _SECONDS)
-        solving = self.solving._replace(time_limit=seconds)
+        slight = _GAP_OF_THE_BOOK * tail_mean(-book.gains, self.beta, None)
+        usual = float(np.clip(slight / (abs(solved.solution.objective) or 1.0), _GAP, _WIDEST_GAP))
+        gap = usual if self.solving.gap is None else self.solving.gap
+        solving = self.solving._replace(time_limit=seconds, gap=gap)
         search = replace(self, terms=[*self.terms, whole], solving=solving)
         try:
             amounts, found = search._solved(LeastCvar(self.beta), book, menu, narrow)
