@@ -53,7 +53,7 @@ class Solves(Job):
         ge=0,
         lt=1,
         description="Stop an integer search within this share of the optimum (default: exact, but "
-        "0.01 for a book with over 20 hedges, and 0.02 for listed options).",
+        "0.01 for a book with over 20 hedges, and from 0.02 for listed options).",
     )
     options: dict[str, Annotated[object, AfterValidator(from_text)]] = Field(
         default_factory=dict, description="The solver's own options."
