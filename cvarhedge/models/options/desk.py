@@ -133,8 +133,8 @@ class Desk:
             parts.append(dealt(held).assign(held=held["contracts"]))
         if candidates is not None:
             if (expired := candidates["expiry"] <= day).any():
-                names = listing(labelled(candidates[expired]).index)
-                warn(f"Left out expired candidates: {names}.")
+                gone = listing(labelled(candidates[expired]).index)
+                warn(f"Left out expired candidates: {gone}.")
             parts.append(_open(dealt(candidates[~expired])))
         for name in sorted(offered & optioned) if candidates is None else ():
             chain = liquidity.dealt(chains[name], is_quoted)
