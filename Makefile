@@ -4,12 +4,16 @@ CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: demo test test-slow test-peers lint docs serve-docs pictures bench
+.PHONY: demo test pytest test-slow test-peers lint docs serve-docs pictures bench
 
 demo: $(VENV)/.core
 	$(BIN)/cvarhedge demo --report demo.html
 
-test: lint
+# mypy keeps only one core busy, so the checks run beside the tests.
+test: $(VENV)/.dev
+	$(MAKE) --no-print-directory -j2 lint pytest
+
+pytest: $(VENV)/.dev
 	$(ONE_THREAD) $(BIN)/pytest -n auto --dist worksteal -q
 
 # Also installs the package into empty environments, and runs the manual's long commands in full.

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import pytest
 
+from cvarhedge.cli import main
 from cvarhedge.jobs.model_file import load_job
 from tests.conftest import ROOT
 from tools import reference
@@ -27,21 +28,29 @@ def blocks(page):
     )
 
 
+@pytest.fixture(scope="module")
+def desk(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("desk")
+    assert main(["init", str(folder)]) == 0
+    for example in ROOT.glob("models/*.toml"):  # init leaves out those that need real market data
+        if not (folder / "models" / example.name).exists():
+            shutil.copy(example, folder / "models")
+    return folder
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name
 )
-def test_a_page_runs(page, cli, tmp_path, monkeypatch, request, slow):
+def test_a_page_runs(page, cli, desk, tmp_path, monkeypatch, request, slow):
     monkeypatch.chdir(tmp_path)
-    assert cli("init", ".").code == 0
-    for example in ROOT.glob("models/*.toml"):  # init leaves out those that need real market data
-        if not Path("models", example.name).exists():
-            shutil.copy(example, "models")
+    shutil.copytree(desk, tmp_path, dirs_exist_ok=True)
     names = {"__name__": "manual"}
     for language, mark, code in blocks(page):
         if "CVARHEDGE_MARKET_DATA" in code:
             monkeypatch.setenv("CVARHEDGE_MARKET_DATA", str(request.getfixturevalue("market_data")))
         with monkeypatch.context() as patch:
-            if mark == " cluster" or (mark and not slow):
+            is_example = re.fullmatch(r"cvarhedge run models/\S+\n", code)  # see test_examples.py
+            if mark == " cluster" or ((mark or is_example) and not slow):
                 patch.setattr("cvarhedge.cli.flags.carry_out", lambda _, build, __: build())
             if language == "python":
                 exec(compile(code, page.name, "exec"), names)

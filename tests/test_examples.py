@@ -11,13 +11,16 @@ EXAMPLES = sorted(ROOT.glob("models/*.toml")) + sorted(ROOT.glob("scenarios/*.to
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.name}")
-def test_an_example_runs(path, cli, tmp_path, monkeypatch, request):
+def test_an_example_runs(path, cli, tmp_path, monkeypatch, request, slow):
     if "CVARHEDGE_MARKET_DATA" in path.read_text(encoding="utf-8"):
         monkeypatch.setenv("CVARHEDGE_MARKET_DATA", str(request.getfixturevalue("market_data")))
     monkeypatch.chdir(tmp_path)
-    found = cli("run", path, "--json", "--report", "page.html", "--tables", "tables").json
+    is_drawn = slow or path.parent.name == "models" or path.stem in ("garch", "stress")
+    found = cli("run", path, "--json", "--tables", "tables", *["--report", "page.html"] * is_drawn)
+    found = found.json
     assert f'job = "{found["job"]}"' in path.read_text(encoding="utf-8")
-    assert "<h2>To reproduce</h2>" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    if is_drawn:  # the recipes all have the same kind of page
+        assert "<h2>To reproduce</h2>" in (tmp_path / "page.html").read_text(encoding="utf-8")
     assert list(tmp_path.glob("tables/*.csv"))
     promised = {key for key in pinned("json") if key.startswith(f"{path.parent.name}/{path.name} ")}
     assert promised, "a new example: run python -m tools.surface"

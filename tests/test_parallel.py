@@ -125,6 +125,7 @@ def test_a_job_on_the_cluster_equals_a_serial_run(cli, cluster, job):
 @pytest.mark.parametrize("listening", [False, True])
 def test_an_unreachable_scheduler_is_a_clear_error(listening, monkeypatch):
     client, made = pytest.importorskip("distributed").Client, []
+    monkeypatch.setattr("cvarhedge.parallel.cluster._CONNECT_SECONDS", 1)
     start = client.start
     monkeypatch.setattr(
         client, "start", lambda self, **how: made.append(self) or start(self, **how)

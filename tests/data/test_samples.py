@@ -15,6 +15,10 @@ READERS = {
     "simulated-chain": data.read_chain,
     "simulated-chains": data.read_chain,
     "simulated-book": data.read_book,
+    "simulated-actions": data.read_actions,
+    "simulated-weights": data.read_index_weights,
+    "simulated-replica": data.read_holdings,
+    "simulated-fills": data.read_fills,
 }
 
 

@@ -24,6 +24,13 @@ def test_orders_are_whole_and_pay_the_ask_or_take_the_bid(hedge, today, book):
     assert hedge.cvar < hedge.cvar_before / 10
 
 
+def test_expired_candidates_are_named_and_the_rest_are_used(book, history):
+    expired = book[KEY].head(1).assign(expiry=history.dates[-3])
+    with pytest.warns(ch.DataWarning, match="Left out expired candidates"):
+        closing = ch.hedge_options(book, history, candidates=pd.concat([book[KEY], expired]), lot=0)
+    assert closing.cvar < closing.cvar_before / 10
+
+
 def test_the_figures_agree_with_each_other(hedge):
     assert ch.cvar(hedge.scenarios["loss after"], 0.95) == pytest.approx(hedge.cvar)
     assert hedge.scenarios["loss before"].mean() == pytest.approx(0, abs=1e-6)
