@@ -8,6 +8,14 @@ from tests.conftest import ROOT
 from tools.surface import json_surface, pinned
 
 EXAMPLES = sorted(ROOT.glob("models/*.toml")) + sorted(ROOT.glob("scenarios/*.toml"))
+# Less of the same work, unless pytest is given --slow.
+SHORTER = {
+    "book-universe": ["--samples", 2],
+    "margin": ["--start", "2018-01-02"],
+    "replay": ["--months", 12],
+    "study": ["--step", 150],
+    "var": ["--start", "2018-01-02"],
+}
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.name}")
@@ -16,8 +24,8 @@ def test_an_example_runs(path, cli, tmp_path, monkeypatch, request, slow):
         monkeypatch.setenv("CVARHEDGE_MARKET_DATA", str(request.getfixturevalue("market_data")))
     monkeypatch.chdir(tmp_path)
     is_drawn = slow or path.parent.name == "models" or path.stem in ("garch", "stress")
-    found = cli("run", path, "--json", "--tables", "tables", *["--report", "page.html"] * is_drawn)
-    found = found.json
+    flags = ["--report", "page.html"] * is_drawn + SHORTER.get(path.stem, []) * (not slow)
+    found = cli("run", path, "--json", "--tables", "tables", *flags).json
     assert f'job = "{found["job"]}"' in path.read_text(encoding="utf-8")
     if is_drawn:  # the recipes all have the same kind of page
         assert "<h2>To reproduce</h2>" in (tmp_path / "page.html").read_text(encoding="utf-8")

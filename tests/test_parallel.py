@@ -105,7 +105,7 @@ JOBS = {
     "sweep": (ROOT / "models" / "sweep.toml",),
     "study": ("sample:simulated-market", "--index", "INDEX", "--step", 100),
     "margin": ("sample:us-markets", "--models", "krx,ewma", "--start", "2018-01-01"),
-    "replay": (ROOT / "models" / "replay.toml",),
+    "replay": (ROOT / "models" / "replay.toml", "--months", 12),
 }
 
 

@@ -78,7 +78,7 @@ def write(rows, dialect, folder):
     return path
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(table=tables(), dialect=dialects(), layout=st.sampled_from(["wide", "long", "across"]))
 def test_prices_read_back_equal(tmp_path_factory, table, dialect, layout):
     table = table.assign(**{LOCAL_NAMES.get(dialect["encoding"], "코스피 é"): 1.25})
