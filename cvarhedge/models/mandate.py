@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -40,6 +40,11 @@ class Solving(NamedTuple):
     time_limit: float | None = None
     options: Options = None
     gap: float | None = None
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> Solving:
+        """From among the keywords of a public function."""
+        return cls(**{key: keywords[key] for key in cls._fields if key in keywords})
 
     def __call__(self, problem: cp.Problem, start: Solution | None = None) -> Solution:
         return solve(problem, **self._asdict(), start=start)

@@ -55,9 +55,7 @@ class Model(ABC, Generic[_Found]):
         start: Solution | None = None,
     ) -> _Found:
         """Solve as ``cvarhedge.solve`` does, and label the answer."""
-        self._mandate = replace(
-            self._mandate, solving=Solving(solver, route, time_limit, options, gap)
-        )
+        self._mandate = replace(self._mandate, solving=Solving.of(locals()))
         return self._solved(start)
 
     @abstractmethod

@@ -117,7 +117,7 @@ def frontier(
     >>> [round(hedge.cvar, 1) for hedge in ch.frontier(model, points=3).hedges]
     [1.8, 1.9, 54.7]
     """
-    how = Solving(solver, route, time_limit, options, gap)
+    how = Solving.of(locals())
     _check_model(model)
     model._settle_cost(how)
     objective, rules, hedges = model.problem.objective, model.problem.constraints, []
@@ -162,7 +162,7 @@ def cost_path(
     >>> [round(hedge.cvar, 1) for hedge in ch.cost_path(model, [0, 1]).hedges]
     [1.8, 1.9]
     """
-    how = Solving(solver, route, time_limit, options, gap)
+    how = Solving.of(locals())
     _check_model(model)
     values = _checked(costs, "costs")
     rates = cp.Parameter(len(model._rates), nonneg=True, name="cost")

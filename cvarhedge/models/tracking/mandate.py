@@ -103,7 +103,7 @@ class TrackerMandate(Mandate):
         given = {
             field.name: keywords[field.name] for field in fields(cls) if field.name in keywords
         }
-        given["solving"] = Solving(*(keywords[key] for key in Solving._fields if key in keywords))
+        given["solving"] = Solving.of(keywords)
         given["cvar_limit"] = limit_for(keywords["objective"], keywords["cvar_limit"])
         given["cover_cash"] = bool(keywords.get("cover_cash") or keywords.get("contract_size"))
         given["knows_weights"] = keywords.get("index_weights") is not None
