@@ -6,19 +6,20 @@ import numpy as np
 import pandas as pd
 
 import cvarhedge as ch
+from benchmarks.cases import NOTE
 from benchmarks.harness import report, timed
 
 ERROR, CLOSES, BATCH = 5e-4, 126, 4000
-ONE = ch.Autocallable(
-    observations=[0.5, 1.0, 1.5, 2.0, 2.5, 3.0],
-    strikes=[0.95, 0.95, 0.85, 0.85, 0.80, 0.80],
-    coupon=0.07,
-    knock_in=0.6,
-)
-TWO = replace(ONE, strikes=[0.90, 0.90, 0.85, 0.85, 0.80, 0.80], coupon=0.08)
+TWO = replace(NOTE, strikes=[0.90, 0.90, 0.85, 0.85, 0.80, 0.80], coupon=0.08)
 INDEX = ch.Market(volatility=[0.2], dividend=[0.04], rate=0.015)
 PAIR = ch.Market(volatility=[0.2, 0.3], dividend=[0.01, 0.04], rate=0.02, correlation=0.6)
-CASES = {"one": (ONE, INDEX, 0.98409), "two": (TWO, PAIR, 0.92737)}  # values from 12 million paths
+CASES = {"one": (NOTE, INDEX, 0.98409), "two": (TWO, PAIR, 0.92737)}  # values from 12 million paths
+KNOWN_TO = {"one": 5e-5, "two": 8e-5}  # their standard errors
+DESCRIBED = {
+    "one": "one index: volatility 20%, dividend 4%, rate 1.5%; strikes 95 95 85 85 80 80, "
+    "barrier 60, coupon 7%",
+    "two": "two indices (`models/price.toml`)",
+}
 # The age of the note, and its level. At 2.48 years an observation falls inside the horizon.
 STAGES = (0.0, 1.0), (1.2, 0.65), (2.48, 0.7), (2.6, 0.65), (2.9, 0.65)
 
@@ -62,6 +63,13 @@ def pricing_row(name: str) -> list[str]:
     ]
 
 
+def value_row(name: str) -> list[str]:
+    note, market, known = CASES[name]
+    grid, drawn = ch.price(note, market), ch.price(note, market, method="monte-carlo")
+    figures = f"{grid.value:.5f}", f"{drawn.value:.5f} ± {drawn.standard_error:.5f}"
+    return [DESCRIBED[name], f"{known:.5f} ± {KNOWN_TO[name]:.5f}", *figures]
+
+
 def revaluation_row(name: str, age: float, level: float) -> list[str]:
     note, market, _ = CASES[name]
     note, market = replace(note, age=age), replace(market, spot=level)
@@ -74,6 +82,11 @@ def revaluation_row(name: str, age: float, level: float) -> list[str]:
 
 
 if __name__ == "__main__":
+    report(
+        "note-pricers",
+        ["note, at issue", "12 million plain paths", "grid", "Monte Carlo, default paths"],
+        [value_row(name) for name in CASES],
+    )
     report(
         "autocallable",
         ["underlyings", "grid, with all Greeks", "plain Monte Carlo, value only", "speed-up"],

@@ -1,14 +1,20 @@
-"""The inputs of the solver benchmarks. Every side gets the same ``Case``."""
+"""Inputs that several benchmarks share. Every solver gets the same ``Case``."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA
+from benchmarks.harness import real
 from cvarhedge.instruments import universe
 
 BETA = 0.95
+NOTE = ch.Autocallable(
+    observations=[0.5, 1.0, 1.5, 2.0, 2.5, 3.0],
+    strikes=[0.95, 0.95, 0.85, 0.85, 0.80, 0.80],
+    coupon=0.07,
+    knock_in=0.6,
+)
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,7 @@ def factor_returns(scenarios: int, assets: int) -> np.ndarray:
 
 def bootstrapped_returns(scenarios: int, assets: int) -> np.ndarray:
     """Five-day returns of real S&P 500 members, from days drawn at random."""
-    prices = ch.read_prices(MARKET_DATA / "sp500_members_adjusted.csv.gz").drop(columns="SP500")
+    prices = ch.read_prices(real("sp500_members_adjusted")).drop(columns="SP500")
     generator = np.random.default_rng(0)
     daily = np.diff(np.log(prices.to_numpy()), axis=0)
     daily = daily[:, generator.choice(daily.shape[1], assets, replace=False)]

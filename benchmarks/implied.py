@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from riskneutral import density_extraction as peer
 
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import real, report, timed
 from cvarhedge.implied.fit import fit_densities, fit_families
 
 CHAINS = [
@@ -87,7 +87,7 @@ def main():
     np.seterr(all="ignore")  # the peer's search tries parameters that overflow
     speeds, errors = [], []
     for name, day in CHAINS:
-        panel = pd.read_csv(MARKET_DATA / f"{name}.csv.gz")
+        panel = pd.read_csv(real(name))
         speed, rows = compare(panel[panel["date"] == day])
         speeds.append([day, *speed])
         errors += [[day, *row] for row in rows]

@@ -5,14 +5,12 @@ Name parts to run only those: ivv, other, speed, jumps. ``jumps`` needs skfolio,
 
 import resource
 import sys
-import warnings
-from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import map_rows, real, report, run_parts, timed
 from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.history.jumps import find_jumps
 
@@ -21,12 +19,12 @@ HEADER = ["names", "tracking error", "turnover", "realised / forecast", "the lar
 
 
 def read(file: str) -> pd.DataFrame:
-    return ch.read_prices(MARKET_DATA / f"{file}.csv.gz")
+    return ch.read_prices(real(file))
 
 
 def ivv() -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Prices as traded, weights and splits."""
-    file = MARKET_DATA / "ivv_holdings_daily.csv.gz"
+    file = real("ivv_holdings_daily")
     return ch.read_prices(file), ch.read_index_weights(file), ch.read_actions(file)
 
 
@@ -55,20 +53,22 @@ def largest_names(history: History, names: int) -> str:
 
 def rows_of(
     prices: pd.DataFrame, weights: pd.DataFrame, actions: pd.DataFrame | None, *sizes: int | None
-) -> Iterator[list[object]]:
+) -> list[list[object]]:
     history = History(prices, None, None, weights, actions)
     known = {"index_weights": weights, "actions": actions, "start": prices.index[260]}
-    for names in sizes:
+
+    def row(names: int | None) -> list[object]:
         terms = [COSTS] if names is None else [COSTS, ch.MaxNames(names)]
         fund = ch.backtest_tracker(prices, None, terms=terms, cash=1e9, **known)
         ratio = fund.tracking_error / fund.expected_tracking_error
         figures = [f"{fund.tracking_error:.3%}", f"{fund.turnover:.1%}", f"{ratio:.2f}"]
-        print(names, *figures, file=sys.stderr, flush=True)
-        yield [names or "all", *figures, largest_names(history, names or len(history.tickers))]
+        return [names or "all", *figures, largest_names(history, names or len(history.tickers))]
+
+    return map_rows(row, sizes)
 
 
 def ivv_part() -> None:
-    report("fund-ivv", HEADER, list(rows_of(*ivv(), None, 250, 100, 50)))
+    report("fund-ivv", HEADER, rows_of(*ivv(), None, 250, 100, 50))
 
 
 def other_part() -> None:
@@ -118,7 +118,7 @@ def speed_part() -> None:
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     rows.append(["The most memory that those took", f"{peak:.1f} GB"])
     data = ivv()
-    seconds, _ = timed(lambda: list(rows_of(*data, 100)), 1)
+    seconds, _ = timed(lambda: rows_of(*data, 100), 1)
     rows.append(["The S&P 500 backtest with 100 names, 143 decisions", f"{seconds:.0f} s"])
     report("fund-speed", ["case", "measured"], rows)
 
@@ -128,7 +128,7 @@ def jumps_part() -> None:
     from skfolio.datasets import load_sp500_dataset
 
     prices, weights, splits = ivv()
-    dow = ch.read_prices(MARKET_DATA / "stocks_unadjusted_2006_2018.csv.gz")
+    dow = ch.read_prices(real("stocks_unadjusted_2006_2018"))
     twenty = load_sp500_dataset()
     markets = {
         "20 US stocks, 1990 to 2022": (twenty, None, None),
@@ -171,7 +171,4 @@ def planted_splits(history: History, generator: np.random.Generator, count: int 
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    parts = {"ivv": ivv_part, "other": other_part, "speed": speed_part, "jumps": jumps_part}
-    for part in [name for name in parts if name in sys.argv] or parts:
-        parts[part]()
+    run_parts({"ivv": ivv_part, "other": other_part, "speed": speed_part, "jumps": jumps_part})

@@ -1,12 +1,11 @@
 """Other libraries' whole calls, as they come and with ``method="cvarhedge"``, on one core.
 
-``python -m benchmarks.libraries [small] [LIBRARY ...] [--cap=SECONDS]``. Times are CPU seconds.
+``python -m benchmarks.libraries [small] [large]``. Times are CPU seconds.
 """
 
 import multiprocessing
 import sys
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -17,8 +16,9 @@ from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
 from benchmarks.cases import BETA, factor_returns
-from benchmarks.harness import CAP, report
+from benchmarks.harness import report, run_parts
 
+CAP = 45  # seconds, after which a library on its own is stopped
 THROUGH_US = {"method": "cvarhedge"}
 
 
@@ -98,9 +98,9 @@ def _capped(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray | None]:
             return sum(psutil.Process(worker.pid).cpu_times()[:2]), None
 
 
-def large(libraries: list[str]) -> None:
+def large() -> None:
     returns, rows = factor_returns(20_000, 100), []
-    for library, aim in (call for call in CVAR_CALLS if call[0] in libraries):
+    for library, aim in CVAR_CALLS:
         call = partial(LIBRARIES[library], aim, returns)
         runs = [_seconds(partial(call, THROUGH_US)) for _ in range(3)]
         ours, weights = min(runs, key=lambda run: run[0])
@@ -141,14 +141,6 @@ def small() -> None:
 
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore")
     ch.register()
     with threadpool_limits(1):
-        chosen = [word for word in sys.argv if word in (*LIBRARIES, "small")] or [
-            *LIBRARIES,
-            "small",
-        ]
-        if "small" in chosen:
-            small()
-        if chosen != ["small"]:
-            large(chosen)
+        run_parts({"small": small, "large": large})

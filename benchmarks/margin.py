@@ -1,15 +1,13 @@
 """Margin rates for 106 products over 1,098 days, against a plain loop over arch.
 
 No real table at hand has the 1,850 days that this takes, so the prices are simulated: GARCH with
-Student-t shocks and other parameters for each product. ``--real`` runs 106 KOSPI200 members over
-the 733 days that their file allows.
+Student-t shocks and other parameters for each product.
 
 The plain loop runs on one core, and is timed on a random sample of the products' days. The
 likelihood of overlapping returns often has two peaks, and where arch stops on the lower one the
 GARCH rates differ; the last column counts the rates that agree.
 """
 
-import sys
 import warnings
 
 import numpy as np
@@ -18,7 +16,7 @@ from arch import arch_model
 from scipy import stats
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import report, timed
 
 PRODUCTS, DAYS, WINDOW, BETA, SAMPLE = 106, 1098, 750, 0.99, 200
 
@@ -50,12 +48,8 @@ def plain_rates(history):
 
 def main():
     warnings.simplefilter("ignore")
-    rng, real = np.random.default_rng(0), "--real" in sys.argv
-    if real:
-        table = ch.read_prices(MARKET_DATA / "kospi200_members.csv.gz")
-        prices = table.drop(columns="KOSPI200").iloc[:, :PRODUCTS]
-    else:
-        prices = simulated_prices(rng)
+    rng = np.random.default_rng(0)
+    prices = simulated_prices(rng)
     days = prices.index[WINDOW + 2 :][-DAYS:]
     ch.margin(prices.iloc[: WINDOW + 20, 0])  # compiled once per installation, so not timed
     seconds, result = timed(lambda: ch.margin(prices, start=days[0], workers=2), repeats=1)
@@ -68,7 +62,7 @@ def main():
     baseline = sampled / SAMPLE * PRODUCTS * len(days)
     gaps = np.abs([result.rates[name].loc[day] for name, day in sample] / np.array(plain) - 1)
     row = [
-        f"{PRODUCTS} {'KOSPI200 members' if real else 'simulated products'} x {len(days):,} days",
+        f"{PRODUCTS} simulated products x {len(days):,} days",
         f"{seconds:.1f}",
         f"{baseline:,.0f}",
         f"{baseline / seconds:.0f}x",
@@ -82,7 +76,7 @@ def main():
         f"plain loop, one core, from {SAMPLE} fits (s)",
     ]
     header += ["faster", "largest gap: KRX, HS, EWMA", "median gap: GARCH", "GARCH within 1%"]
-    report("margin-real" if real else "margin", header, [row])
+    report("margin", header, [row])
 
 
 if __name__ == "__main__":

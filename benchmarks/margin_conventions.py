@@ -4,7 +4,7 @@ import numpy as np
 from scipy import signal, stats
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report
+from benchmarks.harness import real, report
 from cvarhedge.volatility import rolling_forecasts
 
 START, END, WINDOW = "2012-01-02", "2016-06-15", 750
@@ -21,7 +21,7 @@ def sigma_of_raw_returns(returns, day, fit):
 
 
 def mean_rates(name):
-    close = ch.read_prices(MARKET_DATA / f"{name}_ohlc.csv.gz")["close"][:END]
+    close = ch.read_prices(real(f"{name}_ohlc"))["close"][:END]
     returns = np.log(close[close > 0]).diff(2).dropna()
     zero, constant, ar1 = (
         rolling_forecasts(returns, window=WINDOW, dist="t", mean=mean, start=START)

@@ -3,14 +3,14 @@
 import warnings
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report
+from benchmarks.harness import real, report
 
 NOTE = ch.Autocallable(observations=[0.25, 0.5], strikes=[1.0, 0.95], coupon=0.06, knock_in=0.8)
 
 
 def history() -> tuple[ch.OptionHistory, object]:
     """The chains, and the index's closes."""
-    chains = ch.read_chain(MARKET_DATA / "options_txo_2015_2020.csv.gz")
+    chains = ch.read_chain(real("options_txo_2015_2020"))
     return ch.OptionHistory(chains, multiplier=50), chains.groupby("date")["underlying"].median()
 
 

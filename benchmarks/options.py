@@ -6,9 +6,7 @@ of one contract's notional, and every setting that is not a cost is the default.
 
 from __future__ import annotations
 
-import sys
 import time
-import warnings
 from functools import partial
 
 import numpy as np
@@ -16,7 +14,7 @@ import pandas as pd
 import psutil
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import map_rows, real, report, run_parts, timed
 from cvarhedge.backtest.options.books import NAMED, books_of
 from cvarhedge.backtest.options.strategies import DESK_RULES, LEAST_CVAR
 
@@ -30,7 +28,7 @@ WARM_UP = 380  # days of chains before the first hedge
 
 
 def chains(name: str) -> pd.DataFrame:
-    return ch.read_chain(MARKET_DATA / f"{name}.csv.gz")
+    return ch.read_chain(real(name))
 
 
 def surface() -> pd.DataFrame:
@@ -56,14 +54,15 @@ def surface() -> pd.DataFrame:
 def trial(market: str) -> pd.DataFrame:
     """Realised CVaR after costs, by strategy and book."""
     name, multiplier, costs, step = MARKETS[market]
-    history, columns = ch.OptionHistory(chains(name), multiplier=multiplier), {}
-    for book in NAMED:
+
+    def column(book: str) -> dict[str, float]:
+        history = ch.OptionHistory(chains(name), multiplier=multiplier)
         test = ch.backtest_options(book, history, start=history.dates[WARM_UP], step=step, **costs)
         points = (1e4 * test.periods.loss / test.periods.unit).unstack("strategy")
         realised, own = points.apply(ch.cvar, beta=0.95), test.statistics.loc[LEAST_CVAR]
         interval = test.differences / own.cvar
         best = realised[list(DESK_RULES)].idxmin()
-        columns[book] = {
+        return {
             **realised[test.statistics.index],
             "over the best rule": realised[LEAST_CVAR] / realised[best],
             "losses over the forecast, %": 100 * own.over_cvar,
@@ -74,7 +73,8 @@ def trial(market: str) -> pd.DataFrame:
             "periods": own.periods,
             "estimated marks": own.estimated,
         }
-    return pd.DataFrame(columns)
+
+    return pd.DataFrame(dict(zip(NAMED, map_rows(column, [*NAMED]), strict=True)))
 
 
 def closes_only(market: str) -> pd.DataFrame:
@@ -160,12 +160,10 @@ PARTS = {
 }
 
 
-def main(parts: list[str]) -> None:
-    warnings.simplefilter("ignore", ch.DataWarning)
-    for part in parts or PARTS:
-        table = PARTS[part]()
-        rows = [[label, *map(rounded, row)] for label, row in table.iterrows()]
-        report(f"options-{part}", ["", *table.columns], rows)
+def show(part: str) -> None:
+    table = PARTS[part]()
+    rows = [[label, *map(rounded, row)] for label, row in table.iterrows()]
+    report(f"options-{part}", ["", *table.columns], rows)
 
 
 def rounded(value: float) -> str:
@@ -173,4 +171,4 @@ def rounded(value: float) -> str:
 
 
 if __name__ == "__main__":
-    main([word for word in sys.argv[1:] if word != "--publish"])
+    run_parts({part: partial(show, part) for part in PARTS})

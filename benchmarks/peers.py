@@ -1,9 +1,7 @@
 """cvarhedge beside its peers: ``python -m benchmarks.peers [CASE ...]``.
 
 Each side runs in a process of its own, on the same input, under a time cap. Objectives and
-violations are recomputed here from the weights that each side returns. With ``--quick`` only
-cvarhedge, cvqp and what takes under 0.1 s are timed, in this process; the rest keep their published
-times.
+violations are recomputed here from the weights that each side returns.
 """
 
 import importlib
@@ -16,7 +14,7 @@ from dataclasses import dataclass
 from multiprocessing.connection import Connection
 
 from benchmarks.cases import Case, bootstrapped_returns, factor_returns, limited, option_universe
-from benchmarks.harness import ROOT, report, timed
+from benchmarks.harness import report, timed
 from benchmarks.sides import SIDES
 
 _PACKAGES = {
@@ -57,11 +55,10 @@ CONTESTS = {
     "long quadratic": Contest(
         "quadratic term and CVaR limit, 100,000 x 100",
         lambda: limited(factor_returns(100_000, 100), ridge=0.002),
-        45,
+        20,
     ),
     "options": Contest("196 options and stocks, 25,000 scenarios", option_universe, 120),
 }
-_QUICK = ("cvarhedge", "cvqp")
 Run = tuple[float, float, float] | str
 """Seconds, objective and violation; or why there are none."""
 
@@ -110,28 +107,10 @@ def _run(side: str, case: Case, cap: float) -> Run:
         process.join()
 
 
-def _run_here(side: str, case: Case) -> Run:
-    with redirect_stdout(sys.stderr):
-        SIDES[side](Case(factor_returns(100, 5)))
-        seconds, weights = timed(lambda: SIDES[side](case), 1)
-        if seconds < 1:
-            seconds = min(seconds, timed(lambda: SIDES[side](case), 15 if seconds < 0.1 else 3)[0])
-    return "n/a" if weights is None else (seconds, case.objective(weights), case.violation(weights))
-
-
-def _details(contest: Contest, quick: bool) -> list[list[str]]:
-    """A row for each side. When ``quick``, those of the slow peers are the published ones."""
-    page = (ROOT / "docs" / "performance.md").read_text(encoding="utf-8")
-    lines = page.partition("<!-- peers-in-full -->")[2].splitlines()
-    published = [[cell.strip() for cell in line.split("|")[1:-1]] for line in lines]
-    published = [row for row in published if row[:1] == [contest.title]]
-    brief = [row[1] for row in published if row[2].startswith("0.0")]
+def _details(contest: Contest) -> list[list[str]]:
+    """A row for each side."""
     case, rows = contest.make(), []
-    runs = {
-        side: _run_here(side, case) if quick else _run(side, case, contest.cap)
-        for side in SIDES
-        if not quick or side in (*_QUICK, *brief)
-    }
+    runs = {side: _run(side, case, contest.cap) for side in SIDES}
     own = runs["cvarhedge"]
     assert not isinstance(own, str), own
     for side, run in runs.items():
@@ -140,7 +119,6 @@ def _details(contest: Contest, quick: bool) -> list[list[str]]:
         else:
             off = (run[1] - own[1]) / abs(own[1])
             rows.append([contest.title, side, f"{run[0]:.3g} s", f"{off:+.1e}", f"{run[2]:.1e}"])
-    rows += [row for row in published if row[1] not in runs]
     print(*rows, sep="\n", file=sys.stderr, flush=True)
     return rows
 
@@ -166,7 +144,7 @@ def _summary(details: list[list[str]]) -> list[str]:
 
 if __name__ == "__main__":
     chosen = [name for name in sys.argv[1:] if name in CONTESTS] or CONTESTS
-    results = [_details(CONTESTS[name], "--quick" in sys.argv) for name in chosen]
+    results = [_details(CONTESTS[name]) for name in chosen]
     header = ["case", "cvarhedge", "beside the fastest peer", "beside the fastest exact one"]
     report("peers", header, [_summary(details) for details in results])
     header = ["case", "side", "time", "objective above ours", "worst violation"]

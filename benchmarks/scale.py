@@ -7,7 +7,7 @@ import numpy as np
 
 import cvarhedge as ch
 from benchmarks.cases import bootstrapped_returns, factor_returns
-from benchmarks.harness import MARKET_DATA, in_turns, report, timed
+from benchmarks.harness import in_turns, real, report, timed
 
 LONG_ONLY = {"budget": 1.0, "bounds": (0.0, 1.0)}
 
@@ -47,7 +47,7 @@ def frontier(returns: np.ndarray, kind: str) -> list[str]:
 
 
 def tracker() -> list[str]:
-    prices = ch.read_prices(MARKET_DATA / "sp500_members_adjusted.csv.gz").iloc[:300]
+    prices = ch.read_prices(real("sp500_members_adjusted")).iloc[:300]
 
     def whole(solver: str) -> float:
         grown = (prices / prices.iloc[-1]).to_numpy()

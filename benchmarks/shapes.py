@@ -1,7 +1,6 @@
 """CVaR spelt out, convex losses and several sets, beside the direct route: 20,000 x 50, one core.
 
-``python -m benchmarks.shapes [WORD ...] [--cap=SECONDS]`` runs the shapes with such a word, and
-stops the direct route at the cap. Times are CPU seconds.
+``python -m benchmarks.shapes [WORD ...]`` runs the shapes with such a word. Times are CPU seconds.
 """
 
 import sys
@@ -15,8 +14,9 @@ from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
 from benchmarks.cases import BETA, factor_returns
-from benchmarks.harness import CAP, report
+from benchmarks.harness import report
 
+CAP = 30  # seconds, after which the direct route is stopped
 SCENARIOS, ASSETS = 20_000, 50
 _ALL = factor_returns(2 * SCENARIOS, ASSETS + 10)
 RETURNS, OTHER = (np.ascontiguousarray(half) for half in np.split(_ALL[:, :ASSETS], 2))

@@ -3,14 +3,9 @@
 import numpy as np
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report
+from benchmarks.cases import NOTE
+from benchmarks.harness import real, report
 
-NOTE = ch.Autocallable(
-    observations=[0.5, 1.0, 1.5, 2.0, 2.5, 3.0],
-    strikes=[0.95, 0.95, 0.85, 0.85, 0.80, 0.80],
-    coupon=0.07,
-    knock_in=0.6,
-)
 BARRIER = 0.75
 
 
@@ -92,7 +87,7 @@ def rows(surface: ch.Surface) -> tuple[list[str], list[str]]:
 
 
 if __name__ == "__main__":
-    chains = ch.read_chain(MARKET_DATA / "options_spx_chains.csv.gz")
+    chains = ch.read_chain(real("options_spx_chains"))
     effects, checks = zip(
         *(rows(ch.fit_surface(c)) for _, c in chains.groupby("date")), strict=True
     )

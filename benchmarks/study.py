@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import real, report, timed
 
 WINDOW, BETA, LIMIT = 300, 0.9, 0.001
 SAMPLED = 8
@@ -26,7 +26,7 @@ def plain_objective(window: pd.DataFrame) -> float:
 
 def main() -> None:
     warnings.simplefilter("ignore", ch.DataWarning)
-    prices = ch.read_prices(MARKET_DATA / "sp500_members_adjusted.csv.gz")
+    prices = ch.read_prices(real("sp500_members_adjusted"))
     seconds, study = timed(lambda: ch.study(prices, "SP500"), repeats=1)
     count = len(study.windows)
     sample = study.windows.objective.iloc[np.linspace(0, count - 1, SAMPLED).astype(int)]

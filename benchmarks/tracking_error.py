@@ -1,18 +1,16 @@
 """How well the trackers do out of sample, what the tie-break saves, and a 50-name tracker.
 
-Needs skfolio. Name parts to run only those: weekly, other, turnover, names. Each takes a minute or
-two, except ``weekly``, which fits every week of three markets.
+Needs skfolio. Name parts to run only those: weekly, other, turnover, names, limit. Each takes a
+minute or two, except ``weekly``, which fits every week of three markets.
 """
 
-import sys
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report, timed
+from benchmarks.harness import map_rows, real, report, run_parts, timed
 
 WINDOW, HORIZON = 300, 252
 MARKETS = {
@@ -25,7 +23,7 @@ Markets = Iterator[tuple[str, pd.DataFrame]]
 
 def read(file: str) -> pd.DataFrame:
     """The index is the first column."""
-    return ch.read_prices(MARKET_DATA / f"{file}.csv.gz")
+    return ch.read_prices(real(file))
 
 
 def three_markets() -> Markets:
@@ -56,12 +54,12 @@ def held_error(prices: pd.DataFrame, day: pd.Timestamp, weights: np.ndarray) -> 
 def skfolio_error(prices: pd.DataFrame, days: pd.Index) -> float:
     from skfolio.optimization import BenchmarkTracker
 
-    errors = []
-    for day in days:
+    def error(day: pd.Timestamp) -> float:
         returns = prices[:day].iloc[-WINDOW:].pct_change().to_numpy()[1:]
         weights = BenchmarkTracker().fit(returns[:, 1:], returns[:, 0]).weights_
-        errors.append(held_error(prices, day, weights))
-    return float(np.mean(errors))
+        return held_error(prices, day, weights)
+
+    return float(np.mean(map_rows(error, days)))
 
 
 def errors(table: str, markets: Markets, step: int) -> None:
@@ -105,15 +103,23 @@ def fifty_names() -> None:
     report("fifty-names", ["objective", "names", "s", "gap", "tracking error next year"], rows)
 
 
+def cvar_limit() -> None:
+    rows = []
+    for name, prices in three_markets():
+        study = ch.study(prices, prices.columns[0], objective="changes", cvar_limit=0.001, step=80)
+        figures = study.limits[["tracking_error", "shortfall_cvar"]].to_numpy().T.ravel()
+        rows.append([name, *(f"{figure:.2%}" for figure in figures)])
+    header = ["TE, no limit", "limit 0.001", "realised CVaR, no limit", "limit 0.001"]
+    report("cvar-limit", ["Windows 80 days apart", *header], rows)
+
+
 PARTS = {
     "weekly": lambda: errors("tracking-error-weekly", three_markets(), 5),
     "other": lambda: errors("tracking-error-other", other_markets(), 80),
     "turnover": turnover,
     "names": fifty_names,
+    "limit": cvar_limit,
 }
 
 if __name__ == "__main__":
-    warnings.simplefilter("ignore", ch.DataWarning)
-    warnings.filterwarnings("ignore", "The covariance matrix is not positive")  # skfolio's
-    for part in [name for name in sys.argv if name in PARTS] or PARTS:
-        PARTS[part]()
+    run_parts(PARTS)

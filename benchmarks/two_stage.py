@@ -1,22 +1,52 @@
-"""The two-stage hedge with futures alone against the delta hedge, by market, mark and period."""
+"""The two-stage hedge against the delta hedge.
 
-import warnings
+The parts are markets (futures alone), valuation (why the forecast loses), and response and other
+(with a tracker, and the forecast).
+"""
+
 from itertools import pairwise
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report
+from benchmarks.cases import NOTE
+from benchmarks.harness import job, real, report, run_parts
+from cvarhedge.backtest.notes.strategies import TwoStage
 from cvarhedge.risk import tail_mean
 
-NOTE = ch.Autocallable(
-    observations=[0.5, 1.0, 1.5, 2.0, 2.5, 3.0],
-    strikes=[0.95, 0.95, 0.85, 0.85, 0.80, 0.80],
-    coupon=0.07,
-    knock_in=0.6,
-)
+TERMS = {key: getattr(NOTE, key) for key in ("observations", "strikes", "coupon", "knock_in")}
+KOSPI = {
+    "prices": real("kospi200_members"),
+    "index": "KOSPI200",
+    "futures": real("kospi200_futures_front_ohlc"),
+    "expiry_rule": "second-thursday",
+    "rate": 0.025,
+    "dividend": 0.013,
+}
+SP500 = {
+    "prices": real("sp500_members_adjusted"),
+    "index": "SP500",
+    "futures": real("sp500_futures_contracts"),
+    "rate": 0.003,
+    "dividend": 0.021,
+}
+LONG = SP500 | {"prices": real("sp500_ohlc"), "index": None, "rate": 0.018, "dividend": 0.019}
+NO_FORECAST = {"volatility_response": False}
+OTHER_RUNS = {
+    "KOSPI200, `--no-volatility-response`": KOSPI | NO_FORECAST,
+    "S&P 500, `--no-volatility-response`": SP500 | NO_FORECAST,
+    "KOSPI200, `--model ewma`": KOSPI | {"model": "ewma"},
+    "KOSPI200, `--model garch`": KOSPI | {"model": "garch"},
+    "S&P 500, `sp500_members_close`, `--no-adjusted`": SP500
+    | {"prices": real("sp500_members_close"), "adjusted": False},
+    "KOSPI200 2008-2016, `kospi200_ohlc`, no `--index`": KOSPI
+    | {"prices": real("kospi200_ohlc"), "index": None},
+    "S&P 500 2000-2018, `sp500_ohlc`, no `--index`, `--rate 0.018 --dividend 0.019`": LONG,
+    "the same, `--no-volatility-response`": LONG | NO_FORECAST,
+}
 
 
 class Index(NamedTuple):
@@ -37,7 +67,7 @@ INDICES = {
 
 
 def column(file: str, name: str) -> pd.Series:
-    return pd.read_csv(MARKET_DATA / f"{file}.csv.gz", index_col=0, parse_dates=True)[name].dropna()
+    return pd.read_csv(real(file), index_col=0, parse_dates=True)[name].dropna()
 
 
 def replayed(name: str, *, implied: bool = False, **settings: object) -> ch.Replay:
@@ -75,8 +105,7 @@ def rows(name: str, mark: str, pnl: pd.DataFrame) -> list[list[object]]:
     return found
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore", ch.CvarHedgeWarning)
+def markets() -> None:
     table = []
     for name, index in INDICES.items():
         for implied in (False, True)[: 1 + bool(index.implied)]:
@@ -84,3 +113,68 @@ if __name__ == "__main__":
             table += rows(name, mark, final(name, implied=implied, volatility_response=False))
     header = ["index", "marked at", "issues", "notes", "CVaR: delta", "two-stage", "against delta"]
     report("two-stage", header, table)
+
+
+def valuation() -> None:
+    """The notes that lose most, with the forecast's level and its response switched apart."""
+    notes = {"start": "2001-03-01", "end": "2001-08-31", "workers": 1}
+    forecast = TwoStage._forecast
+
+    def level_alone(hedge: TwoStage, *scenarios: object) -> float:
+        return np.sqrt(np.mean(forecast(hedge, *scenarios) ** 2))
+
+    def response_alone(hedge: TwoStage, shocks: np.ndarray, today: int, left: int) -> np.ndarray:
+        found = forecast(hedge, shocks, today, left)
+        return hedge._history.volatility[today] * found / np.sqrt(np.mean(found**2))
+
+    plain = final("S&P 500", **notes, **NO_FORECAST).mean()
+    means = {"(the delta hedge)": plain["futures"], "the 180-day volatility": plain["two-stage"]}
+    for label, way in {
+        "the same, moving with each scenario as the forecast does": response_alone,
+        "the forecast, the same in every scenario": level_alone,
+        "the forecast, moving with each scenario (the default)": forecast,
+    }.items():
+        with patch.object(TwoStage, "_forecast", way):
+            means[label] = final("S&P 500", **notes, strategies=["two-stage"]).mean().item()
+    table = [[label, f"{mean:.1%}"] for label, mean in means.items()]
+    report("two-stage-valuation", ["their scenarios are valued at", "mean final P&L"], table)
+
+
+def percent(figures: pd.Series, *names: str) -> list[str]:
+    return [f"{100 * figures[name]:.2f}" for name in names]
+
+
+def against(figures: pd.Series) -> str:
+    return "" if figures.name == "futures" else f"{figures.cvar_against_futures:+.0%}"
+
+
+def response() -> None:
+    table = []
+    for market, keys in {"KOSPI200": KOSPI, "S&P 500": SP500}.items():
+        run = job("replay", **TERMS, **keys)
+        for name, own in run.statistics.iterrows():
+            plain = run.without_advantage.loc[name]
+            figures = *percent(own, "mean", "sd", "cvar"), against(own)
+            table.append([market, name, *figures, *percent(plain, "mean", "cvar"), against(plain)])
+    header = ["market", "strategy", "mean", "sd", "CVaR", "against futures"]
+    header += ["without advantage: mean", "CVaR", "against futures"]
+    report("two-stage-response", header, table)
+
+
+def other() -> None:
+    table = []
+    for label, keys in OTHER_RUNS.items():
+        run = job("replay", **TERMS, **keys, strategies=["futures", "two-stage"])
+        lead = against(run.statistics.loc["two-stage"])
+        if run.without_advantage is not None:
+            lead += f" ({against(run.without_advantage.loc['two-stage'])})"
+        both = [
+            ", ".join(percent(row, "mean", "sd", "cvar")) for _, row in run.statistics.iterrows()
+        ]
+        table.append([label, f"{len(run.notes)} ({run.notes.knocked_in.sum()})", *both, lead])
+    header = ["run", "notes (knocked in)", "futures: mean, sd, CVaR", "two-stage: mean, sd, CVaR"]
+    report("two-stage-other", [*header, "against futures (without advantage)"], table)
+
+
+if __name__ == "__main__":
+    run_parts({"markets": markets, "valuation": valuation, "response": response, "other": other})

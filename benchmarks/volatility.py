@@ -9,7 +9,7 @@ from arch import arch_model
 from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
-from benchmarks.harness import MARKET_DATA, report
+from benchmarks.harness import real, report
 from cvarhedge.volatility import rolling_forecasts
 
 WINDOW, REFITS, SAMPLE_STEP = 750, 1098, 25
@@ -47,11 +47,10 @@ def measure(name: str, prices: pd.Series, model: str, dist: str) -> list[str]:
 
 def main() -> None:
     series = {"S&P 500": ch.read_prices("sample:sp500")["close"]}
-    if MARKET_DATA.is_dir():
-        for name, file in (("KOSPI200", "kospi200_ohlc"), ("SK Hynix", "skhynix_ohlc")):
-            series[name] = ch.read_prices(MARKET_DATA / f"{file}.csv.gz")["close"][:"2016-06-15"]
-        rates = ch.read_prices(MARKET_DATA / "fx_krw_bok.csv.gz")
-        series["won per yen"] = rates["KRW_per_100JPY"].dropna()[:"2006"]
+    for name, file in (("KOSPI200", "kospi200_ohlc"), ("SK Hynix", "skhynix_ohlc")):
+        series[name] = ch.read_prices(real(file))["close"][:"2016-06-15"]
+    rates = ch.read_prices(real("fx_krw_bok"))
+    series["won per yen"] = rates["KRW_per_100JPY"].dropna()[:"2006"]
     with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
         rows = [measure(*named, *model) for named in series.items() for model in MODELS]
     header = ["series", "model", "cvarhedge, per fit", "arch, per fit", "speed-up"]

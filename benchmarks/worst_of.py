@@ -1,17 +1,16 @@
 """Notes on three underlyings in 10,000 simulated scenarios: error against nested pricing, and time.
 
-``--errors`` prices the scenarios one by one, which takes minutes; without it, the times are taken.
+The parts are times and errors, which prices the scenarios one by one and takes minutes.
 """
 
 import resource
-import sys
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 import cvarhedge as ch
-from benchmarks.harness import report, timed
+from benchmarks.harness import map_rows, report, run_parts, timed
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.notes.monte_carlo import simulate
 
@@ -108,11 +107,16 @@ def time_row(name: str, notes: object, repeats: int) -> list[str]:
     return [name, f"{seconds:.2f} s", f"{memory:.1f} GB"]
 
 
+def errors() -> None:
+    header = ["error, all", "holder's worst 1%", "issuer's worst 1%", "largest"]
+    report("worst-of-errors", ["note", "sd of P&L", *header], map_rows(error_row, [*CASES]))
+
+
+def times() -> None:
+    rows = [time_row(name, note, 2) for name, note in CASES.items()]
+    rows.append(time_row("a book of 100", book(), 1))
+    report("worst-of-times", ["note", "time", "peak memory of the process"], rows)
+
+
 if __name__ == "__main__":
-    if "--errors" in sys.argv:
-        errors = ["error, all", "holder's worst 1%", "issuer's worst 1%", "largest"]
-        report("worst-of-errors", ["note", "sd of P&L", *errors], [*map(error_row, CASES)])
-    else:
-        rows = [time_row(name, note, 2) for name, note in CASES.items()]
-        rows.append(time_row("a book of 100", book(), 1))
-        report("worst-of-times", ["note", "time", "peak memory of the process"], rows)
+    run_parts({"times": times, "errors": errors})
