@@ -12,9 +12,9 @@ from cvarhedge.engine.interior.relaxation import InteriorRelaxation
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.engine.reading.form import Form
 from cvarhedge.engine.reading.scaling import natural_units, scale
-from cvarhedge.engine.routes.newton import newton_guess
-from cvarhedge.engine.routes.primal import solve_through_cvxpy
-from cvarhedge.engine.routes.split import spelt_out
+from cvarhedge.engine.reduction.newton import newton_guess
+from cvarhedge.engine.reduction.primal import solve_through_cvxpy
+from cvarhedge.engine.reduction.split import spelt_out
 from cvarhedge.engine.settings import Settings
 
 

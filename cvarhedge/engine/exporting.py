@@ -10,10 +10,10 @@ import cvxpy as cp
 import highspy
 from scipy import sparse
 
-from cvarhedge.engine.diagnosis.checking import check_problem
+from cvarhedge.engine.backends.highs import load_form, new_highs
+from cvarhedge.engine.checking.feasibility import check_problem
 from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
-from cvarhedge.engine.routes.highs import load_form, new_highs
-from cvarhedge.engine.routes.split import Split, spelt_out
+from cvarhedge.engine.reduction.split import Split, spelt_out
 from cvarhedge.errors import DataError
 from cvarhedge.files import atomic_write
 

@@ -9,7 +9,7 @@ import cvxpy as cp
 from cvxpy.problems.problem import SolverStats
 from cvxpy.reductions.solution import failure_solution
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.reading.recognition import is_reducible, recognise
 from cvarhedge.engine.reading.trees import has_integers, nodes
 from cvarhedge.engine.routes.as_written import attempt_recognised

@@ -12,8 +12,8 @@ from typing import Any, get_args
 import cvxpy as cp
 from cvxpy.reductions.solution import failure_solution
 
+from cvarhedge.engine.checking.feasibility import ACCURATE, check_problem
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
-from cvarhedge.engine.diagnosis.checking import ACCURATE, check_problem
 from cvarhedge.engine.diagnosis.conflicts import explain_infeasible, is_infeasible, with_domain
 from cvarhedge.engine.exporting import export
 from cvarhedge.engine.reading.trees import has_integers

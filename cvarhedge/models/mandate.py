@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.engine import Solution, solve
-from cvarhedge.engine.diagnosis.checking import worst_violation
+from cvarhedge.engine.checking.feasibility import worst_violation
 from cvarhedge.engine.solution import Route
 from cvarhedge.engine.solving import INTEGER_TIME_LIMIT
 from cvarhedge.errors import DataError, SolverError

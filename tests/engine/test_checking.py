@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse
 
 import cvarhedge as ch
-from cvarhedge.engine.diagnosis.certificate import certify
-from cvarhedge.engine.diagnosis.checking import worst_violation
+from cvarhedge.engine.checking.certificate import certify
+from cvarhedge.engine.checking.feasibility import worst_violation
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.engine.routes import reduced
 from cvarhedge.engine.routes.continuous import solve_continuous

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import cvarhedge as ch
-from cvarhedge.engine.routes import reduction
+from cvarhedge.engine.reduction import repair
 from tests.helpers import factor_returns, plain_optimum, textbook_cvar
 
 R = factor_returns(700, 6)
@@ -28,7 +28,7 @@ def test_the_guess_settles_and_the_answer_is_exact(monkeypatch, shape, ridge, so
         cost = cost + ridge * cp.sum_squares(w) if ridge else cost
         return cp.Problem(cp.Minimize(cost), [cp.sum(w) == 1, w >= 0, *rules])
 
-    monkeypatch.delattr(reduction, "_guess")  # what is used when Newton's method gives up
+    monkeypatch.delattr(repair, "_guess")  # what is used when Newton's method gives up
     ours, plain = problem(ch.cvar), problem(textbook_cvar)
     solution = ch.solve(ours)
     assert (solution.status, solution.solver) == ("optimal", solver)

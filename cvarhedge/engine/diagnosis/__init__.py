@@ -1,1 +1,1 @@
-"""Checking an answer, and saying why there is none."""
+"""Saying why a problem has no optimum."""

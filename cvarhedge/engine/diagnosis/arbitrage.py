@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvarhedge.engine.diagnosis.checking import dense
+from cvarhedge.engine.checking.feasibility import dense
 from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
 from cvarhedge.engine.reading.form import Form, selector
 from cvarhedge.engine.reading.scaling import natural_units, scale

@@ -11,7 +11,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE, describe, formula
+from cvarhedge.engine.checking.feasibility import ACCURATE, describe, formula
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.reading.lifting import as_tail
 from cvarhedge.engine.reading.trees import has_integers

@@ -8,7 +8,7 @@ import numpy as np
 
 from cvarhedge.engine.interior.program import Program
 from cvarhedge.engine.reading.form import Answer, Form
-from cvarhedge.engine.routes.split import Split
+from cvarhedge.engine.reduction.split import Split
 from cvarhedge.risk import Array
 
 _MOST_STEPS = 60

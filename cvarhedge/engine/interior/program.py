@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from cvarhedge.engine.reading.form import Form
-from cvarhedge.engine.routes.split import Split
+from cvarhedge.engine.reduction.split import Split
 from cvarhedge.risk import Array
 
 _REGULAR = 1e-12  # keeps the system solvable when rows or variables repeat each other

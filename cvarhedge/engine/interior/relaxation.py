@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from cvarhedge.engine.backends.blas import one_thread
 from cvarhedge.engine.interior.method import solve_by_interior_point
 from cvarhedge.engine.reading.form import Answer, Form
-from cvarhedge.engine.routes.primal import PrimalRelaxation
-from cvarhedge.engine.routes.split import Split
+from cvarhedge.engine.reduction.primal import PrimalRelaxation
+from cvarhedge.engine.reduction.split import Split
 from cvarhedge.engine.settings import Settings
-from cvarhedge.engine.simplex.crash import one_thread
 from cvarhedge.risk import Array
 
 INTERIOR = "CVARHEDGE"

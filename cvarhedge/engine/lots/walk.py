@@ -14,7 +14,7 @@ from cvarhedge.engine.lots.moves import short_moves
 from cvarhedge.engine.lots.scoring import Scoring
 from cvarhedge.engine.reading.form import Form
 from cvarhedge.engine.reading.tail import Indices, Tail
-from cvarhedge.engine.routes.split import worst_first
+from cvarhedge.engine.reduction.split import worst_first
 from cvarhedge.risk import Array
 
 _FEWEST_INTEGERS, _MOST_INTEGERS, _MOST_VARIABLES = 8, 300, 1500

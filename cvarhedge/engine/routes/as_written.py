@@ -5,7 +5,7 @@ from __future__ import annotations
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import describe
+from cvarhedge.engine.checking.feasibility import describe
 from cvarhedge.engine.reading.kinks import Kinks
 from cvarhedge.engine.reading.lifting import lift
 from cvarhedge.engine.reading.recognition import Recognised, kinked_terms, recognise

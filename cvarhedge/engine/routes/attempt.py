@@ -9,10 +9,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.backends.highs import allow_threads
+from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
 from cvarhedge.engine.routes.direct import solve_directly
-from cvarhedge.engine.routes.highs import allow_threads
 from cvarhedge.engine.routes.outcome import Outcome
 from cvarhedge.engine.routes.reduced import reduced_outcomes
 from cvarhedge.engine.routes.restart import Restart

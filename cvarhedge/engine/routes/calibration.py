@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvarhedge.engine.diagnosis.certificate import Certificate, certify
+from cvarhedge.engine.checking.certificate import Certificate, certify
 from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reading.scaling import Units, natural_units, scale
 from cvarhedge.errors import SolverError

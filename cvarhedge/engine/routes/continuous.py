@@ -6,9 +6,9 @@ import numpy as np
 
 from cvarhedge.engine.interior.relaxation import InteriorRelaxation, suits_interior
 from cvarhedge.engine.reading.form import Answer, Form
-from cvarhedge.engine.routes.newton import newton_guess
-from cvarhedge.engine.routes.primal import PrimalRelaxation
-from cvarhedge.engine.routes.reduction import Relaxation, reduce
+from cvarhedge.engine.reduction.newton import newton_guess
+from cvarhedge.engine.reduction.primal import PrimalRelaxation
+from cvarhedge.engine.reduction.repair import Relaxation, reduce
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.simplex.dual import DualRelaxation, Memory
 from cvarhedge.risk import Array

@@ -7,13 +7,13 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.certificate import certify
-from cvarhedge.engine.diagnosis.checking import ACCURATE, objective_sway
+from cvarhedge.engine.backends.calling import Call, integer_doubt, run_cvxpy
+from cvarhedge.engine.checking.certificate import certify
+from cvarhedge.engine.checking.feasibility import ACCURATE, objective_sway
 from cvarhedge.engine.reading.lifting import as_tail
 from cvarhedge.engine.reading.trees import has_integers
-from cvarhedge.engine.routes.calling import Call, integer_doubt, run_cvxpy
+from cvarhedge.engine.reduction.primal import solve_through_cvxpy
 from cvarhedge.engine.routes.outcome import Outcome, checked
-from cvarhedge.engine.routes.primal import solve_through_cvxpy
 from cvarhedge.engine.settings import Settings
 
 UNSCALED_DOUBT = (

@@ -10,16 +10,16 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.backends.highs import STOPPED, Status, load_form, new_highs
+from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.lots.walk import walk
 from cvarhedge.engine.reading.form import Answer, Form, selector
 from cvarhedge.engine.reading.scaling import scale
+from cvarhedge.engine.reduction.primal import PrimalRelaxation, solve_through_cvxpy
+from cvarhedge.engine.reduction.repair import are_same, corrected, first_splits
+from cvarhedge.engine.reduction.split import Split, spelt_out
 from cvarhedge.engine.routes.calibration import Calibrated, breaks_far_rows, without_far_rows
 from cvarhedge.engine.routes.continuous import solve_continuous
-from cvarhedge.engine.routes.highs import STOPPED, Status, load_form, new_highs
-from cvarhedge.engine.routes.primal import PrimalRelaxation, solve_through_cvxpy
-from cvarhedge.engine.routes.reduction import are_same, corrected, first_splits
-from cvarhedge.engine.routes.split import Split, spelt_out
 from cvarhedge.engine.routes.tangents import Tangents
 from cvarhedge.engine.settings import LEAST_GAP, Settings
 from cvarhedge.errors import SolverError

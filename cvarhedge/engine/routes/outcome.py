@@ -8,7 +8,12 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution as Values
 
-from cvarhedge.engine.diagnosis.checking import ACCEPTABLE, ACCURATE, enter_domain, worst_violation
+from cvarhedge.engine.checking.feasibility import (
+    ACCEPTABLE,
+    ACCURATE,
+    enter_domain,
+    worst_violation,
+)
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.reading.form import Status
 from cvarhedge.engine.routes.restart import Restart

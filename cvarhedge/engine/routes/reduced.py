@@ -8,7 +8,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.interior.relaxation import INTERIOR
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.engine.reading.form import Answer, Form

@@ -7,9 +7,9 @@ from threading import Lock
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE
+from cvarhedge.engine.backends.highs import Status, load, new_highs
+from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.reading.canonical import Canonical
-from cvarhedge.engine.routes.highs import Status, load, new_highs
 from cvarhedge.errors import SolverError
 from cvarhedge.risk import Array
 

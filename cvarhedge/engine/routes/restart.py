@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import dense
+from cvarhedge.engine.checking.feasibility import dense
 from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.risk import Array
 

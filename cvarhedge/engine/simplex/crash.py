@@ -7,14 +7,11 @@ pivots on from it if need be, and proves the optimum.
 
 from __future__ import annotations
 
-from contextlib import AbstractContextManager
-from functools import cache
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
-from threadpoolctl import ThreadpoolController
 
+from cvarhedge.engine.backends.blas import one_thread
 from cvarhedge.risk import Array
 
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2  # as HiGHS numbers them
@@ -39,16 +36,6 @@ def crash_basis(
     """
     with one_thread():
         return _statuses(matrix, target, cost, lower, upper)
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """NumPy and SciPy each bring a thread pool; on small matrices they only fight for cores."""
-    return _thread_pools().limit(limits=1)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
 
 
 def _statuses(

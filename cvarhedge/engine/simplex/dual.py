@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cvarhedge.engine.backends.highs import STOPPED, Status, new_highs
 from cvarhedge.engine.reading.form import Answer, Form, row_of_entries, transposed_times
 from cvarhedge.engine.reading.tail import Tail
-from cvarhedge.engine.routes.highs import STOPPED, Status, new_highs
-from cvarhedge.engine.routes.split import Split
+from cvarhedge.engine.reduction.split import Split
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.simplex.crash import is_compact
 from cvarhedge.engine.simplex.dual_program import DualProgram, Keys

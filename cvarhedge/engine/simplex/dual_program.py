@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from cvarhedge.engine.backends.highs import load
 from cvarhedge.engine.reading.form import row_of_entries
 from cvarhedge.engine.reading.tail import Indices
-from cvarhedge.engine.routes.highs import load
-from cvarhedge.engine.routes.split import Split
+from cvarhedge.engine.reduction.split import Split
 from cvarhedge.engine.simplex.crash import AT_LOWER, AT_UPPER, BASIC, crash_basis, is_compact
 from cvarhedge.engine.simplex.soft_rows import SoftRows
 from cvarhedge.risk import Array

@@ -10,7 +10,7 @@ import pandas as pd
 from cvxpy.constraints import Equality, Inequality
 
 from cvarhedge.display import Table
-from cvarhedge.engine.diagnosis.checking import describe
+from cvarhedge.engine.checking.feasibility import describe
 from cvarhedge.engine.reading.canonical import is_discrete
 
 _TIGHT = 1e-7

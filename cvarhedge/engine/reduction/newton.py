@@ -14,7 +14,7 @@ import numpy as np
 
 from cvarhedge.engine.reading.form import Form
 from cvarhedge.engine.reading.tail import Indices, Tail
-from cvarhedge.engine.routes.split import Split, worst_first
+from cvarhedge.engine.reduction.split import Split, worst_first
 from cvarhedge.risk import Array
 
 _FEWEST_SCENARIOS = 600

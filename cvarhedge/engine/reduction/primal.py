@@ -7,10 +7,10 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
+from cvarhedge.engine.backends.calling import integer_doubt, run_cvxpy
 from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reading.tail import Indices, Tail
-from cvarhedge.engine.routes.calling import integer_doubt, run_cvxpy
-from cvarhedge.engine.routes.split import Split, spelt_out
+from cvarhedge.engine.reduction.split import Split, spelt_out
 from cvarhedge.engine.settings import Settings
 from cvarhedge.risk import Array
 

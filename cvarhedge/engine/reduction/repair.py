@@ -9,7 +9,7 @@ import numpy as np
 
 from cvarhedge.engine.reading.form import Answer, Form, row_of_entries
 from cvarhedge.engine.reading.tail import Indices, Tail
-from cvarhedge.engine.routes.split import Split
+from cvarhedge.engine.reduction.split import Split
 from cvarhedge.errors import DataError, SolverError
 from cvarhedge.risk import Array
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvarhedge.engine.diagnosis.checking import ACCURATE, ROUNDING
+from cvarhedge.engine.checking.feasibility import ACCURATE, ROUNDING
 from cvarhedge.engine.reading.form import Answer, Form, row_of_entries
 from cvarhedge.engine.reading.tail import Indices, Tail
 from cvarhedge.risk import Array

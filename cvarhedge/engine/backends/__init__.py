@@ -1,0 +1,1 @@
+"""Talking to HiGHS, to the solvers behind CVXPY, and to BLAS."""

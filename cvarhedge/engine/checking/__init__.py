@@ -1,0 +1,1 @@
+"""Checking that an answer is feasible, and proving how near the optimum it is."""

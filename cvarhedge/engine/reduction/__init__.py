@@ -1,0 +1,1 @@
+"""Scenario reduction: a first guess, the relaxation about it, and its repair until exact."""
