@@ -10,7 +10,7 @@ from scipy import stats
 import cvarhedge as ch
 from benchmarks.harness import job, real, report, report_columns, run_parts
 
-SAMPLES, DAYS, BETA = 600, 500, 0.975
+SAMPLES, DAYS, BETA = 3000, 500, 0.975
 
 
 def garch() -> None:
