@@ -114,8 +114,8 @@ def risk_table(columns: Mapping[str, Losses], spec: str = "") -> Table:
     )
 
 
-def loss_chart(title: str, columns: Mapping[str, Losses], *, is_shortfall: bool = False) -> Chart:
-    """Histograms of losses by scenario, or of a shortfall by day, with each VaR and CVaR marked."""
+def loss_chart(title: str, columns: Mapping[str, Losses]) -> Chart:
+    """Histograms of losses by scenario, with each VaR and CVaR marked."""
     layers = [
         Layer("histogram", name, one.values, one.probabilities) for name, one in columns.items()
     ]
@@ -124,8 +124,6 @@ def loss_chart(title: str, columns: Mapping[str, Losses], *, is_shortfall: bool 
         for name, losses in columns.items()
         for measure, value in (("VaR", losses.var), ("CVaR", losses.cvar))
     }
-    if is_shortfall:
-        return Chart(title, layers, "shortfall", "share of days", marks=marks, percent="xy")
     return Chart(title, layers, "loss", "share of scenarios", marks=marks, percent="y")
 
 

@@ -1,125 +1,39 @@
-"""The result of a fund's backtest."""
+"""The result of a fund's backtest: what it leads with, what it warns of, its tables and charts."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
+from cvarhedge import checks
 from cvarhedge.backtest.tracker.biases import dividend_notes
-from cvarhedge.backtest.tracker.measures import daily_turnover, drawdown, market_beta, performance
-from cvarhedge.backtest.tracker.running import showing
-from cvarhedge.display import Result, Table, View, number
-from cvarhedge.errors import DataError
+from cvarhedge.backtest.tracker.measures import daily_turnover
+from cvarhedge.backtest.tracker.running.record import TrackRecord
+from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.market.calendar import frequency
 from cvarhedge.models.results.losses import Losses
-from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.views import (
     active_sectors,
     in_a_row,
+    lead_chart,
+    lead_histogram,
+    rolling_error_charts,
 )
 
-_YEARLY = ["excess_return", "tracking_error", "turnover", "costs"]
+_SOME_DIVIDENDS = 0.001  # a year, in the excess return
+_WORSE_THAN_FORECAST = 1.25
+_TROUBLES = {
+    "held": "the fund could not decide, and held",
+    "missed": "the orders missed a limit",
+    "relaxed": "the CVaR limit was relaxed",
+    "not optimal": "the solve ended far from a proof",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TrackerBacktest(Result):
+class TrackerBacktest(TrackRecord, Result):
     """Returns and turnover count from the close of the first purchase, and are net of costs."""
-
-    daily: pd.DataFrame
-    """At each close: value, stocks, cash, the money traded, the costs paid, and the index; and,
-    where there were any, the dividends, proceeds, interest, gains on futures and fees."""
-    holdings: pd.DataFrame
-    """Shares at each close."""
-    trades: pd.DataFrame
-    events: pd.DataFrame
-    """Relaxed, held and unproved decisions, missed limits, lapsed and cut orders, and actions."""
-    forecasts: pd.Series
-    """The tracking error that each decision expected, if its objective has a forecast."""
-    turnover_without_tie_break: float | None
-    frontier: pd.DataFrame | None
-    """Turnover, tracking error and excess return at each price on turnover that was asked for."""
-    _parts: pd.DataFrame
-    _hidden_dividends: float
-    _final: pd.DataFrame
-    _sectors: pd.Series | None
-    _doubts: Sequence[str]
-    _mandate: TrackerMandate
-    _schedule: str
-    _index: object
-    _notes: Sequence[str]
-
-    def __post_init__(self) -> None:
-        if len(self._invested) < 3:
-            first = number(self.trades.index[0])
-            raise DataError(f"The fund first bought on {first}, too late to be measured.")
-
-    @cached_property
-    def figures(self) -> dict[str, float]:
-        """Every figure of the whole run. Returns, ratios and turnover are annual."""
-        days, beta = self._invested, self._mandate.beta
-        value, level = days.value.to_numpy(), days["index"].to_numpy()
-        ratio = value / level
-        return self._figures(days) | {
-            "costs": float(self.daily.costs.sum()),
-            "market_beta": market_beta(value, level),
-            "drawdown": float(drawdown(days.value).max()),
-            "index_drawdown": float(drawdown(days["index"]).max()),
-            "relative_drawdown": float(drawdown(days.value / days["index"]).max()),
-            "shortfall_cvar": Losses(self.shortfall.to_numpy(), beta).cvar,
-            "daily_shortfall_cvar": Losses(1 - ratio[1:] / ratio[:-1], beta).cvar,
-            "value": float(value[-1]),
-        }
-
-    @property
-    def tracking_error(self) -> float:
-        return self.figures["tracking_error"]
-
-    @property
-    def excess_return(self) -> float:
-        return self.figures["excess_return"]
-
-    @property
-    def information_ratio(self) -> float:
-        return self.figures["information_ratio"]
-
-    @property
-    def sharpe(self) -> float:
-        return self.figures["sharpe"]
-
-    @property
-    def turnover(self) -> float:
-        """Purchases plus sales in a year, as a share of the fund."""
-        return self.figures["turnover"]
-
-    @property
-    def costs(self) -> float:
-        """All the money paid for trading, the first purchase included."""
-        return self.figures["costs"]
-
-    @property
-    def expected_tracking_error(self) -> float | None:
-        """The root mean square of the forecasts, each over the days until the next."""
-        if self.forecasts.empty:
-            return None
-        standing = self.forecasts.reindex(self._invested.index[:-1], method="ffill")
-        return float((standing**2).mean() ** 0.5)
-
-    @property
-    def attribution(self) -> pd.Series:
-        """The excess return a year, split into dividends, costs, cash and selection."""
-        parts = self._parts.loc[self._invested.index[1:]]
-        return (parts.mean() * frequency(self.daily.index).per_year).rename("a year")
-
-    @property
-    def shortfall(self) -> pd.Series:
-        """How far the fund has fallen behind the index since it last traded, by day."""
-        days = self._invested
-        ratio = days.value / days["index"]
-        return (1 - ratio / ratio.where(days.traded > 0).ffill().shift()).iloc[1:]
 
     def to_dict(self) -> dict[str, object]:
         return self.figures | {
@@ -144,34 +58,6 @@ class TrackerBacktest(Result):
             f"turnover {self.turnover:.0%}>"
         )
 
-    @property
-    def _invested(self) -> pd.DataFrame:
-        return self.daily.loc[self.trades.index[0] :]
-
-    def _figures(self, days: pd.DataFrame) -> dict[str, float]:
-        """Of the days after the first."""
-        per_year = frequency(self.daily.index).per_year
-        return performance(days.value.to_numpy(), days["index"].to_numpy(), per_year) | {
-            "turnover": float(daily_turnover(days).mean() * per_year),
-            "costs": float(days.costs.iloc[1:].sum()),
-        }
-
-    def _last_weights(self) -> pd.DataFrame:
-        weight = self.holdings.iloc[-1] * self._final.price / self.daily.value.iloc[-1]
-        return self._final.drop(columns="price").assign(weight=weight).rename_axis("ticker")
-
-    def _last_holdings(self) -> pd.DataFrame:
-        table = self._last_weights().iloc[:, ::-1]
-        table.insert(0, "shares", self.holdings.iloc[-1])
-        return table[table.shares > 0].sort_values("weight", ascending=False)
-
-    def _years(self) -> pd.DataFrame:
-        days, years = self._invested, self._invested.index.year
-        starts = {year: max(int(np.argmax(years == year)) - 1, 0) for year in years.unique()}
-        parts = {str(year): days[years <= year].iloc[first:] for year, first in starts.items()}
-        rows = {year: self._figures(part) for year, part in parts.items() if len(part) > 2}
-        return pd.DataFrame(rows, _YEARLY).T.rename_axis("year")
-
     def _view(self) -> View:
         of, days = self.figures, self._invested.index
         turnover = f"{self.turnover:.1%} a year, purchases plus sales"
@@ -179,7 +65,7 @@ class TrackerBacktest(Result):
             turnover += f" ({self.turnover_without_tie_break:.1%} with no tie-break)"
         counts = self.events.event.value_counts()
         facts = {
-            **showing.headlines(self),
+            **self._headlines(),
             "Turnover": turnover,
             "Sharpe ratio": f"{self.sharpe:.2f}, against {of['index_sharpe']:.2f} for the index",
             "Beta": number(of["market_beta"], ".3f"),
@@ -217,8 +103,63 @@ class TrackerBacktest(Result):
             f"Backtest of a fund that tracks {self._index}",
             facts,
             tables,
-            [*showing.charts(self), *sector_charts],
+            [*self._charts(), *sector_charts],
             self._notes,
-            warnings=showing.warnings(self),
+            warnings=self._warnings(),
             details={"Model": str(self._mandate)},
         )
+
+    def _headlines(self) -> dict[str, str]:
+        error, excess = f"{self.tracking_error:.3%} a year", f"{self.excess_return:.2%} a year"
+        if forecast := self.expected_tracking_error:
+            error += f", {self.tracking_error / forecast:.2f} times the forecast of {forecast:.3%}"
+        excess += ", after costs" if self.attribution.costs else ", with no costs counted"
+        ratio, dividends = number(self.information_ratio, ".2f"), self.attribution.dividends
+        if abs(dividends) > min(_SOME_DIVIDENDS, max(self.tracking_error / 4, 1e-5)):
+            excess += f"; {'about ' * bool(self._hidden_dividends)}{dividends:.2%} is dividends"
+            rest = self._parts.loc[self._invested.index[1:]].drop(columns="dividends").sum(axis=1)
+            net = rest.mean() / (rest.std() or np.nan) * frequency(self.daily.index).per_year ** 0.5
+            ratio = f"{number(net, '.2f')} without the dividends"
+            if self._hidden_dividends:
+                ratio = "not meaningful, as the dividends are only estimated"
+        return {"Tracking error": error, "Excess return": excess, "Information ratio": ratio}
+
+    def _warnings(self) -> list[str]:
+        said = [
+            *self._doubts,
+            *dividend_notes(round(self.attribution.dividends, 3) * bool(self._hidden_dividends)),
+        ]
+        for event, trouble in _TROUBLES.items():
+            if len(cases := self.events.detail[self.events.event == event]):
+                first = f"First on {number(cases.index[0])}: {cases.iloc[0]}"
+                said.append(f"On {checks.days(len(cases))} {trouble}. {first}")
+        forecast = self.expected_tracking_error
+        if forecast and self.tracking_error > _WORSE_THAN_FORECAST * forecast:
+            said.append(
+                f"The tracking error was {self.tracking_error / forecast:.2f} times its forecast: "
+                "allow for that in this fund's next forecasts."
+            )
+        return said
+
+    def _charts(self) -> list[Chart]:
+        days = self._invested
+        growth = days[["index", "value"]].rename(columns={"value": "fund"})
+        growth, ratio = growth / growth.iloc[0], days.value / days["index"]
+        paths = [Layer("line", str(name), days.index, path) for name, path in growth.items()]
+        traded = [Layer("steps", "turnover", days.index[1:], daily_turnover(days).cumsum())]
+        losses = {"realised": Losses(self.shortfall.to_numpy(), self._mandate.beta)}
+        charts = [
+            Chart("Fund against the index", paths, y_label="value, 1 at the first purchase"),
+            lead_chart("Lead over the index", {"fund": ratio}),
+            *rolling_error_charts(ratio, "realised", self.forecasts),
+            lead_histogram("Against the index since the last trade", losses),
+            Chart("Turnover so far", traded, y_label="share of the fund", percent="y"),
+        ]
+        if (points := self.frontier) is not None:
+            line = Layer("line", "each price on turnover", points.turnover, points.tracking_error)
+            own = Layer("points", "this fund", [self.turnover], [self.tracking_error])
+            axes = "turnover a year", "tracking error"
+            charts.append(
+                Chart("Tracking error against turnover", [line, own], *axes, percent="xy")
+            )
+        return charts
