@@ -18,7 +18,8 @@ from cvarhedge.volatility.window import (
     E,
     H,
     Window,
-    kernel,
+    inlined,
+    inner,
     sum_of_logs,
 )
 
@@ -29,7 +30,7 @@ _PEAK, _POWER, _LEFT_SLOPE, _LEFT_SHIFT, _RIGHT_SLOPE, _RIGHT_SHIFT = range(6)
 Law = tuple[float, float, float, float, float, float]
 
 
-@kernel
+@inner
 def log_density(point: Array, window: Window) -> float:
     """The sum over the window's days."""
     shocks, variance, terms = window.shocks, window.variance, window.tail_terms
@@ -52,7 +53,7 @@ def log_density(point: Array, window: Window) -> float:
     return days * _log_peak(tail) - (spread + (1 + tail) / tail * sum_of_logs(terms)) / 2
 
 
-@kernel
+@inlined
 def density_partials(point: Array, window: Window, gradient: Array, hessian: Array) -> None:
     """Store each day's partials in its variance and shock, and fill in those in the shape alone."""
     if window.skewed:
@@ -61,7 +62,7 @@ def density_partials(point: Array, window: Window, gradient: Array, hessian: Arr
         gradient[TAIL], hessian[TAIL, TAIL] = _symmetric_partials(point[TAIL], window)
 
 
-@kernel
+@inner
 def _symmetric_partials(tail: float, window: Window) -> tuple[float, float]:
     """Store each day's partials; return the two in 1/nu alone."""
     shocks, variance, partials = window.shocks, window.variance, window.partials
@@ -100,13 +101,13 @@ def _symmetric_partials(tail: float, window: Window) -> tuple[float, float]:
     )
 
 
-@kernel
+@inner
 def _log_peak(tail: float) -> float:
     nu = 1 / tail
     return math.lgamma((nu + 1) / 2) - math.lgamma(nu / 2) - math.log(math.pi * (nu - 2)) / 2
 
 
-@kernel
+@inner
 def _skewed_partials(
     tail: float, skew: float, window: Window, gradient: Array, hessian: Array
 ) -> None:
@@ -151,14 +152,14 @@ def _skewed_partials(
     hessian[SKEW, SKEW] = days * law_bb[_PEAK] - power * sum_bb
 
 
-@kernel
+@inner
 def _line(law: Law, z: float, is_left: bool) -> tuple[float, float]:
     """The slope on one side of the mode, and the line's value at ``z``."""
     slope = law[_LEFT_SLOPE] if is_left else law[_RIGHT_SLOPE]
     return slope, slope * z + (law[_LEFT_SHIFT] if is_left else law[_RIGHT_SHIFT])
 
 
-@kernel
+@inner
 def _skewed_law(tail: float, skew: float) -> Law:
     """Hansen's constants."""
     peak, body = _log_peak(tail), 1 - 2 * tail
@@ -169,7 +170,7 @@ def _skewed_law(tail: float, skew: float) -> Law:
     return peak + math.log(slope), power, slope * left, shift * left, slope * right, shift * right
 
 
-@kernel
+@inner
 def _skewed_law_derivatives(tail: float, skew: float) -> tuple[Law, Law, Law, Law, Law, Law]:
     """The constants, then their central differences: in 1/nu, in the skew, and the three second."""
     a, b = _STEP * min(10 * tail, 1.0), 5 * _STEP
@@ -184,7 +185,7 @@ def _skewed_law_derivatives(tail: float, skew: float) -> tuple[Law, Law, Law, La
     return at, by_a, by_b, by_aa, _slope(by_a_above, by_a_below, 2 * b), by_bb
 
 
-@kernel
+@inner
 def _slope(end: Law, start: Law, step: float) -> Law:
     return (
         (end[0] - start[0]) / step,

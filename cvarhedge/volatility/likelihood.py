@@ -32,6 +32,7 @@ from cvarhedge.volatility.window import (
     H,
     Window,
     dot,
+    inner,
     kernel,
 )
 
@@ -88,13 +89,13 @@ def derivatives(point: Array, window: Window, free: Array, gradient: Array, hess
             hessian[j, i] = hessian[i, j]
 
 
-@kernel
+@inner
 def _add(hessian: Array, i: int, j: int, cross: float) -> None:
     """A cross term and its mirror image, in the lower triangle."""
     hessian[max(i, j), min(i, j)] += cross * (2 if i == j else 1)
 
 
-@kernel
+@inner
 def _run_variance(point: Array, window: Window) -> None:
     shocks, variance, terms = window.shocks, window.variance, window.tail_terms
     omega, beta = point[OMEGA], point[BETA]
@@ -107,13 +108,13 @@ def _run_variance(point: Array, window: Window) -> None:
         level = terms[t] + beta * level
 
 
-@kernel
+@inner
 def shock_weights(point: Array, asymmetric: bool) -> tuple[float, float]:
     """What a squared rise, and a squared fall, add to the next day's variance."""
     return (2 * point[UP], 2 * point[DOWN]) if asymmetric else (point[UP], point[UP])
 
 
-@kernel
+@inner
 def _variance_slopes(point: Array, window: Window) -> None:
     shocks, variance, slopes = window.shocks, window.variance, window.slopes
     before, beta = window.regressors[1], point[BETA]
@@ -136,7 +137,7 @@ def _variance_slopes(point: Array, window: Window) -> None:
         by_beta = variance[t] + beta * by_beta
 
 
-@kernel
+@inner
 def _variance_curvature(point: Array, window: Window, free: Array, hessian: Array) -> None:
     shocks, by, worth = window.shocks, window.partials, window.partials[WORTH]
     later, beta = 0.0, point[BETA]
@@ -156,7 +157,7 @@ def _variance_curvature(point: Array, window: Window, free: Array, hessian: Arra
             hessian[DOWN, j] -= 4 * falls if window.asymmetric else 0.0
 
 
-@kernel
+@inner
 def _run_logarithm(point: Array, window: Window) -> bool:
     """False if the variance runs away."""
     shocks, variance, levels, errors = window.shocks, window.variance, window.levels, window.errors
@@ -172,7 +173,7 @@ def _run_logarithm(point: Array, window: Window) -> bool:
     return True
 
 
-@kernel
+@inner
 def _logarithm_slopes(point: Array, window: Window) -> None:
     errors, slopes, before = window.errors, window.slopes, window.regressors[1]
     alpha, gamma, beta = point[UP], point[DOWN], point[BETA]
@@ -192,7 +193,7 @@ def _logarithm_slopes(point: Array, window: Window) -> None:
         by_beta = window.levels[t] + memory * by_beta
 
 
-@kernel
+@inner
 def _logarithm_curvature(point: Array, window: Window, free: Array, hessian: Array) -> None:
     """Also turns the partials in the variance into those in its logarithm."""
     errors, variance, by = window.errors, window.variance, window.partials

@@ -20,7 +20,7 @@ from cvarhedge.volatility.window import (
     TAIL,
     UP,
     Window,
-    kernel,
+    inner,
 )
 
 CONVERGED, KNOWN, STUCK = range(3)
@@ -35,7 +35,7 @@ class Effort(NamedTuple):
     steps: int
 
 
-@kernel
+@inner
 def climb(
     point: Array, window: Window, free: Array, effort: Effort, peaks: Array, heights: Array
 ) -> tuple[float, int]:
@@ -79,7 +79,7 @@ def climb(
     return height, STUCK
 
 
-@kernel
+@inner
 def _is_known(point: Array, height: float, peaks: Array, heights: Array, logarithmic: bool) -> bool:
     for k in range(len(heights)):
         if -0.05 < height - heights[k] < 5e-4 and are_close(point, peaks[k], logarithmic):
@@ -87,7 +87,7 @@ def _is_known(point: Array, height: float, peaks: Array, heights: Array, logarit
     return False
 
 
-@kernel
+@inner
 def are_close(point: Array, other: Array, logarithmic: bool) -> bool:
     """Whether two points describe nearly the same model."""
     memory = 1.001 - max(point[BETA], other[BETA])
@@ -101,7 +101,7 @@ def are_close(point: Array, other: Array, logarithmic: bool) -> bool:
     return apart < (0.005 if logarithmic else 0.02 * memory) and drift < 0.01 and level < 0.2
 
 
-@kernel
+@inner
 def _eliminate_largest_share(point: Array, free: Array, gradient: Array, hessian: Array) -> int:
     """Let the largest share absorb the moves of the others, which leaves only simple bounds."""
     pivot = SLACK
@@ -118,7 +118,7 @@ def _eliminate_largest_share(point: Array, free: Array, gradient: Array, hessian
     return pivot
 
 
-@kernel
+@inner
 def _list_moving(
     point: Array, bounds: Array, gradient: Array, free: Array, pivot: int, moving: Array
 ) -> int:
@@ -131,7 +131,7 @@ def _list_moving(
     return count
 
 
-@kernel
+@inner
 def _step(
     point: Array,
     bounds: Array,
@@ -173,7 +173,7 @@ def _step(
     return True
 
 
-@kernel
+@inner
 def _model_gain(point: Array, trial: Array, gradient: Array, hessian: Array) -> float:
     gain = 0.0
     for i in range(SIZE):
@@ -184,7 +184,7 @@ def _model_gain(point: Array, trial: Array, gradient: Array, hessian: Array) -> 
     return gain
 
 
-@kernel
+@inner
 def _cholesky_solve(matrix: Array, vector: Array, size: int) -> bool:
     """Solve in place from the lower triangle. At this size a LAPACK call costs more than this."""
     for i in range(size):

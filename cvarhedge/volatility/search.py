@@ -34,6 +34,8 @@ from cvarhedge.volatility.window import (
     TAIL,
     UP,
     Window,
+    inlined,
+    inner,
     kernel,
 )
 
@@ -98,12 +100,27 @@ def maximise(returns: Array, stops: Positions, days: int, rows: Array, model: sp
                 1 + (scaled[-1] ** 2 + left**2) / 2 + 30 * abs(math.log(initial / last_initial))
             )
         window = blank._replace(initial=initial)
-        rung_heights = _update_ladder(window, free[1], plan, trail, row, change, stop)
-        followed = _update_peaks(window, free[0], plan, trail, row, rung_heights, followed)
+        followed = _update(window, free, plan, trail, row, change, stop, followed)
         last_stop, last_initial = stop if row[spec.OUTCOME] == spec.FITTED else 0, initial
 
 
 @kernel
+def _update(
+    window: Window,
+    free: Array,
+    plan: _Plan,
+    trail: _Trail,
+    row: Array,
+    change: float,
+    turn: int,
+    followed: int,
+) -> int:
+    """Fit one window; return how many peaks to follow."""
+    rung_heights = _update_ladder(window, free[1], plan, trail, row, change, turn)
+    return _update_peaks(window, free[0], plan, trail, row, rung_heights, followed)
+
+
+@inlined
 def _update_ladder(
     window: Window, free: Array, plan: _Plan, trail: _Trail, row: Array, change: float, turn: int
 ) -> Array:
@@ -130,7 +147,7 @@ def _update_ladder(
     return heights
 
 
-@kernel
+@inlined
 def _update_peaks(
     window: Window,
     free: Array,
@@ -172,7 +189,7 @@ def _update_peaks(
     return min(count, _MOST_PEAKS)
 
 
-@kernel
+@inner
 def _foot_of_ridge(rungs: Array, heights: Array) -> int:
     """The highest rung with a negative alpha, if any."""
     foot = -1
@@ -182,7 +199,7 @@ def _foot_of_ridge(rungs: Array, heights: Array) -> int:
     return foot
 
 
-@kernel
+@inner
 def _start(beta: float, share: float, mu: float, phi: float, free: Array, point: Array) -> None:
     news = share * (1 - beta)
     point[MU], point[PHI], point[BETA] = mu, phi, beta
@@ -194,7 +211,7 @@ def _start(beta: float, share: float, mu: float, phi: float, free: Array, point:
         point[OMEGA], point[UP], point[DOWN], point[SLACK] = 0.0, 0.05, 0.0, 0.0
 
 
-@kernel
+@inner
 def _record(best: Array, height: float, window: Window, row: Array) -> None:
     scale = math.sqrt(row[spec.MEAN_SQUARE])
     rise, fall = shock_weights(best, window.asymmetric)
@@ -209,7 +226,7 @@ def _record(best: Array, height: float, window: Window, row: Array) -> None:
     row[spec.LOGLIKELIHOOD] = height - len(window.returns) * math.log(scale)
 
 
-@kernel
+@inner
 def _insert(point: Array, height: float, trail: _Trail, count: int, logarithmic: bool) -> int:
     """Keep the peaks distinct and highest first; return their number."""
     peaks, heights, place = trail.peaks, trail.heights, count
@@ -229,7 +246,7 @@ def _insert(point: Array, height: float, trail: _Trail, count: int, logarithmic:
     return count
 
 
-@kernel
+@inner
 def _copy(source: Array, target: Array) -> None:
     for i in range(SIZE):  # slice assignment takes numba seconds to compile
         target[i] = source[i]

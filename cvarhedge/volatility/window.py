@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numba import njit
+from numba.extending import register_jitable
 
 from cvarhedge.risk import Array
 from cvarhedge.volatility.laws import FEWEST_DEGREES, MOST_DEGREES
@@ -24,7 +25,12 @@ SIZE = 9
 H, E, HH, HE, EE, H_TAIL, H_SKEW, E_TAIL, E_SKEW, WORTH = range(10)
 
 # Sums may be reordered, so that they use vector instructions; NaN and infinity keep their meaning.
-kernel = njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp", "nsz"})
+_FAST = {"reassoc", "contract", "arcp", "nsz"}
+_OPTIONS = {"error_model": "numpy", "fastmath": _FAST, "no_cfunc_wrapper": True}
+# The first fit waits for numba, which compiles a function again in each caller and each wrapper.
+kernel = njit(cache=True, **_OPTIONS)  # for what Python calls
+inner = register_jitable(**_OPTIONS)  # for what only compiled code calls
+inlined = njit(inline="always", **_OPTIONS)  # spares a round, in a function's only caller
 
 
 class Window(NamedTuple):
@@ -59,7 +65,7 @@ class Window(NamedTuple):
         return cls(np.zeros(days), np.ones((2, days)), 1.0, *kind, bounds, *work)
 
 
-@kernel
+@inner
 def sum_of_logs(values: Array) -> float:
     """One logarithm per 16 values: few enough that their product stays in range."""
     total, whole = 0.0, len(values) // 16
@@ -73,7 +79,7 @@ def sum_of_logs(values: Array) -> float:
     return total
 
 
-@kernel
+@inner
 def dot(first: Array, second: Array, third: Array) -> float:
     total = 0.0
     for t in range(len(first)):
