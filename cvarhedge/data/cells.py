@@ -15,7 +15,8 @@ import pyarrow.compute as pc
 
 from cvarhedge.data.vocabulary import clean_label, is_missing
 
-HEAD_ROWS = 60  # titles and headers are looked for in this many rows
+HEAD_ROWS = 60  # rows that show how a table is laid out
+TITLE_ROWS = 30  # titles and headers are looked for in this many
 SPACES = " \t\r\n\xa0\u202f\u2009\u3000\ufeff\u200b\u200e\u200f"
 Rows = slice | np.ndarray
 
@@ -53,6 +54,10 @@ class Column:
         text = pc.replace_with_mask(self._whole(), pa.array(marks), pa.array(cells, self.text.type))
         return Column(text, None if self.stored is None else np.where(marks, np.nan, self.stored))
 
+    def emptied(self, marks: np.ndarray) -> "Column":
+        """A copy in which the marked rows hold nothing."""
+        return self.with_text(marks, [None] * int(marks.sum()))
+
     def matches(self, pattern: str) -> np.ndarray:
         """Mark the text cells in which a regular expression is found."""
         return matches(self.text, pattern)
@@ -86,16 +91,14 @@ class Column:
     def names(self) -> pd.api.extensions.ExtensionArray:
         """Every cell as a name, or as missing where it stands for no value."""
         codes, labels = self.distinct()
-        return pd.Series([None if is_missing(label) else label for label in labels]).array.take(
-            codes
-        )
+        names = pd.Series([None if is_missing(label) else label for label in labels])
+        return names.array.take(codes)
 
     def map(self, function: Callable[[str], object], dtype: type | None = None) -> np.ndarray:
         """A function of every cell, called once for each distinct one."""
         codes, labels = self.distinct()
-        return np.array([function(label) for label in labels], dtype if labels else dtype or bool)[
-            codes
-        ]
+        values = [function(label) for label in labels]
+        return np.array(values, dtype if labels else dtype or bool)[codes]
 
     def _whole(self) -> pa.Array:
         return self.text.combine_chunks() if isinstance(self.text, pa.ChunkedArray) else self.text
@@ -125,6 +128,10 @@ class Grid:
         columns = [column[rows] for column in self.columns]
         return replace(self, columns=columns, lines=self.lines[rows], widths=widths)
 
+    def where(self, marks: np.ndarray) -> Self:
+        """Keep the marked rows."""
+        return self if marks.all() else self.take(np.flatnonzero(marks))
+
     def without(self, rows: Sequence[int] | np.ndarray) -> Self:
         """Leave out these rows."""
         return self.take(np.delete(np.arange(len(self)), rows)) if len(rows) else self
@@ -142,6 +149,11 @@ class Grid:
     def head(self) -> list[list[str]]:
         """The first rows as trimmed text."""
         return self.rows(slice(HEAD_ROWS))
+
+    @property
+    def possible_headers(self) -> list[list[str]]:
+        """The rows that may name the columns."""
+        return self.head[:TITLE_ROWS]
 
     def place(self, row: int) -> str:
         """Where a user finds this row: 'line 7'."""

@@ -4,12 +4,12 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from cvarhedge.data.cells import Grid
+from cvarhedge.data.cells import TITLE_ROWS, Grid
 from cvarhedge.data.derivatives.chains import parse_chain
 from cvarhedge.data.derivatives.futures import parse_futures
 from cvarhedge.data.derivatives.joining import Quotes
 from cvarhedge.data.derivatives.sides import without_side
-from cvarhedge.data.derivatives.symbols import option_in
+from cvarhedge.data.derivatives.symbols import is_option
 from cvarhedge.data.formats.sources import Parser
 from cvarhedge.data.history.series import Dated, parse_series
 from cvarhedge.data.indices.actions import parse_actions
@@ -22,7 +22,7 @@ from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.scenario_files import parse_pnl
 from cvarhedge.data.tables.dated import NoDatesError
 from cvarhedge.data.tables.stacked import find_parts, given_part
-from cvarhedge.data.tables.table import Table as Cells
+from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import HEADERS, PRICE_FIELDS, is_header_word, named, role_of
 
 Parsed: TypeAlias = Dated | Quotes | pd.DataFrame
@@ -30,15 +30,15 @@ Parsed: TypeAlias = Dated | Quotes | pd.DataFrame
 
 def _listed_parser(grid: Grid, reading: Reading) -> Parser[Parsed] | None:
     """The reader of a table that is not of prices, told by its header. Positions come first."""
-    rows = grid.header if isinstance(grid, Cells) else grid.head[:30]
-    if not isinstance(grid, Cells) and len(parts := find_parts(grid)) > 1:
+    rows = grid.possible_headers
+    if not isinstance(grid, Table) and len(parts := find_parts(grid)) > 1:
         rows = [part.names for part in given_part(parts, reading) or parts]
-    found: dict[Parser[Parsed], int] = {}
+    found = []
     for row in rows:
         few = sum(map(bool, row)) < 80  # among hundreds of tickers, some spell a known word
         if few and any(map(is_header_word, row)) and (parser := _parser_for(row, grid)):
-            found.setdefault(parser, _ORDER.index(parser))
-    return min(found, key=found.__getitem__, default=None)
+            found.append(parser)
+    return min(found, key=_ORDER.index, default=None)
 
 
 def _parser_for(row: list[str], grid: Grid) -> Parser[Parsed] | None:
@@ -51,7 +51,7 @@ def _parser_for(row: list[str], grid: Grid) -> Parser[Parsed] | None:
     is_quoted, is_held = has & {"bid", "price", "last", "close", "mark"}, has & {"shares", "filled"}
     has_options = ("strike" in has and ("K" not in row or has & {"bid", "price"})) or (
         has & {"ticker", "contract_id"}
-        and any(len(cell) > 7 and option_in(cell) for cells in grid.head for cell in cells[:8])
+        and any(is_option(cell) for cells in grid.head for cell in cells[:8])
     )
     is_traded = has & {"fees", "executed", "filled"} or ("date" in has and "side" in has)
     if names_rows and is_held and is_traded and has & {"price", "fill_price"}:
@@ -102,7 +102,7 @@ def parse_any(grid: Grid, reading: Reading) -> Parsed:
     try:
         return parse_series(grid, reading)
     except NoDatesError as error:
-        if any(role_of(cell) == "date" for row in grid.head[:30] for cell in row):
+        if any(role_of(cell) == "date" for row in grid.head[:TITLE_ROWS] for cell in row):
             raise
         try:
             return Dated(parse_pnl(grid, reading, complete=False))

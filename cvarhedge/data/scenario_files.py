@@ -46,8 +46,7 @@ def read_pnl(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
 def parse_pnl(grid: Grid, reading: Reading, *, complete: bool = True) -> pd.DataFrame:
     """Read columns of numbers under their names, after any columns of labels."""
     table = listed_table(grid, reading, (), summaries=STATISTICS)
-    if not len(table):
-        raise NoTableError("there is no row of data under the header.")
+    table.require_rows()
     labels = _label_columns(table)
     table = _scenarios_only(table, labels[-1]) if labels else table
     positions = [at for at in range(len(table.columns)) if at not in labels]
@@ -128,9 +127,8 @@ def _scenarios_only(table: Table, position: int) -> Table:
         for at, word in plain.items()
         if simplify(word) in _NO_SCENARIO or role_of(word) in (*CLOSES, "shares")
     ]
-    rows = np.flatnonzero(np.isin(codes, strays)).tolist()
-    leave_out(table, rows, table.reading, what="rows that are not scenarios")
-    return table.without(rows)
+    rows = np.flatnonzero(np.isin(codes, strays))
+    return leave_out(table, rows, table.reading, what="rows that are not scenarios")
 
 
 def _label_columns(table: Table) -> list[int]:

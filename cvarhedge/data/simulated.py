@@ -4,7 +4,9 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr
+
+from cvarhedge.market.black import black
+from cvarhedge.market.calendar import DAYS_A_YEAR
 
 SECTORS = ("Technology", "Financials", "Industrials", "Consumer", "Health", "Energy")
 TICKERS = [f"S{number:02d}" for number in range(1, 61)]
@@ -75,7 +77,7 @@ def futures() -> pd.DataFrame:
     basis = np.random.default_rng(1).normal(0, 0.001, DAYS)
     table = pd.DataFrame(index=spot.index)
     for prefix, expiry in (("", expiries[front]), ("next_", expiries[front + 1])):
-        years = (expiry - spot.index).days.to_numpy() / 365
+        years = (expiry - spot.index).days.to_numpy() / DAYS_A_YEAR
         carry = (RATE - DIVIDEND) * years + basis * np.sqrt(4 * years)
         table[f"{prefix}price"] = (spot * np.exp(carry)).round(2)
         table[f"{prefix}contract"] = expiry.strftime("%Y%m")
@@ -106,14 +108,12 @@ def pnl() -> pd.DataFrame:
 
 def chain() -> pd.DataFrame:
     """One month's options on INDEX. A mixture of a calm and a crash lognormal gives the skew."""
-    date, spot, years = market().index[-1], market()["INDEX"].iloc[-1], 30 / 365
+    date, spot, years = market().index[-1], market()["INDEX"].iloc[-1], 30 / DAYS_A_YEAR
     forward, discount = spot * np.exp((RATE - DIVIDEND) * years), np.exp(-RATE * years)
     strikes = np.arange(round(0.8 * spot, -1), 1.13 * spot, 10)
     call = np.zeros(len(strikes))
     for chance, level, volatility in ((0.8, 1.011, 0.135), (0.2, 0.956, 0.29)):
-        spread = volatility * np.sqrt(years)
-        d1 = np.log(level * forward / strikes) / spread + spread / 2
-        call += chance * discount * (level * forward * ndtr(d1) - strikes * ndtr(d1 - spread))
+        call += chance * discount * black(1, level * forward, strikes, volatility * np.sqrt(years))
     value = np.r_[call, call - discount * (forward - strikes)]
     half_spread = (0.03 + 0.01 * value) * np.random.default_rng(3).uniform(
         0.7, 1.3, (2, len(value))

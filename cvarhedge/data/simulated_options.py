@@ -5,6 +5,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
+from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.data.simulated import DIVIDEND, RATE, market
 from cvarhedge.market.black import black
 from cvarhedge.market.calendar import DAYS_A_YEAR
@@ -21,7 +22,7 @@ def chains_on(closes: pd.Series, days: int, step: int) -> pd.DataFrame:
     """Three monthly expiries a day. Volatility follows the returns, and rises more on a fall."""
     rng = np.random.default_rng(4)
     returns = np.log(closes).diff()
-    recent = (252 * returns**2 * np.where(returns < 0, 1.6, 0.4)).ewm(alpha=0.06).mean()
+    recent = (TRADING_DAYS * returns**2 * np.where(returns < 0, 1.6, 0.4)).ewm(alpha=0.06).mean()
     drifts = pd.DataFrame(rng.standard_normal((len(closes), 2))).ewm(alpha=0.05).mean().to_numpy()
     fridays = pd.date_range(closes.index[0], periods=len(closes) // 20 + 6, freq="WOM-3FRI")
 

@@ -15,9 +15,9 @@ _LARGEST_MOVE = 0.15  # of the forward, beside the adjustment
 
 def strike_scales(rows: pd.DataFrame, series: pd.DataFrame, previous: Rows) -> Array:
     """By day, what a strike of the first day has become. ``previous`` links series back a day."""
-    calls = rows.drop_duplicates(["series", "strike"])
-    strikes = calls["strike"].to_numpy()
-    bounds = calls["series"].to_numpy().searchsorted(np.arange(len(series) + 1))
+    listed = rows.drop_duplicates(["series", "strike"])
+    strikes = listed["strike"].to_numpy()
+    bounds = listed["series"].to_numpy().searchsorted(np.arange(len(series) + 1))
     day, forward = series["day"].to_numpy(), series["forward"].to_numpy()
     votes: dict[int, list[float]] = {}
     for now in np.flatnonzero(previous >= 0):

@@ -21,6 +21,11 @@ def black(sign: Numbers, forward: Numbers, strike: Numbers, deviation: Numbers) 
     return sign * (forward * ndtr(sign * d1) - strike * ndtr(sign * (d1 - deviation)))
 
 
+def outer_sign(moneyness: Numbers) -> Array:
+    """The sign of the option that is out of the money at this strike over the forward."""
+    return np.where(moneyness < 1, -1.0, 1.0)
+
+
 def distance(forward: Numbers, strike: Numbers, deviation: Numbers) -> Array:
     """The textbook d1."""
     return np.log(forward / strike) / deviation + deviation / 2
@@ -44,7 +49,7 @@ def implied_deviation(time_value: Numbers, moneyness: Numbers) -> Array:
     # The log of the price is concave in the deviation, so Newton's steps from below never pass.
     guess = np.maximum(np.abs(np.log(strike)) / np.sqrt(-2 * np.log(even)), 2.5 * even)
     for _ in range(60):
-        price = np.maximum(black(np.where(strike < 1, -1.0, 1.0), 1.0, strike, guess), 1e-300)
+        price = np.maximum(black(outer_sign(strike), 1.0, strike, guess), 1e-300)
         slope = np.maximum(bell(distance(1.0, strike, guess)), 1e-300)
         step = np.clip(np.log(target / price) * price / slope, -guess / 2, guess)
         found[rows] = guess = guess + step

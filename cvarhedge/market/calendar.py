@@ -22,6 +22,7 @@ from cvarhedge.errors import DataError, suggest, warn
 Day: TypeAlias = datetime.date | np.datetime64 | str
 
 DAYS_A_YEAR = 365
+MONTH = 30 / DAYS_A_YEAR
 WEEKDAYS = "weekdays"
 
 _SPACINGS = {"weekly": 52, "fortnightly": 26, "monthly": 12, "quarterly": 4, "yearly": 1}

@@ -19,6 +19,12 @@ MORNING = 6.5 / 24 / DAYS_A_YEAR  # years from the opening settlement to that da
 _AFTERNOON = {"SPXW": "SPX", "SPXPM": "SPX", "SPXQ": "SPX", "NDXP": "NDX", "RUTW": "RUT"}
 _NUMBERS = ("strike", "bid", "ask", "settle", "price", "close", "last", "volume", "open_interest")
 _CONTRACT = ["date", "expiry", "root", "sign", "strike"]
+# The problems that only show once forwards and smiles are fitted.
+NO_FORWARD, OUTSIDE_BOUNDS, OFF_THE_SMILE = _LATER = (
+    "no forward",
+    "outside the no-arbitrage bounds",
+    "far from its neighbours",
+)
 
 
 def family(root: str) -> str:
@@ -61,13 +67,6 @@ def tidy(chain: pd.DataFrame, as_of: Day | None = None) -> pd.DataFrame:
     codes = np.select(list(problems.values()), range(1, len(problems) + 1))
     quotes["problem"] = pd.Categorical.from_codes(codes, ["", *problems, *_LATER])
     return quotes.drop(columns=["settle", "price", "close", "last"])
-
-
-NO_FORWARD, OUTSIDE_BOUNDS, OFF_THE_SMILE = _LATER = (
-    "no forward",
-    "outside the no-arbitrage bounds",
-    "far from its neighbours",
-)
 
 
 def underlyings(quotes: pd.DataFrame) -> dict[str, list[str]]:

@@ -15,11 +15,12 @@ import pandas as pd
 from scipy.special import ndtr
 
 from cvarhedge.market.black import bell, black, distance
-from cvarhedge.market.calendar import DAYS_A_YEAR
-from cvarhedge.market.panel import MONTH, Panel
+from cvarhedge.market.calendar import DAYS_A_YEAR, MONTH
+from cvarhedge.market.panel import Panel
 from cvarhedge.risk import Array
 
 TERMS = ["expiry", "root", "type", "strike"]
+_FOR_BLACK = ["forward", "strike", "discount", "volatility", "years"]
 _OF_SERIES = ["years", "forward", "discount", "deviation"]
 _OF_ROWS = ["volatility", "mark", "bid", "ask", "volume", "open_interest", "multiplier", "adjusted"]
 
@@ -110,18 +111,15 @@ def distances(contracts: pd.DataFrame) -> Array:
 
 def greeks(contracts: pd.DataFrame) -> dict[str, Array]:
     """For one unit: ``delta`` and ``gamma`` by the forward, ``vega``, and ``theta`` a year."""
-    forward, strike, discount, volatility, years = (
-        contracts[name].to_numpy()
-        for name in ("forward", "strike", "discount", "volatility", "years")
-    )
-    sign, shares = signs(contracts), contracts["type"].to_numpy() == "S"
+    forward, strike, discount, volatility, years = (contracts[n].to_numpy() for n in _FOR_BLACK)
+    sign, is_stock = signs(contracts), contracts["type"].to_numpy() == "S"
     live = (sign != 0) & (years > 0)
     deviation = np.where(live, volatility * np.sqrt(years), 1.0)
     d1 = distance(forward, np.where(live, strike, forward), deviation)
     gamma = np.where(live, discount * bell(d1) / (forward * deviation), 0.0)
     variance = np.where(live, gamma * forward**2 * volatility, 0.0)
     return {
-        "delta": np.where(live, discount * sign * ndtr(sign * d1), 1.0 * ((years > 0) | shares)),
+        "delta": np.where(live, discount * sign * ndtr(sign * d1), 1.0 * ((years > 0) | is_stock)),
         "gamma": gamma,
         "vega": variance * years,
         "theta": np.where(live, -variance * volatility / 2, 0.0),
@@ -130,10 +128,7 @@ def greeks(contracts: pd.DataFrame) -> dict[str, Array]:
 
 def values(contracts: pd.DataFrame, growth: Array, factor: Array | float, elapsed: float) -> Array:
     """One unit, once each forward has grown and each volatility is multiplied by its factor."""
-    forward, strike, discount, volatility, years = (
-        contracts[name].to_numpy()
-        for name in ("forward", "strike", "discount", "volatility", "years")
-    )
+    forward, strike, discount, volatility, years = (contracts[n].to_numpy() for n in _FOR_BLACK)
     sign, deviation = signs(contracts), volatility * np.sqrt(np.maximum(years - elapsed, 0))
     option = black(sign, forward * growth, np.where(sign, strike, 1.0), factor * deviation)
     return np.where(sign, discount * option, forward * growth)

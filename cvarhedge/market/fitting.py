@@ -72,7 +72,7 @@ def last_day(days: pd.DatetimeIndex, as_of: Day | None) -> pd.Timestamp:
     """The last of the ascending ``days`` up to ``as_of``."""
     if days.empty:
         raise DataError("No quote has a date, such as 2016-06-15.")
-    known = days if as_of is None else days[days <= check_date("as_of", as_of).tz_localize(None)]
+    known = days if as_of is None else days[days <= check_date("as_of", as_of)]
     if known.empty:
         raise DataError(f"as_of is {as_of}, but quotes begin on {days[0]:%Y-%m-%d}.")
     return known[-1]

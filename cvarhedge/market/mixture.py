@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from cvarhedge.market.black import Numbers, bell, black, distance, implied_deviation
+from cvarhedge.market.black import Numbers, bell, black, distance, implied_deviation, outer_sign
 from cvarhedge.risk import Array
 
 _FARTHEST = 25  # widths beyond the outermost mean; further out, prices underflow
@@ -39,7 +39,7 @@ class Mixture:
         """The implied volatility times the root of the years."""
         held, reach = self.means[self.weights > 0], np.exp(_FARTHEST * self.width)
         strikes = np.clip(moneyness, held[0] / reach, held[-1] * reach)
-        return implied_deviation(self.price(np.where(strikes < 1, -1.0, 1.0), strikes), strikes)
+        return implied_deviation(self.price(outer_sign(strikes), strikes), strikes)
 
     def stretched(self, by: float) -> Mixture:
         """The law with its log return multiplied by ``by``. Every option gains as that grows."""
@@ -57,7 +57,7 @@ class Mixture:
             return later if share else self
         means, steps = self.means, np.diff(self.means)
         deviations = np.sqrt((1 - share) * self._variances + share * later._variances)
-        prices = black(np.where(means < 1, -1.0, 1.0), 1.0, means, deviations)
+        prices = black(outer_sign(means), 1.0, means, deviations)
         slopes = isotonic_regression(np.diff(prices) / steps - (means[:-1] < 1), weights=steps).x
         weights = np.diff(slopes, prepend=-1, append=0)
         width = np.sqrt((1 - share) * self.width**2 + share * later.width**2)
@@ -66,5 +66,5 @@ class Mixture:
     @cached_property
     def _variances(self) -> Array:
         strikes = self.means[:, None]
-        payoffs = np.maximum(np.where(strikes < 1, -1, 1) * (self.means - strikes), 0)
+        payoffs = np.maximum(outer_sign(strikes) * (self.means - strikes), 0)
         return np.nan_to_num(implied_deviation(payoffs @ self.weights, self.means)) ** 2

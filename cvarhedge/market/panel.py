@@ -10,13 +10,12 @@ import pandas as pd
 from cvarhedge.errors import DataError
 from cvarhedge.market.adjustments import SAME_STRIKE, nearest, strike_scales
 from cvarhedge.market.black import black
-from cvarhedge.market.calendar import DAYS_A_YEAR
+from cvarhedge.market.calendar import MONTH
 from cvarhedge.market.fitting import surface_of
 from cvarhedge.market.forwards import Rows, with_forwards
 from cvarhedge.market.surface import Surface
 from cvarhedge.risk import Array
 
-MONTH = 30 / DAYS_A_YEAR
 _BLOCK = 200_000  # rows prepared at once, which bounds the scratch memory
 _KEPT_SURFACES = 64
 _SPAN = 64.0  # more than any difference of log strikes, so that series never mix in one sorted key

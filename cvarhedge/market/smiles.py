@@ -17,7 +17,7 @@ from scipy.linalg import solve_triangular
 from scipy.ndimage import median_filter
 from scipy.optimize import nnls
 
-from cvarhedge.market.black import black
+from cvarhedge.market.black import black, outer_sign
 from cvarhedge.market.mixture import Mixture
 from cvarhedge.risk import Array
 
@@ -88,11 +88,11 @@ def _span(smile: Smile) -> tuple[float, float]:
 
 def _fit(smile: Smile, before: Mixture) -> tuple[Array, NDArray[np.bool_]]:
     means, strikes = before.means, smile.moneyness[:, None]
-    prices = black(np.where(strikes < 1, -1.0, 1.0), means, strikes, before.width)
+    prices = black(outer_sign(strikes), means, strikes, before.width)
     spreading = np.diff(np.diff(np.eye(len(means)), axis=0) / np.diff(means)[:, None], axis=0).T
     spreading /= np.abs(spreading).max(axis=0)
     unbid = smile.unbid[:, None]
-    wings = black(np.where(unbid < 1, -1.0, 1.0), means, unbid, before.width) / smile.asks[:, None]
+    wings = black(outer_sign(unbid), means, unbid, before.width) / smile.asks[:, None]
     rough = np.vstack([_roughness(means, smile.deviation), wings])
     rules = np.vstack([np.eye(len(means) - 2), spreading])
     floors = np.concatenate([np.zeros(len(means) - 2), -before.weights])

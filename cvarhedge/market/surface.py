@@ -15,7 +15,7 @@ from cvarhedge.checks import check_date
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError
 from cvarhedge.market.black import Numbers
-from cvarhedge.market.calendar import DAYS_A_YEAR, Calendar, Day, years_between
+from cvarhedge.market.calendar import DAYS_A_YEAR, MONTH, Calendar, Day, years_between
 from cvarhedge.market.chains import SIGNS
 from cvarhedge.market.dividends import Dividends, drops
 from cvarhedge.market.mixture import Mixture
@@ -137,7 +137,7 @@ class Surface(Result):
             if not 0 <= float(expiry) <= 200:
                 raise DataError(f"expiry is a date, or years from 0 to 200; got {expiry!r}.")
             return float(expiry)
-        day = check_date("expiry", expiry).tz_localize(None).normalize()
+        day = check_date("expiry", expiry).normalize()
         if day < self.as_of:
             raise DataError(
                 f"expiry, {day:%Y-%m-%d}, is before the quotes of {self.as_of:%Y-%m-%d}."
@@ -158,10 +158,10 @@ class Surface(Result):
         return quotes["fitted"].between(quotes["bid"], quotes["ask"]).astype(float)
 
     def _view(self) -> View:
-        month, inside = 30 / DAYS_A_YEAR, self._inside()
+        inside = self._inside()
         facts = {
             "Spot": number(self.spot, ",.6g"),
-            "30-day volatility": f"{self.volatility(self.forward(month), month):.2%}",
+            "30-day volatility": f"{self.volatility(self.forward(MONTH), MONTH):.2%}",
             "Quotes fitted": f"{len(self.quotes):,}",
             **({"Inside their spread": f"{inside.mean():.1%}"} if len(inside) else {}),
             "Quotes dropped": f"{len(self.dropped):,}",

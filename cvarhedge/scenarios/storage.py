@@ -9,18 +9,16 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from cvarhedge.data import require_memory
 from cvarhedge.errors import DataError
 from cvarhedge.files import atomic_write, note_input
 from cvarhedge.scenarios.dependence import Lineage
-
-if TYPE_CHECKING:
-    import pyarrow as pa
 
 VERSION = 1
 _KEY = b"cvarhedge.scenarios"
@@ -28,7 +26,6 @@ _KEY = b"cvarhedge.scenarios"
 
 def write(contents: dict[str, Any], path: str | Path) -> None:
     """Write the fields of a set."""
-    import pyarrow as pa
     from pyarrow import parquet
 
     values, assets, labels = contents["values"], list(contents["assets"]), contents["labels"]
@@ -56,7 +53,6 @@ def write(contents: dict[str, Any], path: str | Path) -> None:
 
 def read(path: str | Path) -> dict[str, Any]:
     """The fields of the set in a file."""
-    import pyarrow as pa
     from pyarrow import parquet
 
     path = Path(path).expanduser()
@@ -80,7 +76,6 @@ def read(path: str | Path) -> dict[str, Any]:
 
 def is_saved_set(path: str | Path) -> bool:
     """Whether a file is a saved scenario set, of whatever format version."""
-    import pyarrow as pa
     from pyarrow import parquet
 
     try:

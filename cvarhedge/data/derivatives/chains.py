@@ -58,7 +58,7 @@ def read_chain(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     """
     parts = parse_all(source, parse_chain, options, sheets=names_a_part)
     chain = join_chains(parts)
-    warn_of([reading for _, reading in parts])
+    warn_of(parts)
     return chain
 
 
@@ -96,7 +96,7 @@ def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
     if (symbols := symbol_column(table)) is not None:
         told = options_in(table.columns[symbols], table.reading).dropna(axis=1, how="all")
         found = {role: at for role, at in found.items() if at != symbols} | {"id": symbols}
-        table = _in_order_of(told, table, found)
+        _settle_order(table, found, told)
     if "strike" not in found and "strike" not in told:
         table.require("strike")
     if kind or ("type" in told and "type" in found and not types_in(table, found["type"]).all()):
@@ -173,14 +173,13 @@ def _is_of_last_trades(table: Table, found: dict[str, int]) -> bool:
     return None in days or bool(once and len(set(days)) > 1)
 
 
-def _in_order_of(told: pd.DataFrame, table: Table, found: dict[str, int]) -> Table:
+def _settle_order(table: Table, found: dict[str, int], told: pd.DataFrame) -> None:
     """An expiry that a symbol also gives shows the order of day and month."""
     if "expiry" in found and "expiry" in told and not table.reading.options.get("date_order"):
         days = candidates(table.columns[found["expiry"]][:1].strings()[0]).dates
         orders = [order for order, day in days.items() if pd.Timestamp(day) == told["expiry"][0]]
         if len(days) > 1 == len(orders):
             table.reading.options = table.reading.options | {"date_order": orders[0]}  # type: ignore[assignment]
-    return table
 
 
 def _settle_expiry(table: Table, found: dict[str, int], is_told: bool) -> None:

@@ -111,7 +111,7 @@ def _spot_cells(rows: list[list[str]]) -> list[str]:
     found = []
     for row, below in zip(rows, [*rows[1:], [""] * len(rows[-1])], strict=True):
         for cell, right, under in zip(row, [*row[1:], ""], below, strict=True):
-            found += [(label, number) for label, number in _LABELLED.findall(cell)]
+            found += _LABELLED.findall(cell)
             found += [(cell, number) for number in (right, under) if is_number(number)][:1]
     cells = [
         number

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cvarhedge.data.cells import Column
-from cvarhedge.data.derivatives.symbols import option_in
+from cvarhedge.data.derivatives.symbols import is_option
 from cvarhedge.data.tables.body import leave_out
 from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.table import Table
@@ -31,8 +31,7 @@ def with_types(table: Table) -> Table:
         if (at := table.first(role)) is not None:
             words = {flag: types[n] for flag, n in _FLAGS.items()}
             cells = [words.get(cell.lower(), cell) for cell in table.columns[at].strings()]
-            names = ["type" if n == at else name for n, name in enumerate(table.names)]
-            return replace(table.with_column(at, Column.of(cells)), header=[names])
+            return table.with_column(at, Column.of(cells)).renaming(at, "type")
     at = table.first("strike")
     if at is None or not table.columns[at][:9].matches(r"\d ?[CP]$").any():
         return table
@@ -84,18 +83,13 @@ def without_asides(table: Table) -> Table:
             marks[row] |= any(says(c, "total") or says(c[:3], "future") for c in cells)
             if not any(map(is_number, cells)):  # a title, which symbols make needless
                 marks[row] |= symbol_column(table) is not None
-    leave_out(
-        table,
-        np.flatnonzero(marks).tolist(),
-        table.reading,
-        what="rows that are no quotes of the day",
+    return leave_out(
+        table, np.flatnonzero(marks), table.reading, what="rows that are no quotes of the day"
     )
-    return table.without(np.flatnonzero(marks))
 
 
 def symbol_column(table: Table) -> int | None:
+    """The column in which most of a few rows hold an option's symbol."""
     rows = table.rows(np.unique(np.linspace(0, len(table) - 1, 5, dtype=int))) if len(table) else []
-    counts = [
-        sum(len(c) > 7 and bool(option_in(c)) for c in cells) for cells in zip(*rows, strict=True)
-    ]
+    counts = [sum(map(is_option, cells)) for cells in zip(*rows, strict=True)]
     return int(np.argmax(counts)) if counts and 2 * max(counts) > len(rows) else None

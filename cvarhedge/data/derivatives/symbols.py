@@ -70,6 +70,11 @@ def option_in(symbol: str, order: str = "mdy") -> Contract | None:
     return next(filter(None, (_around(match, order) for match in matches)), None)
 
 
+def is_option(cell: str) -> bool:
+    """Whether a cell is an option's symbol. Most cells are too short to need the search."""
+    return len(cell) > 7 and option_in(cell) is not None
+
+
 def future_in(symbol: str, description: str, today: date, order: str = "mdy") -> Contract:
     """Read what is known to be a future: /ESH24, ES 15MAR24, or a symbol beside its description."""
     code = _FUTURE.fullmatch(symbol.upper())

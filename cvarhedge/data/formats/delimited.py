@@ -57,8 +57,12 @@ def _given(reading: Reading) -> str | None:
     return delimiter
 
 
+def _unquoted(line: str) -> str:
+    return re.sub(r'"[^"]*"', "x", line) if '"' in line else line
+
+
 def _widths(lines: list[str], delimiter: str) -> list[int]:
-    unquoted = (re.sub(r'"[^"]*"', "x", line) if '"' in line else line for line in lines)
+    unquoted = map(_unquoted, lines)
     if delimiter == " ":
         return [len(line.split()) for line in unquoted]
     return [line.count(delimiter) + 1 for line in unquoted]
@@ -71,7 +75,7 @@ def _detect(lines: list[str]) -> str:
         cells = [line.strip() for line in lines[1:]]
         if all(map(_COMMA_NUMBER.fullmatch, cells)) and not _COMMA_NUMBER.fullmatch(lines[0]):
             return _NONE  # one name above numbers: their commas are not delimiters
-    unquoted = [re.sub(r'"[^"]*"', "x", line) if '"' in line else line for line in lines]
+    unquoted = list(map(_unquoted, lines))
     splits = {mark: sum(mark in line for line in unquoted) for mark in "\t;|,"}
     numeric = sum(bool(re.fullmatch(r"[-+\d.eE%\s]+", line)) for line in lines)
     if (most := max(splits.values())) > numeric:

@@ -92,15 +92,15 @@ def read_one(source: Source, parser: Parser[T], options: Options) -> T:
     sources = expand(source, Reading("", options))
     if len(sources) > 1:
         raise DataError(f"One table is needed here, but {len(sources)} were given.")
-    result, reading = parse(sources[0], parser, options)
-    warn_of([reading])
-    return result
+    part = parse(sources[0], parser, options)
+    warn_of([part])
+    return part[0]
 
 
-def warn_of(readings: list[Reading]) -> None:
+def warn_of(parts: Sequence[tuple[object, Reading]]) -> None:
     """Issue each warning once, naming the files that it concerns."""
     files: dict[str, list[str]] = {}
-    for reading in readings:
+    for _, reading in parts:
         for message in dict.fromkeys(reading.warnings):
             files.setdefault(message, []).append(reading.source)
     for message, names in files.items():

@@ -15,7 +15,7 @@ from cvarhedge.data.options import Options, Source
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.scenario_files import parse_pnl
 from cvarhedge.data.tables.dated import NoDatesError
-from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.data.tables.repeats import merge_files
 from cvarhedge.data.vocabulary import role_of, simplify
 from cvarhedge.errors import DataError, listing
 
@@ -60,7 +60,7 @@ def read_returns(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
 def _read_joined(source: Source, parser: Parser[Dated], options: Options) -> pd.DataFrame:
     parts = parse_all(source, parser, options)
     joined = join_dated(parts, source)
-    warn_of([reading for _, reading in parts])
+    warn_of(parts)
     return joined
 
 
@@ -111,9 +111,7 @@ def _spliced(pieces: list[tuple[pd.Series, str]]) -> pd.Series:
     """One security's values from several files, such as one for each year."""
     if len(pieces) == 1:
         return pieces[0][0]
-    sources = np.repeat([name for _, name in pieces], [len(column) for column, _ in pieces])
-    stacked = pd.concat([column for column, _ in pieces]).to_frame()
-    return merge_repeats(stacked, lambda row: sources[row])[0].iloc[:, 0]
+    return merge_files([(column.to_frame(), name) for column, name in pieces]).iloc[:, 0]
 
 
 def _parse_returns(grid: Grid, reading: Reading) -> Dated:

@@ -83,7 +83,7 @@ def split_ratios(table: Table, position: int) -> np.ndarray:
     column = table.columns[position]
     if (marks := column.matches(_RATIO)).any():
         pairs = [re.findall(_RATIO, cell)[0] for cell in column[np.flatnonzero(marks)].strings()]
-        plain = table.with_column(position, column.with_text(marks, [None] * len(pairs)))
+        plain = table.with_column(position, column.emptied(marks))
         values = read_numbers(plain, [position])[position].copy()
         values[marks] = [float(new) / float(old) if float(old) else -1 for new, old in pairs]
         return values

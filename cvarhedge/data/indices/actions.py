@@ -12,7 +12,7 @@ from cvarhedge.data.history.research import SPLIT_ROLES, split_ratios, splits_by
 from cvarhedge.data.options import Options, Source, advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.dates import read_dates
-from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.data.tables.repeats import merge_files
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.tables.tickers import lasting_names
@@ -44,13 +44,11 @@ def read_actions(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     [4.0]
     """
     parts = parse_all(source, parse_actions, options)
-    actions = pd.concat([frame for frame, _ in parts], ignore_index=True)
+    actions, keys = parts[0][0], _COLUMNS[:3]
     if len(parts) > 1:  # a regular and a special dividend may share a day, but only in one file
-        turns = [frame.groupby(_COLUMNS[:3]).cumcount() for frame, _ in parts]
-        keyed = actions.assign(turn=np.concatenate(turns)).set_index([*_COLUMNS[:3], "turn"])
-        sources = np.repeat([r.source for _, r in parts], [len(frame) for frame, _ in parts])
-        actions = merge_repeats(keyed, sources.item)[0].reset_index()[_COLUMNS]
-    warn_of([reading for _, reading in parts])
+        keyed = [(f.set_index([*keys, f.groupby(keys).cumcount()]), r.source) for f, r in parts]
+        actions = merge_files(keyed).reset_index()[_COLUMNS]
+    warn_of(parts)
     return actions.sort_values("date", kind="stable", ignore_index=True)
 
 

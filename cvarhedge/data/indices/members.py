@@ -8,15 +8,16 @@ import pandas as pd
 from cvarhedge.data.cells import Grid
 from cvarhedge.data.formats.sources import read_one
 from cvarhedge.data.options import Options, Source
+from cvarhedge.data.positions.kinds import is_remainder
 from cvarhedge.data.positions.statement import keep_rows
-from cvarhedge.data.reading import NoTableError, Reading
+from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.body import leave_out
 from cvarhedge.data.tables.dates import read_dates
 from cvarhedge.data.tables.listed import listed_table
 from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.tickers import ticker_and, tickers_in
-from cvarhedge.data.vocabulary import TOTALS, is_dash, says, simplify
+from cvarhedge.data.vocabulary import TOTALS, is_dash, simplify
 from cvarhedge.errors import DataError
 
 
@@ -52,19 +53,16 @@ def parse_groups(grid: Grid, reading: Reading) -> pd.Series:
     table = fitting_tables(grid, reading, ("ticker", "name", "group"), _of_groups)[0]
     ticker, at = ticker_and(table, "group")
     unnamed = table.columns[ticker].map(lambda cell: is_dash(cell) or simplify(cell) in TOTALS)
-    rest = table.columns[at].map(lambda cell: says(cell, "cash") and says(cell, "other"))
+    rest = table.columns[at].map(is_remainder)
     if (unnamed | rest).any():  # a fund's file; in a plain list, cash may be a group like any other
-        table = table.take(np.flatnonzero(keep_rows(table, ticker, "stock")[0]))
+        table = table.where(keep_rows(table, ticker, "stock")[0])
     if (dashes := table.columns[at].map(is_dash)).any():
         if dashes.all():
             raise DataError(f"column {table.names[at]!r} has no values, only dashes.")
-        table = leave_out(
-            table, np.flatnonzero(dashes).tolist(), reading, what="stocks with no group"
-        )
+        table = leave_out(table, np.flatnonzero(dashes), reading, what="stocks with no group")
         reading.warnings.append(f"A dash is no group, so {dashes.sum():,} stocks have none.")
     frame = pd.DataFrame({"group": table.labels(at, "group")}, index=tickers_in(table, ticker))
-    if frame.empty:
-        raise NoTableError("there is no row of data under the header.")
+    table.require_rows()
     reading.facts["layout"] = "groups"
     return merge_repeats(frame, table.place)[0]["group"]
 
@@ -76,8 +74,7 @@ def parse_membership(grid: Grid, reading: Reading) -> pd.DataFrame:
     frame = pd.DataFrame(
         {"date": dates, "ticker": tickers_in(table, table.require("ticker", "name"))}
     )
-    if frame.empty:
-        raise NoTableError("there is no row of data under the header.")
+    table.require_rows()
     reading.facts["layout"] = "index members by date"
     if repeats := frame.duplicated().sum():
         reading.notes.append(f"Merged {repeats:,} rows that only repeat others.")

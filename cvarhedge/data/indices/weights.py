@@ -9,19 +9,20 @@ from cvarhedge.data.cells import Grid
 from cvarhedge.data.formats.sources import parse_all, warn_of
 from cvarhedge.data.history.series import parse_series
 from cvarhedge.data.options import Options, Source, advice
-from cvarhedge.data.positions.statement import keep_rows, numbers_in
+from cvarhedge.data.positions.statement import keep_rows, with_amounts
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.dates import read_dates
 from cvarhedge.data.tables.numbers import read_numbers
 from cvarhedge.data.tables.preamble import dates_in, dates_in_name, day_of, stated_date
-from cvarhedge.data.tables.repeats import merge_repeats
+from cvarhedge.data.tables.repeats import merge_files
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.tables.tickers import lasting_names, ticker_and
 from cvarhedge.data.vocabulary import named
 from cvarhedge.errors import DataError, listing
 
-_ROLES = ("date", "ticker", "name", "weight", "market_value", "shares")
+_AMOUNTS = ("weight", "market_value", "shares")  # what a weight may come from, best first
+_ROLES = ("date", "ticker", "name", *_AMOUNTS)
 _NUMBERS = {"price": ("price", "share_price", "close"), "shares": ("shares",)}
 _ROUNDING = 0.02  # of a percent: weights that agree with market values this well are rounded
 
@@ -47,17 +48,15 @@ def read_index_weights(source: Source, **options: Unpack[Options]) -> pd.DataFra
     [0.75, 0.25]
     """
     parts = parse_all(source, parse_weights, options, sheets=lambda name: bool(dates_in(name)))
-    weights = pd.concat([frame for frame, _ in parts], ignore_index=True)
+    weights = parts[0][0]
     if len(parts) > 1:
         if undated := [r.source for frame, r in parts if frame["date"].hasnans]:
             raise DataError(f"{listing(undated, 3)}: no date is given. Put it in the file's name.")
-        sources = np.repeat([r.source for _, r in parts], [len(frame) for frame, _ in parts])
-        weights = merge_repeats(weights.set_index(["date", "ticker"]), sources.item)[
-            0
-        ].reset_index()
+        keyed = [(frame.set_index(["date", "ticker"]), r.source) for frame, r in parts]
+        weights = merge_files(keyed).reset_index()
         if (mixed := weights.groupby("date")["weight"].sum() > 1 + 1e-9).any():
             raise DataError(f"Several files give different stocks for {mixed.idxmax():%Y-%m-%d}.")
-    warn_of([reading for _, reading in parts])
+    warn_of(parts)
     return weights.sort_values("date", kind="stable", ignore_index=True)
 
 
@@ -90,27 +89,22 @@ def parse_weights(grid: Grid, reading: Reading) -> pd.DataFrame:
 
 
 def _is_wide(grid: Grid) -> bool:
-    rows = grid.header if isinstance(grid, Table) else grid.head[:30]
-    if any(named(row, role) for row in rows for role in ("weight", "market_value", "shares")):
+    rows = grid.possible_headers
+    if any(named(row, role) for row in rows for role in _AMOUNTS):
         return False
     return len(grid.columns) > 2
 
 
 def _of_weights(parts: list[Part]) -> list[Part]:
-    weighted = ("weight", "market_value", "shares")
-    fitting = [part for part in parts if part.has(*weighted) and part.stop > part.header + 1]
+    fitting = [part for part in parts if part.has(*_AMOUNTS) and part.stop > part.header + 1]
     return ([p for p in fitting if p.has("ticker")] or [p for p in fitting if p.has("name")])[:1]
 
 
 def _listed(table: Table) -> pd.DataFrame:
-    role = next(
-        (r for r in ("weight", "market_value", "shares") if table.first(r) is not None), "weight"
-    )
+    role = next((r for r in _AMOUNTS if table.first(r) is not None), "weight")
     ticker, at = ticker_and(table, role)
     kept = keep_rows(table, ticker, "stock")[0]
-    amounts = numbers_in(table, at, kept)[kept]
-    table = table if kept.all() else table.take(np.flatnonzero(kept))
-    table.refuse(np.isnan(amounts), at, f"is not a {role.replace('_', ' ')}")
+    table, amounts = with_amounts(table, at, kept, f"is not a {role.replace('_', ' ')}")
     dates = _dates(table)
     frame = pd.DataFrame(
         {"date": dates, "ticker": lasting_names(table, ticker, dates), "weight": amounts}
@@ -131,13 +125,12 @@ def _listed(table: Table) -> pd.DataFrame:
         frame["weight"] = amounts * numbers["price"]
     elif role == "weight" and "value" in numbers:
         frame["weight"] = _unrounded(frame, numbers["value"])
-    if (twice := frame.duplicated(["date", "ticker"]).to_numpy()).any():
-        table.refuse(
-            twice,
-            ticker,
-            "is listed twice on one date. Remove the copy, or name a column that tells the "
-            f"stocks apart with {advice('read_as', {'HEADER': 'ticker'})}",
-        )
+    table.refuse(
+        frame.duplicated(["date", "ticker"]).to_numpy(),
+        ticker,
+        "is listed twice on one date. Remove the copy, or name a column that tells the "
+        f"stocks apart with {advice('read_as', {'HEADER': 'ticker'})}",
+    )
     return frame
 
 

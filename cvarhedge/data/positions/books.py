@@ -29,6 +29,7 @@ from cvarhedge.data.positions.statement import (
     require_one_day,
     signed,
     statement_date,
+    with_amounts,
 )
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.dates import read_dates
@@ -79,8 +80,9 @@ def parse_book(grid: Grid, reading: Reading) -> pd.DataFrame:
         ticker = table.first("ticker", "contract_id", "root", "underlying_ticker", "description")
         kept, kinds = keep_rows(table, ticker, "stock", "option", "future")
         at = table.require("shares")
-        amounts, rows = numbers_in(table, at, kept)[kept], table.take(np.flatnonzero(kept))
-        rows.refuse(np.isnan(amounts), at, "is not a number of contracts. Write 0 for none")
+        rows, amounts = with_amounts(
+            table, at, kept, "is not a number of contracts. Write 0 for none"
+        )
         frame = _contracts(rows, ticker, kinds[kept], today)
         require_one_day(rows, accounts(rows), *(frame[name] for name in _CONTRACT[:-1]))
         frame["contracts"] = signed(rows, amounts, (ticker, at))

@@ -34,11 +34,9 @@ def cash_of(table: Table, kinds: np.ndarray) -> list[float]:
             table.reading.warnings.append(f"The cash leaves out what is held in {shown}.")
             rows = rows & ~foreign
     amounts = np.where(np.isnan(value), quantity, value)
-    for row in np.flatnonzero(
-        rows & np.isnan(amounts)
-    ).tolist():  # its only number, under any header
+    for row in np.flatnonzero(rows & np.isnan(amounts)).tolist():
         cells = table.rows(slice(row, row + 1))[0]
-        if len(found := _amounts(cells)) == 1:
+        if len(found := _amounts(cells)) == 1:  # its only number, under any header
             amounts[row] = numbers_in(table, found[0], np.arange(len(table)) == row)[row]
         elif found:
             table.reading.warnings.append(

@@ -39,7 +39,7 @@ def read_fills(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     [-5.0]
     """
     parts = parse_all(source, parse_fills, options)
-    warn_of([reading for _, reading in parts])
+    warn_of(parts)
     return pd.concat([fills for fills, _ in parts], ignore_index=True)
 
 
@@ -69,8 +69,8 @@ def _fills(table: Table) -> pd.DataFrame:
     others = sides == 0 if side not in named(table.names, "side") else np.zeros(len(table), bool)
     if (at := table.first("status")) is not None and table.first("filled") is None:
         others = others | table.columns[at].map(lambda cell: says(cell, "unfilled"))
-    leave_out(table, np.flatnonzero(others).tolist(), table.reading, what="rows that are no fills")
-    table, sides = table.without(np.flatnonzero(others)), sides[~others]
+    table = leave_out(table, np.flatnonzero(others), table.reading, what="rows that are no fills")
+    sides = sides[~others]
     kept = keep_rows(table, ticker, "stock")[0]
     shares = numbers_in(table, quantity, kept)
     kept &= shares != 0
@@ -81,7 +81,7 @@ def _fills(table: Table) -> pd.DataFrame:
         shares = sides * np.abs(shares)
     prices = numbers_in(table, at := table.require("fill_price", "price"), kept)
     table.refuse(kept & ~(prices > 0), at, "is not the price of a fill")
-    rows = table.take(np.flatnonzero(kept))
+    rows = table.where(kept)
     fills = pd.DataFrame({"ticker": tickers_in(rows, ticker), "shares": shares[kept]})
     fills = fills.assign(price=prices[kept], fees=_fees(table, kept)[kept])
     at = table.first("executed", "date")

@@ -15,10 +15,10 @@ from cvarhedge.data.positions.cash import cash_of, statement_facts
 from cvarhedge.data.positions.statement import (
     accounts,
     keep_rows,
-    numbers_in,
     position_tables,
     require_one_day,
     signed,
+    with_amounts,
 )
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.table import Table
@@ -66,17 +66,18 @@ def parse_holdings(grid: Grid, reading: Reading, keep: Collection[str] = ()) -> 
     for table in tables:
         ticker, at = ticker_and(table, "shares")
         kept, kinds = keep_rows(table, ticker, "stock", tickers=keep)
-        stocks = table.take(np.flatnonzero(kept))
-        tickers, shares = tickers_in(stocks, ticker), numbers_in(table, at, kept)[kept]
+        stocks, shares = with_amounts(
+            table, at, kept, "is not a number of shares. Write 0 for none"
+        )
+        tickers = tickers_in(stocks, ticker)
         _check_unit(stocks, at, shares)
-        stocks.refuse(np.isnan(shares), at, "is not a number of shares. Write 0 for none")
         if tickers.has_duplicates:
             require_one_day(stocks, tickers, accounts(stocks))
             twice = pd.MultiIndex.from_arrays([tickers, accounts(stocks)]).duplicated()
             stocks.refuse(twice, ticker, "is listed twice. Add its lots up, or remove the copy")
         parts.append(pd.Series(signed(stocks, shares, (ticker, at)), tickers, name="shares"))
         cash += cash_of(table, kinds)
-    holdings = pd.concat(parts) if len(parts) > 1 else parts[0].copy()
+    holdings = pd.concat(parts)
     if holdings.index.has_duplicates:
         shown = listing(holdings.index[holdings.index.duplicated()].unique())
         reading.warnings.append(f"Added up what several accounts or sections hold of {shown}.")

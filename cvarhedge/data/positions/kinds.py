@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from cvarhedge.data.derivatives.symbols import option_in
+from cvarhedge.data.derivatives.symbols import is_option
 from cvarhedge.data.tables.numbers import optional_numbers
 from cvarhedge.data.tables.preamble import MONTH_NAME
 from cvarhedge.data.tables.table import Table
@@ -62,13 +62,12 @@ def row_kinds(table: Table, ticker: int | None) -> np.ndarray:
     kinds[rows.tickers(_LOT.fullmatch) & is_plain.any()] = "other"
     kinds[rows.either(lambda cell: simplify(cell) in CELLS["not_held"])] = "other"
     kinds[_cash(rows, stated, headed, is_plain)] = "cash"
-    kinds[(stated == "other") | rows.names(lambda cell: "cash collateral" in cell.lower())] = (
-        "other"
-    )
+    is_collateral = rows.names(lambda cell: "cash collateral" in cell.lower())
+    kinds[(stated == "other") | is_collateral] = "other"
     is_future = rows.tickers(_FUTURE_SYMBOL.fullmatch) | (rows.either(_FUTURE.search) & ~is_plain)
     kinds[(stated == "future") | (headed == "future") | is_future] = "future"
     kinds[stated == "option"] = "option"
-    kinds[rows.either(lambda cell: len(cell) > 7 and option_in(cell))] = "option"
+    kinds[rows.either(is_option)] = "option"
     kinds[_totals(rows, unnamed, is_plain) & ((kinds == "stock") | (kinds == "other"))] = "total"
     return kinds
 
@@ -78,6 +77,11 @@ def class_of(text: str) -> str:
     if re.sub(r"^(long|short) ", "", text.lower()) in OPTION_TYPES:
         return "option"
     return _LETTERS.get(text.lower()) or next((k for k in _CLASSES if says(text, k)), "")
+
+
+def is_remainder(sector: str) -> bool:
+    """Whether a fund's sector, such as 'Cash and/or Derivatives', is all that is no stock."""
+    return says(sector, "cash") and says(sector, "other")
 
 
 class _Rows:
@@ -126,7 +130,7 @@ def _stated(table: Table) -> np.ndarray:
     """The class that columns give. A 'Type' of Cash or Margin is the account's, and is none."""
     stated = np.full(len(table), "", dtype=object)
     if (at := table.first("group")) is not None:
-        is_rest = table.columns[at].map(lambda cell: says(cell, "cash") and says(cell, "other"))
+        is_rest = table.columns[at].map(is_remainder)
         stated[is_rest] = "rest"
     for role in ("asset_class", "type"):
         if (at := table.first(role)) is not None:

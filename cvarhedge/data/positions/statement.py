@@ -3,7 +3,6 @@
 import re
 from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -46,10 +45,9 @@ def position_tables(grid: Grid, reading: Reading, roles: Collection[str]) -> lis
 
 def _with_quantity(table: Table) -> Table:
     """A column 'Position' may hold sides, and long and short quantities may have a column each."""
-    names = list(table.names)
-    for at in named(names, "shares") if len(table) and len(names) > 2 else []:
+    for at in named(table.names, "shares") if len(table) and len(table.names) > 2 else []:
         if table.columns[at][:1].strings()[0].lower() in SIDES:
-            table = replace(table, header=[[*names[:at], "side", *names[at + 1 :]]])
+            table = table.renaming(at, "side")
     sides = list(table.roles(("long_shares", "short_shares")).values())
     if len(sides) < 2 or table.first("shares") is not None:
         return table
@@ -105,9 +103,17 @@ def keep_rows(
 def numbers_in(table: Table, position: int, rows: np.ndarray) -> np.ndarray:
     """The numbers of the marked rows, and NaN elsewhere. The other rows may hold anything."""
     if not rows.all():
-        column = table.columns[position].with_text(~rows, [None] * int((~rows).sum()))
-        table = table.with_column(position, column)
+        table = table.with_column(position, table.columns[position].emptied(~rows))
     return read_numbers(table, [position])[position]
+
+
+def with_amounts(
+    table: Table, position: int, kept: np.ndarray, problem: str
+) -> tuple[Table, np.ndarray]:
+    """The marked rows, and the number that each must have in a column."""
+    amounts, rows = numbers_in(table, position, kept)[kept], table.where(kept)
+    rows.refuse(np.isnan(amounts), position, problem)
+    return rows, amounts
 
 
 def signed(table: Table, amounts: np.ndarray, taken: Collection[int | None]) -> np.ndarray:

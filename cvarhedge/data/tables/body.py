@@ -48,7 +48,7 @@ def note_header(
             reading.warnings.append(f"Left out {shown} as a title, though it holds values.")
 
 
-def leave_out(grid: G, rows: Sequence[int], reading: Reading, *, what: str) -> G:
+def leave_out(grid: G, rows: Sequence[int] | np.ndarray, reading: Reading, *, what: str) -> G:
     """Remove rows that are not data: with a note if they are prose, else with a warning."""
     if not len(rows):
         return grid
@@ -64,7 +64,9 @@ def leave_out(grid: G, rows: Sequence[int], reading: Reading, *, what: str) -> G
     return grid.without(rows)
 
 
-def record(grid: Grid, rows: Sequence[int], what: str, reading: Reading) -> list[list[str]]:
+def record(
+    grid: Grid, rows: Sequence[int] | np.ndarray, what: str, reading: Reading
+) -> list[list[str]]:
     """Keep the first of these rows for ``inspect`` to show, and return their cells."""
     cells = grid.rows(np.array(rows[:_MOST_RECORDED]))
     for row, text in zip(rows, cells, strict=False):

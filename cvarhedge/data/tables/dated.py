@@ -8,7 +8,7 @@ from itertools import dropwhile, takewhile
 import numpy as np
 import pyarrow as pa
 
-from cvarhedge.data.cells import HEAD_ROWS, Column, Grid, quote, spell
+from cvarhedge.data.cells import HEAD_ROWS, TITLE_ROWS, Column, Grid, quote
 from cvarhedge.data.limits import require_shape
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
@@ -19,12 +19,11 @@ from cvarhedge.data.tables.figures import is_number
 from cvarhedge.data.tables.headers import choose_header, frame_header
 from cvarhedge.data.tables.split_dates import with_whole_dates
 from cvarhedge.data.tables.stacked import given_part, parts_at, report_parts
-from cvarhedge.data.tables.table import Table
+from cvarhedge.data.tables.table import NO_ROWS, Table
 from cvarhedge.data.vocabulary import clean_label, is_missing, named, role_of, says
 from cvarhedge.errors import DataError
 
 _LEADING = 12  # unnamed dates are looked for in this many columns
-_TITLES = 30  # and, running across, in this many rows
 
 
 class NoDatesError(NoTableError):
@@ -35,7 +34,7 @@ def dated_table(grid: Grid, reading: Reading) -> tuple[Table, int]:
     """Return the table, one row for each date, and the position of its dates."""
     rows = grid.header + grid.head if isinstance(grid, Table) else grid.head
     found = _date_column(rows)
-    across = _date_row(rows[:_TITLES], least=3 if found else 2)
+    across = _date_row(rows[:TITLE_ROWS], least=3 if found else 2)
     if not found and across is None and (whole := with_whole_dates(grid, reading)) is not None:
         return dated_table(whole, reading)
     if across is not None and not (found and _count_dates(rows, found[0]) > 2):
@@ -100,7 +99,7 @@ def _one_of_several(grid: Grid, at: int, start: int, reading: Reading) -> Grid |
 
 def _date_column(rows: list[list[str]]) -> tuple[int, list[bool]] | None:
     """The column of dates, and which of these rows have one. A column named so comes first."""
-    by_name = [at for row in rows[:_TITLES] for at in named(row, "date")]
+    by_name = [at for row in rows[:TITLE_ROWS] for at in named(row, "date")]
     width = len(rows[0]) if rows else 0
     candidates: list[tuple[int, list[bool]]] = []
     for at in dict.fromkeys([*by_name, *range(min(width, _LEADING))]):
@@ -179,7 +178,7 @@ def _transposed(grid: Grid, row: int, reading: Reading) -> Grid:
         else "date"
         for cell, role in zip(dates, roles, strict=False)
     ]
-    columns = [Column(pa.array(corner + [clean_label(spell(d)) for d in dates[first:]]))]
+    columns = [Column(pa.array(corner + [clean_label(d) for d in dates[first:]]))]
     text = np.array([column.text.to_pylist() for column in body.columns], dtype=object)
     empty = np.full(len(body), np.nan)
     stored = np.array([empty if c.stored is None else c.stored for c in body.columns])
@@ -228,7 +227,7 @@ def _dated_rows(body: Grid, at: int, above: list[list[str]], reading: Reading) -
     """Leave out footers, remarks and repeated headers. What else lacks a date is refused later."""
     undated = undated_rows(body.columns[at])
     if len(undated) == len(body):
-        raise NoDatesError("there is no row of data under the header.")
+        raise NoDatesError(NO_ROWS)
     last = np.setdiff1d(np.arange(len(body)), undated, assume_unique=True)[-1]
     if not 0 < len(undated) <= max(HEAD_ROWS * 50, len(body) // 2):
         return body
@@ -255,7 +254,7 @@ def _dated_rows(body: Grid, at: int, above: list[list[str]], reading: Reading) -
 
 def _why_no_dates(rows: list[list[str]]) -> str:
     if len(rows) < 2:
-        return "there is no row of data under the header."
+        return NO_ROWS
     for number, row in enumerate(rows[:-1]):
         for at in named(row, "date"):
             return f"column {row[at]!r} holds no dates that can be read: {rows[number + 1][at]!r}."

@@ -102,7 +102,7 @@ def _without_letters(table: Table, position: int) -> pa.Array:
         return column.text
     letters = listing(sorted(set(column[np.flatnonzero(marks)].strings())))
     table.reading.warnings.append(f"Read {letters} among the numbers as codes for missing values.")
-    return column.with_text(marks, [None] * int(marks.sum())).text
+    return column.emptied(marks).text
 
 
 def _without_copies(

@@ -1,6 +1,6 @@
 """Rows that say the same thing twice merge; rows that disagree are an error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -34,3 +34,10 @@ def merge_repeats(
         )
     repeated = pd.Index(codes).duplicated()
     return merged.set_axis(frame.index[~repeated]), frame.index[repeated]
+
+
+def merge_files(parts: Sequence[tuple[pd.DataFrame, str]]) -> pd.DataFrame:
+    """One row for each index label of several frames, each beside the name of its source."""
+    frames, names = zip(*parts, strict=True)
+    sources = np.repeat(names, list(map(len, frames)))
+    return merge_repeats(pd.concat(frames), sources.item)[0]

@@ -29,8 +29,8 @@ def without_sections(
     while texts.pop(end - 1, None):  # what nothing follows is a footer
         end -= 1
     headings = {row: text for row, text in texts.items() if _is_heading(text)}
-    leave_out(body, list(headings), reading, what="headings")
-    return body.without(list(headings)), [(body.lines[n], text) for n, text in headings.items()]
+    data = leave_out(body, list(headings), reading, what="headings")
+    return data, [(body.lines[n], text) for n, text in headings.items()]
 
 
 def may_stop_short(body: Grid, names: list[str]) -> list[int]:
@@ -56,7 +56,7 @@ def _untagged(body: Grid, names: list[str], reading: Reading) -> Grid:
     """Under a line tagged Header, only the lines tagged Data are rows."""
     for name, column in zip(names[:2], body.columns, strict=False):
         if name.lower() == "header":
-            others = np.flatnonzero(column.map(str.lower) != "data").tolist()
+            others = np.flatnonzero(column.map(str.lower) != "data")
             return leave_out(body, others, reading, what="totals and notes")
     return body
 
@@ -66,7 +66,7 @@ def _one_level(body: Grid, names: list[str], reading: Reading) -> Grid:
     for at in named(names, "detail")[:1]:
         levels = body.columns[at].map(simplify)
         if kept := next((level for level in CELLS["level"] if level in levels), None):
-            others = np.flatnonzero(levels != kept).tolist()
+            others = np.flatnonzero(levels != kept)
             return leave_out(body, others, reading, what=f"rows that are not of the level {kept!r}")
     return body
 

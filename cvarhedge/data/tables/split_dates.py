@@ -16,7 +16,7 @@ _SHORT_MONTH = r"^[A-Za-z]{3}-\d\d$"
 
 def with_whole_dates(grid: Grid, reading: Reading) -> Grid | None:
     """The grid with such dates spelled out in one column, if it has any."""
-    for row, names in enumerate([grid.names] if isinstance(grid, Table) else grid.head[:30]):
+    for row, names in enumerate([grid.names] if isinstance(grid, Table) else grid.possible_headers):
         year, month, day = (named(names, part)[:1] for part in ("year", "month", "day"))
         if year and month:
             return _joined(grid, row, year + month + day, reading)

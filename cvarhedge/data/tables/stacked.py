@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvarhedge.data.cells import Grid, quote
+from cvarhedge.data.cells import TITLE_ROWS, Grid, quote
 from cvarhedge.data.options import advice
 from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.tables.days import is_date
@@ -17,7 +17,6 @@ from cvarhedge.data.vocabulary import OPTION_TYPES, is_header_word, is_missing, 
 from cvarhedge.errors import DataError, listing
 
 _FIGURES = r"^[^\pL]*\d[^\pL]*$"
-_PREAMBLE = 30  # rows at the top of a file that may say what all of its tables are of
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,7 @@ def fitting_tables(
     for part in chosen:
         rows = grid.take(slice(part.top, part.stop))
         table = listed_table(rows, reading, roles, header=part.header - part.top, sections=True)
-        preamble = grid.head[: min(part.top, chosen[0].header, _PREAMBLE)]
+        preamble = grid.head[: min(part.top, chosen[0].header, TITLE_ROWS)]
         tables.append(replace(table, above=preamble + table.above))
     reading.facts["header"] = listing(grid.place(part.header) for part in chosen)
     return tables

@@ -13,6 +13,8 @@ from cvarhedge.data.reading import NoTableError, Reading
 from cvarhedge.data.vocabulary import named
 from cvarhedge.errors import DataError, listing
 
+NO_ROWS = "there is no row of data under the header."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Table(Grid):
@@ -34,6 +36,10 @@ class Table(Grid):
     def names(self) -> list[str]:
         """One name for each column."""
         return [" ".join(filter(None, parts)) for parts in zip(*self.header, strict=True)]
+
+    @property
+    def possible_headers(self) -> list[list[str]]:
+        return self.header
 
     def find(self, *roles: str) -> int | None:
         """The position of the column whose name means the first of these roles present."""
@@ -60,6 +66,10 @@ class Table(Grid):
         """A copy with one more column."""
         return replace(self, columns=[*self.columns, column], header=[[*self.names, name]])
 
+    def renaming(self, position: int, name: str) -> "Table":
+        """A copy in which a column has another name."""
+        return replace(self, header=[[*self.names[:position], name, *self.names[position + 1 :]]])
+
     def under(self, marks: Sequence[tuple[int, object]]) -> np.ndarray:
         """For each row, the value of the last of these lines that is above it, or None."""
         values = np.array([None, *(value for _, value in marks)], dtype=object)
@@ -75,6 +85,11 @@ class Table(Grid):
         if position is None:
             raise self.lacks(roles[0])
         return position
+
+    def require_rows(self) -> None:
+        """Refuse a table that is only a header."""
+        if not len(self):
+            raise NoTableError(NO_ROWS)
 
     def lacks(self, role: str) -> NoTableError:
         """The error for a column that is not there."""

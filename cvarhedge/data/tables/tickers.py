@@ -62,9 +62,8 @@ def lasting_names(table: Table, ticker: int, dates: pd.DatetimeIndex) -> pd.Inde
         f"({listing(dict.fromkeys(tickers[n] or 'none' for n in changed), 4)}). To go by ticker "
         f"give {advice('read_as', {table.names[ticker]: 'ticker'})}."
     )
-    return pd.Index([name.removesuffix(".0") for name in names], name="ticker", dtype=str).take(
-        codes
-    )
+    lasting = pd.Index([name.removesuffix(".0") for name in names], name="ticker", dtype=str)
+    return lasting.take(codes)
 
 
 def _warn_of_changes(table: Table, ticker: int) -> None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import pandas as pd
 
-from cvarhedge.data.reading import NoTableError
 from cvarhedge.data.tables.dates import read_dates
 from cvarhedge.data.tables.numbers import is_text, number_frame
 from cvarhedge.data.tables.table import Table
@@ -16,8 +15,7 @@ def typed_frame(
     table: Table, found: dict[str, int], dates: Collection[str], texts: Collection[str]
 ) -> pd.DataFrame:
     """The found columns under their standard names, then any other columns of numbers."""
-    if not len(table):
-        raise NoTableError("there is no row of data under the header.")
+    table.require_rows()
     columns: dict[str, object] = {}
     if dated := [role for role in dates if role in found]:
         columns |= zip(dated, read_dates(table, [found[role] for role in dated]), strict=True)

@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from cvarhedge.market.panel import MONTH
+from cvarhedge.checks import TRADING_DAYS
+from cvarhedge.market.calendar import MONTH
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.options.observed import Misses, Place, shapes
 
@@ -78,7 +79,7 @@ class Modelled:
         shared = _OF_EXPIRY * self._normals(expiry + 10) + _OF_STRIKES * strikes
         own = self._normals(contract)
 
-        later = z - self._x[:, None] * np.sqrt(self._horizon / 252 / place.years)
+        later = z - self._x[:, None] * np.sqrt(self._horizon / TRADING_DAYS / place.years)
         depth = np.hypot(np.clip(-place.sign * z, 0, 1), np.clip(-place.sign * later, 0, 1))
         basis = (_BASIS + _BASIS_A_YEAR * np.minimum(place.years, 0.5)) * self._normals(expiry + 40)
         return Misses(
