@@ -12,12 +12,14 @@ from scipy import sparse
 
 from cvarhedge.engine.backends.highs import load_form, new_highs
 from cvarhedge.engine.checking.feasibility import check_problem
-from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
+from cvarhedge.engine.reading.canonical import Canonical
+from cvarhedge.engine.reading.trees import IrreducibleError
 from cvarhedge.engine.reduction.split import Split, spelt_out
 from cvarhedge.errors import DataError
 from cvarhedge.files import atomic_write
 
 _ONLY = "MPS and LP files hold linear constraints, with a linear or quadratic objective"
+_READ_AS_A_NUMBER = re.compile(r"[\de]|inf|nan", re.IGNORECASE)  # at the start of a name, in LP
 
 
 def export(problem: cp.Problem, path: str | Path) -> None:
@@ -37,7 +39,7 @@ def export(problem: cp.Problem, path: str | Path) -> None:
     except IrreducibleError as error:
         raise DataError(f"{_ONLY}.") from error
     form = spelt_out(canonical.form, [Split.whole(tail) for tail in canonical.form.tails])
-    if form.linear_rows < len(form.rhs):
+    if form.has_cones:
         raise DataError(f"{_ONLY}; this problem has a cone.")
 
     highs, width = new_highs({}), len(form.cost)
@@ -69,7 +71,7 @@ def _names(problem: cp.Problem, canonical: Canonical, width: int) -> list[str]:
     names = [f"aux{column}" for column in range(width)]
     for variable in problem.variables():
         stem = re.sub(r"\W", "_", variable.name(), flags=re.ASCII)
-        stem = f"x{stem}" if re.match(r"[\deE]|inf|nan", stem) else stem  # or LP reads a number
+        stem = f"x{stem}" if _READ_AS_A_NUMBER.match(stem) else stem
         stem += f"_{variable.id}" if f"{stem}_0" in names else ""
         for entry, column in enumerate(canonical.columns_of(variable)):
             names[column] = f"{stem}_{entry}"

@@ -7,13 +7,13 @@ from contextlib import suppress
 
 import cvxpy as cp
 from cvxpy.problems.problem import SolverStats
-from cvxpy.reductions.solution import failure_solution
 
-from cvarhedge.engine.checking.feasibility import ACCURATE
+from cvarhedge.engine.checking.feasibility import ACCURATE, check_problem
 from cvarhedge.engine.reading.recognition import is_reducible, recognise
-from cvarhedge.engine.reading.trees import has_integers, nodes
+from cvarhedge.engine.reading.trees import has_integers, nodes, roots_of
 from cvarhedge.engine.routes.as_written import attempt_recognised
-from cvarhedge.engine.settings import Settings, installed_solvers
+from cvarhedge.engine.routes.outcome import mark_failed
+from cvarhedge.engine.settings import Settings, check_solver
 from cvarhedge.errors import CvarHedgeError
 
 NAME = "CVARHEDGE"
@@ -45,9 +45,11 @@ def register() -> None:
 
 def _solve(problem: cp.Problem, *arguments: object, **options: object) -> float:
     is_ordinary = len(arguments) <= 1 and not any(map(options.get, _OTHER_PROGRAMS))
-    if is_ordinary and _is_large(problem) and problem.is_dcp():
-        settings = _settings(problem, arguments[0] if arguments else options.get("solver"), options)
+    if is_ordinary and _is_large(problem):
+        solver = arguments[0] if arguments else options.get("solver")
         with suppress(CvarHedgeError):  # CVXPY then has the last word, in its own errors
+            check_problem(problem)
+            settings = _settings(problem, solver, options)
             if settings and _is_settled(problem, settings, warm=options.get("warm_start", True)):
                 if options.get("verbose"):
                     print(f"cvarhedge: {problem.status} in {problem.solver_stats.solve_time:.2f} s")
@@ -62,12 +64,8 @@ def _is_large(problem: cp.Problem) -> bool:
 
 
 def _settings(problem: cp.Problem, solver: object, options: dict[str, object]) -> Settings | None:
-    """None for a call that CVXPY must answer: a faulty one, or another solver's integer search."""
-    name = "HIGHS" if solver is None else str(solver).upper()
-    if any(parameter.value is None for parameter in problem.parameters()):
-        return None
-    if name not in ("HIGHS", "CLARABEL") and name not in installed_solvers():
-        return None
+    """None for another solver's integer search, which CVXPY must run."""
+    name = check_solver("HIGHS" if solver is None else str(solver))
     own = {key: value for key, value in options.items() if key not in _CVXPY_OPTIONS}
     seconds = own.pop("time_limit", None)
     deadline = time.monotonic() + (seconds if isinstance(seconds, int | float) else float("inf"))
@@ -79,17 +77,15 @@ def _settings(problem: cp.Problem, solver: object, options: dict[str, object]) -
 def _is_settled(problem: cp.Problem, settings: Settings, *, warm: object) -> bool:
     """Whether the engine has found a checked point, or shown that there is none."""
     began, recognised = time.monotonic(), recognise(problem)
-    every = nodes(problem.objective, *problem.constraints)
+    every = nodes(*roots_of(problem))
     if recognised is None and not any(map(is_reducible, every)):
         return False
     restart = problem._solver_cache.pop(NAME, None) if warm else None
     outcome = attempt_recognised(problem, recognised, settings, "auto", restart)
     if outcome.is_proved or (outcome.status == "stopped" and outcome.violation <= ACCURATE):
         problem._solver_cache[NAME] = outcome.restart
-    elif outcome.status == "infeasible" and outcome.route != "direct":
-        failure = failure_solution(cp.INFEASIBLE)
-        failure.opt_val *= -1 if isinstance(problem.objective, cp.Maximize) else 1
-        problem.unpack(failure)
+    elif outcome.is_surely_infeasible:
+        mark_failed(problem, cp.INFEASIBLE)
     else:
         return False
     problem._solver_stats = SolverStats(NAME, time.monotonic() - began)

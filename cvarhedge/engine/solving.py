@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 import time
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from numbers import Real
 from typing import Any, get_args
 
 import cvxpy as cp
-from cvxpy.reductions.solution import failure_solution
 
 from cvarhedge.engine.checking.feasibility import ACCURATE, check_problem
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
@@ -19,10 +17,10 @@ from cvarhedge.engine.exporting import export
 from cvarhedge.engine.reading.trees import has_integers
 from cvarhedge.engine.routes.as_written import attempt_as_written, shortened
 from cvarhedge.engine.routes.direct import UNSCALED_DOUBT
-from cvarhedge.engine.routes.outcome import Outcome
+from cvarhedge.engine.routes.outcome import Outcome, mark_failed
 from cvarhedge.engine.settings import Settings, check_solver
 from cvarhedge.engine.solution import Route, Solution, Verdict
-from cvarhedge.errors import CvarHedgeError, DataError, SolverError, SolverWarning, suggest
+from cvarhedge.errors import CvarHedgeError, DataError, SolverError, SolverWarning, suggest, warn
 
 INTEGER_TIME_LIMIT = 40.0
 
@@ -60,13 +58,15 @@ def solve(
     check_problem(problem)
     if route not in get_args(Route):
         raise DataError(f"There is no route {route!r}.{suggest(route, get_args(Route))}")
-    settings = _settings(problem, solver, options, time_limit, gap)
+    if not isinstance(start, Solution | None):
+        raise DataError(f"start is what an earlier solve returned; got {type(start).__name__}.")
+    settings = _settings(problem, check_solver(solver), options, time_limit, gap)
     outcome = attempt_as_written(problem, settings, route, start._restart if start else None)
     if (error := _failure(problem, outcome)) is not None:
         raise error
     status, notes = _verdict(problem, outcome)
     if status != "optimal":
-        warnings.warn(notes[-1], SolverWarning, stacklevel=2)
+        warn(notes[-1], SolverWarning)
     return Solution(
         objective=float(problem.value),
         status=status,
@@ -92,16 +92,16 @@ def _settings(
     options.pop("warm_start", None)  # CVXPY's own; ``start`` does that here
     if options.get("solve_relaxation") and has_integers(problem):
         raise DataError("solve_relaxation gives fractions: to allow them, drop the integrality.")
-    if check_solver(solver) == "HIGHS" and (path := options.pop("write_model_file", None)):
+    if solver == "HIGHS" and (path := options.pop("write_model_file", None)):
         export(problem, path)  # HiGHS itself sees only a few of the scenarios at a time
     time_limit = options.pop("time_limit", time_limit)
     if time_limit is None:
         time_limit = INTEGER_TIME_LIMIT if has_integers(problem) else float("inf")
-    if not time_limit > 0:
-        raise DataError(f"time_limit must be a positive number of seconds; got {time_limit}.")
+    if not (isinstance(time_limit, Real) and time_limit > 0):
+        raise DataError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
         raise DataError(f"gap must be a share from 0 up to 1, such as 0.01 for 1%; got {gap!r}.")
-    return Settings(check_solver(solver), options, time.monotonic() + time_limit, gap)
+    return Settings(solver, options, time.monotonic() + time_limit, gap)
 
 
 def _verdict(problem: cp.Problem, outcome: Outcome) -> tuple[Verdict, tuple[str, ...]]:
@@ -124,9 +124,8 @@ def _verdict(problem: cp.Problem, outcome: Outcome) -> tuple[Verdict, tuple[str,
 
 def _without_optimum(problem: cp.Problem, outcome: Outcome) -> tuple[str | None, CvarHedgeError]:
     """Solvers confuse "infeasible" with "unbounded", and on unscaled numbers may invent either."""
-    is_proved = outcome.status == "infeasible" and outcome.route != "direct"
     whole = with_domain(problem)
-    if is_proved or is_infeasible(whole.constraints):
+    if outcome.is_surely_infeasible or is_infeasible(whole.constraints):
         is_own = whole is problem or is_infeasible(problem.constraints)
         return cp.INFEASIBLE, explain_infeasible(problem if is_own else whole)
     error = explain_unbounded(problem)
@@ -159,5 +158,5 @@ def _failure(problem: cp.Problem, outcome: Outcome) -> CvarHedgeError | None:
         for variable in problem.variables():
             variable.value = None
     else:
-        problem.unpack(failure_solution(status))
+        mark_failed(problem, status)
     return error

@@ -3,6 +3,7 @@ import re
 import cvxpy as cp
 import numpy as np
 import pytest
+from cvxpy.transforms.partial_optimize import partial_optimize
 
 import cvarhedge as ch
 from tests.helpers import factor_returns
@@ -45,6 +46,25 @@ def test_the_smallest_limit_is_stated_and_can_be_met(cvar, unit):
     printed = float(re.search(r"met is (\S+)\.$", str(raised.value))[1])
     for limit in (raised.value.smallest_limit, printed):
         assert ch.solve(limited(limit)).status == "optimal"
+
+
+@pytest.mark.parametrize("limit", [0.5, np.array([0.5]), np.array([[0.5]])])
+def test_a_limit_of_any_shape_is_explained(limit):
+    x = cp.Variable()
+    problem = cp.Problem(cp.Maximize(x), [ch.cvar(x * np.array([1, 3]), 0.5) <= limit, x >= 1])
+    with pytest.raises(ch.InfeasibleError) as raised:
+        ch.solve(problem)
+    assert raised.value.smallest_limit == pytest.approx(3)
+    assert problem.value == -np.inf  # as CVXPY has it for a maximum over nothing
+
+
+def test_a_constraint_that_holds_another_problem_is_explained():
+    x, y = cp.Variable(), cp.Variable()
+    distance = partial_optimize(cp.Problem(cp.Minimize(cp.abs(x - y)), [y <= 0]), [y])
+    rules = [(distance <= 1).set_label("near"), (x >= 2).set_label("far")]
+    with pytest.raises(ch.InfeasibleError) as raised:
+        ch.solve(cp.Problem(cp.Minimize(x), rules))
+    assert set(raised.value.conflicts) == {"near", "far"}
 
 
 def test_integrality_can_be_the_cause():

@@ -63,6 +63,24 @@ def test_an_exported_model_has_the_same_optimum(tmp_path, suffix, kind):
     assert named == pytest.approx(problem.variables()[0].value, abs=1e-2)
 
 
+@pytest.mark.parametrize("kind", [{"nonneg": True}, {"bounds": [0, 1]}, {"boolean": True}])
+@pytest.mark.parametrize(("name", "stem"), [("weights", "weights"), ("INFY", "xINFY")])
+def test_exported_columns_are_named_for_any_kind_of_variable(tmp_path, kind, name, stem):
+    w = cp.Variable(2, name=name, **kind)
+    ch.export(cp.Problem(cp.Minimize([3, 2] @ w), [cp.sum(w) == 1]), tmp_path / "model.lp")
+    highs = highspy.Highs()
+    highs.silent()
+    highs.readModel(str(tmp_path / "model.lp"))
+    costs = dict(zip(highs.getLp().col_names_, highs.getLp().col_cost_, strict=True))
+    assert costs == {f"{stem}_0": 3, f"{stem}_1": 2}
+
+
+@pytest.mark.parametrize("slip", [{"time_limit": "5"}, {"start": np.ones(5)}])
+def test_an_argument_of_the_wrong_kind_is_named(slip):
+    with pytest.raises(ch.DataError, match=next(iter(slip))):
+        ch.solve(least_cvar(), **slip)
+
+
 def test_a_cone_cannot_be_exported(tmp_path):
     with pytest.raises(ch.DataError, match="cone"):
         ch.export(least_cvar(cp.norm), tmp_path / "model.mps")

@@ -13,7 +13,7 @@ from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 from cvxpy.reductions.solvers.defines import INSTALLED_MI_SOLVERS
 from scipy import sparse
 
-from cvarhedge.engine.reading.form import Answer, Form, Status, selector
+from cvarhedge.engine.reading.form import Answer, Form, Status
 from cvarhedge.engine.reading.trees import has_integers
 from cvarhedge.engine.settings import COMPILING, Settings
 from cvarhedge.errors import DataError, SolverError, listing
@@ -73,8 +73,7 @@ class Call:
         lower[switches], upper[switches] = lower[switches].clip(0), upper[switches].clip(max=1)
         if duals is not None:
             duals = np.insert(duals, form.linear_rows, np.zeros(2 * len(z)))
-        each = selector(np.arange(len(z)), len(z))
-        form = form.extended(np.zeros(0), sparse.vstack([-each, each]), np.r_[-lower, upper])
+        form = form.bounded(np.arange(len(z)), lower, upper)
         return form, Answer("optimal", z, duals if len(rhs) else np.zeros(2 * len(z)))
 
 

@@ -14,9 +14,10 @@ from contextlib import contextmanager
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints import Equality, Inequality
-from numpy.typing import ArrayLike
 from scipy import sparse
 
+from cvarhedge.engine.reading.canonical import is_discrete
+from cvarhedge.engine.reading.trees import dense
 from cvarhedge.errors import DataError
 from cvarhedge.risk import Array
 
@@ -98,11 +99,6 @@ def enter_domain(problem: cp.Problem) -> None:
             variable.save_value(dense(variable.value) - move)
 
 
-def dense(value: ArrayLike | sparse.sparray) -> np.ndarray:
-    """A value as an array; that of a diagonal variable is sparse."""
-    return sparse.csr_array(value).toarray() if sparse.issparse(value) else np.asarray(value)
-
-
 def describe(constraint: cp.Constraint, problem: cp.Problem) -> str:
     """A constraint's label, or failing that its place and its formula."""
     if constraint.label:
@@ -166,8 +162,7 @@ def _excess(constraint: cp.Constraint, sides: Sequence[np.ndarray]) -> Array:
 
 def _nudged(variable: cp.Variable, value: np.ndarray, luck: np.random.Generator | None) -> Array:
     """An integer at zero has no size, or ``x <= 1e9 * switch`` would let anything through."""
-    is_whole = variable.attributes["boolean"] or variable.attributes["integer"]
-    sizes = np.abs(value) + (0.0 if is_whole is True else _LEAST_ENTRY * _largest(value))
+    sizes = np.abs(value) + (0.0 if is_discrete(variable) else _LEAST_ENTRY * _largest(value))
     return value + _NUDGE * sizes * (1.0 if luck is None else luck.uniform(-1, 1, value.shape))
 
 

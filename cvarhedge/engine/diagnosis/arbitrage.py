@@ -8,10 +8,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from cvarhedge.engine.checking.feasibility import dense
-from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
+from cvarhedge.engine.reading.canonical import Canonical
 from cvarhedge.engine.reading.form import Form, selector
 from cvarhedge.engine.reading.scaling import natural_units, scale
+from cvarhedge.engine.reading.trees import IrreducibleError, dense
 from cvarhedge.engine.routes.continuous import solve_continuous
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import SolverError, UnboundedError, listing

@@ -5,7 +5,6 @@ from __future__ import annotations
 import time
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -14,7 +13,7 @@ from cvxpy.constraints import Equality, Inequality
 from cvarhedge.engine.checking.feasibility import ACCURATE, describe, formula
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.reading.lifting import as_tail
-from cvarhedge.engine.reading.trees import has_integers
+from cvarhedge.engine.reading.trees import dense, has_integers, nodes
 from cvarhedge.engine.routes.as_written import attempt_as_written
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import InfeasibleError, SolverError
@@ -48,7 +47,7 @@ def explain_infeasible(problem: cp.Problem) -> InfeasibleError:
     constraints = problem.constraints
     for limit in filter(is_cvar_limit, constraints):
         if (excess := _least_loosening(limit, constraints)) is not None:
-            smallest = float(limit.args[1].value) + excess
+            smallest = float(dense(limit.args[1].value).item()) + excess
             smallest += _MARGIN * abs(smallest)
             name = describe(limit, problem)
             others = [describe(c, problem) for c in constraints if c is not limit and _presses(c)]
@@ -130,11 +129,8 @@ def _status(problem: cp.Problem) -> str:
 def is_cvar_limit(constraint: cp.Constraint) -> bool:
     if not isinstance(constraint, Inequality) or constraint.size != 1:
         return False
-    return bool(constraint.args[1].is_constant()) and _holds_a_tail(constraint.args[0])
-
-
-def _holds_a_tail(node: Any) -> bool:
-    return as_tail(node) is not None or any(map(_holds_a_tail, node.args))
+    limited, limit = constraint.args
+    return bool(limit.is_constant()) and any(map(as_tail, nodes(limited)))
 
 
 def _is_among(constraint: cp.Constraint, others: Sequence[cp.Constraint]) -> bool:

@@ -1,4 +1,4 @@
-"""Mehrotra's predictor-corrector method on a relaxation with linear rows."""
+"""Mehrotra's predictor-corrector method on a relaxation with a quadratic cost and linear rows."""
 
 from __future__ import annotations
 
@@ -46,11 +46,9 @@ def solve_by_interior_point(
             push += ((reached / gap) ** 3 * gap / len(s) - ds * dy) / s
             dx, du, rows, dy, dprices = program.step(in_x, in_u, unmet, push)
             ds = -excess - rows
-            primal, dual = _TO_THE_EDGE * _longest(s, ds), _TO_THE_EDGE * _longest(y, dy)
-            if form.quadratic is not None:
-                primal = dual = min(primal, dual)
-            x, u, s = x + primal * dx, u + primal * du, s + primal * ds
-            y, prices = y + dual * dy, prices + dual * dprices
+            length = _TO_THE_EDGE * min(_longest(s, ds), _longest(y, dy))
+            x, u, s = x + length * dx, u + length * du, s + length * ds
+            y, prices = y + length * dy, prices + length * dprices
     if best is None or least > _GOOD_ENOUGH:
         return Answer("undecided")
     x, y, prices = best

@@ -28,8 +28,7 @@ class Program:
         self.width = width = own + len(splits)
         self.cost = np.concatenate([form.cost, np.zeros(len(splits))])
         self.quadratic = np.zeros((width, width), order="F")
-        if form.quadratic is not None:
-            self.quadratic[:own, :own] = form.quadratic.toarray()
+        self.quadratic[:own, :own] = form.dense_quadratic()
         is_limit = np.isfinite(form.rhs) & (np.arange(len(form.rhs)) >= form.equalities)
         self.general = np.flatnonzero(is_limit & ~form.is_bound)
         self.single = np.flatnonzero(is_limit & form.is_bound)
@@ -39,23 +38,17 @@ class Program:
         self.scenarios = count = sum(len(split.band) for split in splits)
         matrix = form.matrix.toarray()
         self.equalities = np.zeros((form.equalities, width))
-        self.equalities[:, :own], self.levels = (
-            matrix[: form.equalities],
-            form.rhs[: form.equalities],
-        )
+        self.equalities[:, :own] = matrix[: form.equalities]
+        self.levels = form.rhs[: form.equalities]
         self.rows = np.zeros((count + len(self.general), width))
         self.rows[count:, :own] = matrix[self.general]
         self.totals, self.mass = np.zeros((len(splits), width)), np.zeros((len(splits), count))
         offsets, start = [], 0
         for place, split in enumerate(splits):
             tail, span = split.tail, slice(start, start := start + len(split.band))
-            columns = tail.columns
-            is_run = columns[-1] - columns[0] == len(columns) - 1  # a slice is copied far faster
-            self.rows[span, slice(columns[0], columns[-1] + 1) if is_run else columns] = (
-                split.band_rows
-            )
+            self.rows[span, tail.run or tail.columns] = split.band_rows
             self.rows[span, own + place], self.mass[place, span] = -1.0, tail.mass(split.band)
-            self.totals[place, columns] = split.summed_row
+            self.totals[place, tail.columns] = split.summed_row
             self.totals[place, [tail.epigraph, own + place]] = -1.0, split.band_share
             offsets.append(-tail.offset[split.band])
         summed = np.array([-split.summed_offset for split in splits])
@@ -67,10 +60,7 @@ class Program:
         self._scaled = np.empty_like(self.rows)
 
     def inequalities(self, x: Array, u: Array) -> Array:
-        dense = self.rows @ x
-        dense[: self.scenarios] -= u
-        sums = self.totals @ x + self.mass @ u
-        return np.concatenate([dense, self._slope * x[self._column], -u, sums])
+        return self._stacked(self.rows @ x, x, u)
 
     def gradients(self, x: Array, y: Array, prices: Array) -> tuple[Array, Array]:
         """Of the Lagrangian in ``x`` and in ``u``; ``prices`` are the equalities' multipliers."""
@@ -115,20 +105,20 @@ class Program:
         sums = self.mass @ (spare * self._give) + push[self.sums] / stiffness[self.sums]
         right = np.concatenate([in_x + self._pull(folded), unmet, sums])
         moves = -lapack.dgetrs(self._factors, self._pivots, right)[0]
-        x, prices, totals = (
-            moves[:width],
-            moves[width : width + len(unmet)],
-            moves[width + len(unmet) :],
-        )
+        x, ties = moves[:width], moves[width:]
+        prices, totals = ties[: len(unmet)], ties[len(unmet) :]
         dense = self.rows @ x
         u = self._share * dense[:count] + (spare - totals @ self.mass) * self._give
-        dense[:count] -= u
-        rows = np.concatenate(
-            [dense, self._slope * x[self._column], -u, self.totals @ x + self.mass @ u]
-        )
+        rows = self._stacked(dense, x, u)
         y = stiffness * rows + push
         y[self.sums] = totals
         return x, u, rows, y, prices
+
+    def _stacked(self, dense: Array, x: Array, u: Array) -> Array:
+        """The inequalities, from ``dense = rows @ x``, which is overwritten."""
+        dense[: self.scenarios] -= u
+        sums = self.totals @ x + self.mass @ u
+        return np.concatenate([dense, self._slope * x[self._column], -u, sums])
 
     def _pull(self, y: Array) -> Array:
         bounds = np.bincount(self._column, self._slope * y[self.bounds], self.width)

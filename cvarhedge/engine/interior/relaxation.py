@@ -8,6 +8,7 @@ from cvarhedge.engine.backends.blas import one_thread
 from cvarhedge.engine.interior.method import solve_by_interior_point
 from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reduction.primal import PrimalRelaxation
+from cvarhedge.engine.reduction.repair import SMALL_SET
 from cvarhedge.engine.reduction.split import Split
 from cvarhedge.engine.settings import Settings
 from cvarhedge.risk import Array
@@ -15,18 +16,17 @@ from cvarhedge.risk import Array
 INTERIOR = "CVARHEDGE"
 """The name under which the method is reported as a solver."""
 
-_FEWEST_SCENARIOS = 600
 _MOST_VARIABLES = 2500
 _MOST_CELLS = 20_000_000
 
 
 def suits_interior(form: Form) -> bool:
     """Whether it is a quadratic program whose dense scenarios outweigh the rest of it."""
-    if form.quadratic is None or form.linear_rows < len(form.rhs) or not form.tails:
+    if form.quadratic is None or form.has_cones or not form.tails:
         return False
     most = min(max(300, 4 * max(len(tail.columns) for tail in form.tails)), _MOST_VARIABLES)
     is_small = len(form.cost) <= most and len(form.cost) * len(form.rhs) <= _MOST_CELLS
-    return is_small and max(map(len, form.tails)) > _FEWEST_SCENARIOS
+    return is_small and max(map(len, form.tails)) > SMALL_SET
 
 
 class InteriorRelaxation(PrimalRelaxation):

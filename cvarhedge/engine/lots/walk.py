@@ -32,9 +32,7 @@ def walk(form: Form, relaxed: Array, enough: float, deadline: float) -> Array | 
     None if the form does not suit the walk, or it met no feasible point.
     """
     lower, upper = (side[form.integers] for side in form.bounds)
-    is_suited = (
-        form.tails and form.linear_rows == len(form.rhs) and not ((lower == 0) & (upper == 1)).all()
-    )
+    is_suited = form.tails and not form.has_cones and not ((lower == 0) & (upper == 1)).all()
     if not is_suited or len(form.cost) > _MOST_VARIABLES or len(form.integers) > _MOST_INTEGERS:
         return None
     scoring, luck, count = Scoring(form), np.random.default_rng(0), len(form.integers)
@@ -59,10 +57,7 @@ class _Walker:
     def __init__(
         self, form: Form, scoring: Scoring, relaxed: Array, start: Array, reluctance: Array
     ) -> None:
-        self._form, self._scoring, width = form, scoring, len(form.cost)
-        self._quadratic = (
-            np.zeros((width, width)) if form.quadratic is None else form.quadratic.toarray()
-        )
+        self._form, self._scoring, self._quadratic = form, scoring, form.dense_quadratic()
         curvatures = [_curvature(tail, start) for tail in form.tails]
         metric = self._quadratic.copy()
         for tail, curvature in zip(form.tails, curvatures, strict=True):

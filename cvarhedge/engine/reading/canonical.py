@@ -12,7 +12,7 @@ from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from scipy import sparse
 
-from cvarhedge.engine.reading.form import Form, selector
+from cvarhedge.engine.reading.form import Form
 from cvarhedge.engine.reading.lifting import LiftedTerm, lift
 from cvarhedge.engine.reading.tail import Block, Stretch, Tail
 from cvarhedge.engine.reading.trees import IrreducibleError, has_integers
@@ -111,9 +111,14 @@ class Canonical:
         return found
 
     def columns_of(self, variable: cp.Variable) -> range:
-        """Where a variable stands in the form; nowhere if CVXPY has re-expressed it."""
-        first = self._program.var_id_to_col.get(variable.id)
-        return range(0) if first is None else range(first, first + variable.size)
+        """Where a variable stands in the form; nowhere if CVXPY holds only part of its entries."""
+        # From 1.9 on, CVXPY puts a new variable in place of one that has a sign or bounds.
+        renamed = getattr(self._chain, "compose_var_id_map", dict)()
+        own = renamed.get(variable.id, [variable.id])[0]
+        first = self._program.var_id_to_col.get(own)
+        if first is None or self._program.id_to_var[own].size != variable.size:
+            return range(0)
+        return range(first, first + variable.size)
 
     def _data(self) -> dict[str, Any]:
         if self._tails is not None and self.is_reusable:
@@ -166,9 +171,7 @@ class Canonical:
         if np.isnan(rhs).any():
             raise DataError("A constant in the problem's constraints is NaN.")
         if len(booleans):
-            picked = selector(booleans, len(form.cost))
-            limits = np.repeat([1.0, 0.0], len(booleans))
-            form = form.extended(np.zeros(0), sparse.vstack([picked, -picked]), limits)
+            form = form.bounded(booleans, np.zeros(len(booleans)), np.ones(len(booleans)))
         return form
 
 

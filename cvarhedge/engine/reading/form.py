@@ -41,8 +41,17 @@ class Form:
         return self.equalities + self.inequalities
 
     @property
+    def has_cones(self) -> bool:
+        return self.linear_rows < len(self.rhs)
+
+    @property
     def is_linear(self) -> bool:
-        return self.quadratic is None and self.linear_rows == len(self.rhs)
+        return self.quadratic is None and not self.has_cones
+
+    @property
+    def cells(self) -> int:
+        """The entries of all the scenario matrices."""
+        return sum(len(tail) * len(tail.columns) for tail in self.tails)
 
     @cached_property
     def is_bound(self) -> NDArray[np.bool_]:
@@ -63,7 +72,7 @@ class Form:
 
     def cone_of_rows(self) -> Indices:
         """The first row of each row's cone. A linear row is a cone of its own."""
-        if self.linear_rows == len(self.rhs):
+        if not self.has_cones:
             return np.arange(len(self.rhs))
         sizes = np.array([*self.second_order, *[3] * self.exponential], np.intp)
         sizes = np.append(sizes, len(self.rhs) - self.linear_rows - sizes.sum())  # any others
@@ -73,6 +82,10 @@ class Form:
     def second_order_rows(self) -> list[slice]:
         ends = self.linear_rows + np.cumsum(self.second_order, dtype=int)
         return [slice(end - size, end) for end, size in zip(ends, self.second_order, strict=True)]
+
+    def dense_quadratic(self) -> Array:
+        width = len(self.cost)
+        return np.zeros((width, width)) if self.quadratic is None else self.quadratic.toarray()
 
     def objective(self, z: Array) -> float:
         curved = 0.0 if self.quadratic is None else z @ (self.quadratic @ z) / 2
@@ -91,6 +104,11 @@ class Form:
             inequalities=self.inequalities + len(rhs),
             quadratic=None if self.quadratic is None else _widened(self.quadratic, width, width),
         )
+
+    def bounded(self, columns: Indices, lower: Array, upper: Array) -> Form:
+        """With ``lower <= z[columns] <= upper`` as further rows."""
+        picked = selector(columns, len(self.cost))
+        return self.extended(np.zeros(0), sparse.vstack([picked, -picked]), np.r_[upper, -lower])
 
     def own_part(self, answer: Answer) -> Answer:
         """The answer to an extension of this form, without what the extension added."""

@@ -16,7 +16,7 @@ from cvxpy.constraints import Inequality
 from cvarhedge.engine.reading.step import count_variables, is_compact, is_long
 from cvarhedge.engine.reading.sums import Part, Parts, isolated, parts, scaled
 from cvarhedge.engine.reading.tail import Factor
-from cvarhedge.engine.reading.trees import holds, nodes
+from cvarhedge.engine.reading.trees import holds, nodes, roots_of
 
 
 class Floor(NamedTuple):
@@ -50,7 +50,7 @@ class Hinge:
 
 def hinges(problem: cp.Problem, defined: set[int]) -> Iterator[Hinge]:
     """Those whose floors depend on few variables, not counting the ids that are ``defined``."""
-    for node in nodes(problem.objective, *problem.constraints):
+    for node in nodes(*roots_of(problem)):
         if isinstance(node, cp.maximum | cp.minimum) and is_long(node) and not node.is_constant():
             sign = 1.0 if isinstance(node, cp.maximum) else -1.0
             floors = [Floor(parts(side, sign)) for side in node.args]

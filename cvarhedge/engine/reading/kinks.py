@@ -87,7 +87,7 @@ class Kinks:
         levels = self._with(quantile(losses.max(axis=0), self._beta, probabilities), losses)
         self._measure(levels)
         freedom = 1 + sum(
-            _in_use(v.value if has_guess else np.ones(v.size)) for v in self.atom.variables()
+            in_use(v.value if has_guess else np.ones(v.size)) for v in self.atom.variables()
         )
         self.width = int(_SPREAD * max(np.sqrt(freedom * drawn.sum() * (1 - self._beta)), freedom))
         self.kept = np.zeros(levels.shape, bool)
@@ -174,6 +174,7 @@ class Kinks:
         return np.vstack([losses, np.full(self.size, threshold)])
 
 
-def _in_use(amounts: Array) -> int:
+def in_use(amounts: Array) -> int:
+    """How many of the amounts are more than dust beside the largest."""
     sizes = np.abs(amounts)
     return int((sizes > 1e-6 * sizes.max()).sum())

@@ -22,7 +22,7 @@ from cvarhedge.engine.reading.sums import (
     scaled,
 )
 from cvarhedge.engine.reading.tail import Factor, Matrix, pick
-from cvarhedge.engine.reading.trees import IrreducibleError, Node, Rewriter, is_vector
+from cvarhedge.engine.reading.trees import IrreducibleError, Node, Rewriter, is_vector, roots_of
 from cvarhedge.risk import Array
 from cvarhedge.risk.term import CVaR
 
@@ -80,7 +80,7 @@ def lift(problem: cp.Problem) -> Skeleton:
         return term.variable if tail[0] == 1 else tail[0] * term.variable
 
     rewrite = Rewriter(replacement)
-    objective, *constraints = map(rewrite, [problem.objective, *problem.constraints])
+    objective, *constraints = map(rewrite, roots_of(problem))
     for term in terms:  # a link may hold a further term, which then joins the list
         constraints += map(rewrite, term.links)
     return Skeleton(objective, constraints, terms, len(unlifted))

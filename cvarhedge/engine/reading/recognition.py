@@ -16,7 +16,7 @@ from cvarhedge.engine.reading.hinges import hinges
 from cvarhedge.engine.reading.kinks import is_kinked
 from cvarhedge.engine.reading.lifting import as_tail, lifted
 from cvarhedge.engine.reading.step import Step, Weights, is_long
-from cvarhedge.engine.reading.trees import Node, has_integers, nodes
+from cvarhedge.engine.reading.trees import Node, has_integers, nodes, roots_of
 
 _NEED_CVXPY = (PSD, PowCone3D, PowConeND, *PSD_ATOMS)
 
@@ -50,7 +50,7 @@ def recognise(problem: cp.Problem) -> Recognised | None:
     """None if there is nothing to shorten. What only resembles a CVaR is left as it is."""
     if problem in _KNOWN:
         return _KNOWN[problem]
-    every = list(nodes(*_roots(problem)))
+    every = list(nodes(*roots_of(problem)))
     if not any(map(_may_be_spelt_out, every)) or any(map(_needs_cvxpy, every)):
         return None
     defined, kept = definitions(problem), set[int]()
@@ -65,7 +65,7 @@ def recognise(problem: cp.Problem) -> Recognised | None:
             defined = [definition for definition in defined if definition is not stubborn]
         elif not defined and (whole := _irreducible(folding)):
             kept |= whole
-        elif defined and any(map(_stays_whole, nodes(*_roots(steps[-1].problem)))):
+        elif defined and any(map(_stays_whole, nodes(*roots_of(steps[-1].problem)))):
             defined = []
         else:
             break
@@ -79,7 +79,7 @@ def recognise(problem: cp.Problem) -> Recognised | None:
 
 def kinked_terms(problem: cp.Problem) -> list[cp.Expression]:
     """The CVaR terms that are reduced round by round, which is too slow for an integer search."""
-    every = list(nodes(*_roots(problem)))
+    every = list(nodes(*roots_of(problem)))
     terms = list(filter(is_kinked, every))
     return [] if not terms or has_integers(problem) or any(map(_needs_cvxpy, every)) else terms
 
@@ -109,10 +109,6 @@ def _irreducible(folding: Folding) -> set[int]:
 
 def _stays_whole(node: Node) -> bool:
     return as_tail(node) is not None and not node.is_constant() and not is_reducible(node)
-
-
-def _roots(problem: cp.Problem) -> list[Node]:
-    return [problem.objective, *problem.constraints]
 
 
 def _may_be_spelt_out(node: Node) -> bool:

@@ -16,7 +16,7 @@ from scipy import sparse
 
 from cvarhedge.engine.reading.sums import Part, Parts, as_product, flat, spread
 from cvarhedge.engine.reading.tail import Indices, pick
-from cvarhedge.engine.reading.trees import IrreducibleError, is_vector
+from cvarhedge.engine.reading.trees import IrreducibleError, dense, is_vector
 
 _ENTRY_BY_ENTRY = Elementwise, AddExpression, NegExpression, DivExpression, cp.multiply
 
@@ -40,9 +40,7 @@ def _along(node: cp.Expression, rows: Indices, axis: int) -> cp.Expression:
         if sparse.issparse(value) and value.ndim == 2:
             matrix = sparse.csr_array(value)
             return cp.Constant(matrix[rows] if axis == -2 else matrix[:, rows])
-        return cp.Constant(
-            np.take(value.toarray() if sparse.issparse(value) else value, rows, axis)
-        )
+        return cp.Constant(np.take(dense(value), rows, axis))
     first = node.args[0] if node.args else node
     if isinstance(node, Promote | cp.broadcast_to):
         return spread(_along(first, rows, axis), tuple(shape))

@@ -18,7 +18,7 @@ from cvxpy.atoms.affine.unary_operators import NegExpression
 from scipy import sparse
 
 from cvarhedge.engine.reading.tail import Factor, Matrix
-from cvarhedge.engine.reading.trees import holds, is_vector
+from cvarhedge.engine.reading.trees import dense, holds, is_vector
 from cvarhedge.risk import Array
 
 _RESHAPES = Promote, cp.reshape, cp.transpose, cp.broadcast_to
@@ -180,5 +180,5 @@ def flat(node: cp.Expression) -> cp.Expression:
 def numbers(node: cp.Expression) -> Factor:
     """The node's value: one number where all its entries are the same, else a flat array."""
     value = node.args[0].value if isinstance(node, Promote) else node.value
-    entries = np.ravel(value.toarray() if sparse.issparse(value) else value, order="F")
+    entries = np.ravel(dense(value), order="F")
     return float(entries[0]) if (entries == entries[0]).all() else entries.astype(float, copy=False)

@@ -120,6 +120,12 @@ class Tail:
         """About how many scenarios lie beyond the VaR."""
         return (1 - self.beta) * len(self)
 
+    @property
+    def run(self) -> slice | None:
+        """The columns as a slice, which indexes far faster, if they have no gap."""
+        first, last = self.columns[0], self.columns[-1]
+        return slice(first, last + 1) if last - first == len(self.columns) - 1 else None
+
     def mass(self, scenarios: Indices) -> Array:
         """The weights of scenarios that are wholly in the tail, whose total weight is one."""
         if self.probabilities is None:

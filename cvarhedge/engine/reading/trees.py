@@ -6,8 +6,11 @@ from collections.abc import Callable, Iterator
 from typing import TypeAlias
 
 import cvxpy as cp
+import numpy as np
 from cvxpy.transforms.indicator import indicator
 from cvxpy.transforms.partial_optimize import PartialProblem
+from numpy.typing import ArrayLike
+from scipy import sparse
 
 Node: TypeAlias = "cp.Expression | cp.Constraint | cp.Minimize | cp.Maximize"
 
@@ -16,6 +19,11 @@ _CLOSED = indicator, PartialProblem  # they hold whole problems, and cannot be c
 
 class IrreducibleError(Exception):
     """The problem has a shape that only CVXPY itself can take; the message says which."""
+
+
+def roots_of(problem: cp.Problem) -> list[Node]:
+    """The objective, and then the constraints."""
+    return [problem.objective, *problem.constraints]
 
 
 def nodes(*roots: Node) -> Iterator[Node]:
@@ -59,6 +67,11 @@ def is_vector(node: cp.Expression) -> bool:
 
 def holds(node: Node, variable: cp.Variable) -> bool:
     return any(other is variable for other in node.variables())
+
+
+def dense(value: ArrayLike | sparse.sparray) -> np.ndarray:
+    """A node's value as an array; that of a diagonal variable, for one, is sparse."""
+    return sparse.coo_array(value).toarray() if sparse.issparse(value) else np.asarray(value)
 
 
 def has_integers(problem: cp.Problem) -> bool:

@@ -14,10 +14,10 @@ import numpy as np
 
 from cvarhedge.engine.reading.form import Form
 from cvarhedge.engine.reading.tail import Indices, Tail
+from cvarhedge.engine.reduction.repair import SMALL_SET
 from cvarhedge.engine.reduction.split import Split, worst_first
 from cvarhedge.risk import Array
 
-_FEWEST_SCENARIOS = 600
 _LEAST_DEPTH, _DEPTH_PER_VARIABLE = 30, 2  # scenarios beyond the VaR
 _LEAST_WINDOW, _WINDOW_PER_VARIABLE = 120, 2  # scenarios on each side of it that give the curvature
 _MANY_CELLS, _THINNING = 6_000_000, 10
@@ -40,7 +40,7 @@ def newton_guess(form: Form, near: Array | None) -> Guess | None:
     """None if the form does not suit the method, or the steps do not settle."""
     if not _is_smooth(form):
         return None
-    if near is None and _cells(form) > _MANY_CELLS:  # the first, long steps need only a sample
+    if near is None and form.cells > _MANY_CELLS:  # the first, long steps need only a sample
         samples = tuple(t.sample(len(t) // _THINNING) if len(t) > 10_000 else t for t in form.tails)
         if _is_smooth(smaller := replace(form, tails=samples)):
             if (rough := _steps(smaller, None)) is None:
@@ -76,17 +76,13 @@ def _steps(form: Form, near: Array | None) -> Guess | None:
     return None
 
 
-def _cells(form: Form) -> int:
-    return sum(len(tail) * len(tail.columns) for tail in form.tails)
-
-
 def _is_smooth(form: Form) -> bool:
     """Whether the tails are deep, and a step costs little beside a pass over the scenarios."""
-    is_small = len(form.cost) ** 2 * max(len(form.cost), len(form.rhs) / 4) <= 8 * _cells(form)
+    is_small = len(form.cost) ** 2 * max(len(form.cost), len(form.rhs) / 4) <= 8 * form.cells
     return (
         is_small
-        and form.linear_rows == len(form.rhs)
-        and max(map(len, form.tails)) > _FEWEST_SCENARIOS
+        and not form.has_cones
+        and max(map(len, form.tails)) > SMALL_SET
         and all(
             t.depth >= max(_DEPTH_PER_VARIABLE * len(t.columns), _LEAST_DEPTH) for t in form.tails
         )
@@ -182,9 +178,7 @@ class _Program:
         self._upper = np.minimum(np.concatenate([upper, form.rhs[kept], free]), _INFINITE)
         self._lower = np.maximum(np.concatenate([lower, floors, -free]), -_INFINITE)
         self._duals = np.zeros(len(self._upper))
-        self.quadratic = np.zeros((width, width))
-        if form.quadratic is not None:
-            self.quadratic = form.quadratic.toarray()
+        self.quadratic = form.dense_quadratic()
 
     def calmest(self) -> Array | None:
         """The point that the rows allow at which the first tail's losses vary least."""
@@ -193,7 +187,7 @@ class _Program:
         rows = tail.rows(some)
         rows -= rows.mean(axis=0)
         curvature, slope = np.zeros((width, width)), np.zeros(width)
-        curvature[_square(tail.columns)] = rows.T @ rows / len(some)
+        curvature[_square(tail)] = rows.T @ rows / len(some)
         slope[tail.columns] = tail.offset[some] @ rows / len(some)
         return self._solve(curvature, slope, np.zeros(width))
 
@@ -208,7 +202,7 @@ class _Program:
         curvature = self.quadratic.copy()
         for place, model in enumerate(models, -len(models)):
             columns = model.tail.columns
-            curvature[_square(columns)] += prices[place] * model.curvature
+            curvature[_square(model.tail)] += prices[place] * model.curvature
             self._rows[place, columns], self._rows[place, model.tail.epigraph] = model.slope, -1.0
             self._upper[place] = -model.level
         target = self._solve(curvature, self._form.cost + (self.quadratic - curvature) @ z, z)
@@ -234,7 +228,5 @@ class _Program:
         return np.where(held > 0, upper, np.where(held < 0, lower, found))
 
 
-def _square(columns: Indices) -> tuple[slice, slice] | tuple[Indices, ...]:
-    if columns[-1] - columns[0] == len(columns) - 1:  # a slice is far quicker
-        return (run := slice(columns[0], columns[-1] + 1)), run
-    return np.ix_(columns, columns)
+def _square(tail: Tail) -> tuple[slice, slice] | tuple[Indices, ...]:
+    return (run, run) if (run := tail.run) else np.ix_(tail.columns, tail.columns)

@@ -9,6 +9,7 @@ import numpy as np
 
 from cvarhedge.engine.backends.calling import integer_doubt, run_cvxpy
 from cvarhedge.engine.reading.form import Answer, Form
+from cvarhedge.engine.reading.kinks import in_use
 from cvarhedge.engine.reading.tail import Indices, Tail
 from cvarhedge.engine.reduction.split import Split, spelt_out
 from cvarhedge.engine.settings import Settings
@@ -22,8 +23,7 @@ class PrimalRelaxation:
         self._form, self._settings = form, settings
 
     def freedom(self, tail: Tail, z: Array) -> int:
-        sizes = np.abs(z[tail.columns])
-        return int((sizes > 1e-6 * sizes.max()).sum())
+        return in_use(z[tail.columns])
 
     def narrow(self) -> None:
         pass

@@ -15,10 +15,11 @@ from cvarhedge.risk import Array
 
 EXACT = 1e-11
 """The CVaR error, in scaled units, below which a relaxation is taken as the problem itself."""
+SMALL_SET = 600
+"""Up to this many scenarios, a tail is solved as quickly whole as from a guess."""
+SAMPLE_SHARE = 1 / 4
 
 _FEASIBLE = 1e-8
-_SMALL_SET = 600
-_SAMPLE_SHARE = 1 / 4
 _SAMPLE_CELLS = 16_000_000
 _SPREAD = 2.0
 
@@ -106,9 +107,9 @@ def _guess(form: Form, relaxation: Relaxation) -> Array | None:
 
 
 def _sample(tail: Tail) -> Tail:
-    if len(tail) <= _SMALL_SET:
+    if len(tail) <= SMALL_SET:
         return tail
-    count = min(len(tail) * _SAMPLE_SHARE, max(_SAMPLE_CELLS / len(tail.columns), _SMALL_SET))
+    count = min(len(tail) * SAMPLE_SHARE, max(_SAMPLE_CELLS / len(tail.columns), SMALL_SET))
     return tail.sample(int(count))
 
 
@@ -146,7 +147,7 @@ def _is_nearly(mended: Split, split: Split) -> bool:
 
 def _may_stop(answer: Answer, splits: list[Split]) -> bool:
     """Variables are cheapest to try on the smallest sample, so there all of them get a turn."""
-    return answer.status == "optimal" or all(len(split.tail) > _SMALL_SET for split in splits)
+    return answer.status == "optimal" or all(len(split.tail) > SMALL_SET for split in splits)
 
 
 def _against_ray(split: Split, ray: Array | None) -> Split:

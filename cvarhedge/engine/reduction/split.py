@@ -21,7 +21,7 @@ _NONE = np.zeros(0, np.intp)
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Judgement:
     """How a split fares at one point."""
 
     strays: Indices
@@ -102,7 +102,7 @@ class Split:
         weights[self.band] = band_weights
         return weights
 
-    def judge(self, losses: Array) -> Verdict:
+    def judge(self, losses: Array) -> Judgement:
         mass, threshold = self.tail.mass, self.threshold(losses[self.band])
         risen = losses > threshold
         risen[self.band] = risen[self.above] = False
@@ -114,7 +114,7 @@ class Split:
             + mass(self.above) @ (losses[self.above] - threshold)
             + mass(self.band) @ np.maximum(losses[self.band] - threshold, 0.0)
         )
-        return Verdict(strays[np.argsort(-errors)], errors.sum(), relaxed + errors.sum())
+        return Judgement(strays[np.argsort(-errors)], errors.sum(), relaxed + errors.sum())
 
     def mended(self, strays: Indices) -> Split:
         """With the strays, or the most telling of them, made explicit."""

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import cvxpy as cp
-import numpy as np
 
 from cvarhedge.engine.checking.feasibility import describe
 from cvarhedge.engine.reading.kinks import Kinks
 from cvarhedge.engine.reading.lifting import lift
 from cvarhedge.engine.reading.recognition import Recognised, kinked_terms, recognise
 from cvarhedge.engine.reading.step import Weights
-from cvarhedge.engine.reading.trees import has_integers, nodes
+from cvarhedge.engine.reading.trees import has_integers, nodes, roots_of
 from cvarhedge.engine.routes.attempt import attempt
 from cvarhedge.engine.routes.convex import reduce_convex
 from cvarhedge.engine.routes.outcome import Outcome, checked
@@ -43,7 +42,7 @@ def attempt_recognised(
         outcome, relaxed = reduce_convex(short, terms, settings, route, warm=restart is not None)
     else:
         outcome = attempt(short, settings, route, restart)
-    if not outcome.violation < np.inf:
+    if not outcome.has_point:
         return outcome
     if recognised is not None:
         weights = None
@@ -52,7 +51,7 @@ def attempt_recognised(
             if weights is None:  # the route that solved it cannot tell the missing duals
                 return attempt(problem, settings, route)
             if terms:
-                for node in nodes(short.objective, *short.constraints):
+                for node in nodes(*roots_of(short)):
                     if id(new := relaxed.rewrite(node)) in weights:
                         weights[id(node)] = weights[id(new)]
                 weights |= {id(term.atom): term.weights() for term in terms}

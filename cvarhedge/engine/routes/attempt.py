@@ -11,7 +11,8 @@ import numpy as np
 
 from cvarhedge.engine.backends.highs import allow_threads
 from cvarhedge.engine.checking.feasibility import ACCURATE
-from cvarhedge.engine.reading.canonical import Canonical, IrreducibleError
+from cvarhedge.engine.reading.canonical import Canonical
+from cvarhedge.engine.reading.trees import IrreducibleError
 from cvarhedge.engine.routes.direct import solve_directly
 from cvarhedge.engine.routes.outcome import Outcome
 from cvarhedge.engine.routes.reduced import reduced_outcomes
@@ -94,8 +95,7 @@ def _outcomes(
         except SolverError as error:
             failures.append(error)
         restart = None
-    cells = sum(len(tail) * len(tail.columns) for tail in form.tails)
-    if route == "auto" and cells <= _MOST_DIRECT_CELLS and settings.seconds_left:
+    if route == "auto" and form.cells <= _MOST_DIRECT_CELLS and settings.seconds_left:
         deadline = min(settings.deadline, time.monotonic() + _DIRECT_SECONDS)
         try:
             yield solve_directly(canonical.problem, replace(settings, deadline=deadline))
@@ -118,7 +118,7 @@ def _rank(outcome: Outcome) -> tuple[int, float]:
         is_feasible and gap < np.inf,
         outcome.status == "unbounded" and outcome.route != "direct",
         is_feasible,
-        outcome.status == "infeasible" and outcome.route != "direct",
+        outcome.is_surely_infeasible,
         outcome.is_usable,
         outcome.status in ("infeasible", "unbounded"),
         True,

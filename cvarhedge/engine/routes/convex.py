@@ -9,14 +9,13 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 
 from cvarhedge.engine.reading.kinks import Kinks, domain
-from cvarhedge.engine.reading.trees import Rewriter
+from cvarhedge.engine.reading.trees import Rewriter, roots_of
+from cvarhedge.engine.reduction.repair import SAMPLE_SHARE, SMALL_SET
 from cvarhedge.engine.routes.attempt import attempt
 from cvarhedge.engine.routes.outcome import Outcome
 from cvarhedge.engine.settings import Settings
 from cvarhedge.engine.solution import Route
 
-_SMALL_SET = 600
-_SAMPLE_SHARE = 1 / 4
 _SAME = 1e-10
 
 
@@ -27,7 +26,7 @@ class Relaxed:
         self._original, self._terms = original, terms
         stand_ins = {id(term.atom): term.relaxed() for term in terms}
         self.rewrite = Rewriter(lambda node: stand_ins.get(id(node), [None])[0])
-        objective, *constraints = map(self.rewrite, [original.objective, *original.constraints])
+        objective, *constraints = map(self.rewrite, roots_of(original))
         rows = [row for _, own in stand_ins.values() for row in own]
         self.problem = cp.Problem(objective, constraints + rows)
 
@@ -63,12 +62,12 @@ def reduce_convex(
     has_guess = warm and all(variable.value is not None for variable in problem.variables())
     has_guess = has_guess or _guess_by_pooling(problem, terms, settings, route)
     shares = [1.0]
-    while not has_guess and shares[0] * max(term.size for term in terms) > _SMALL_SET:
-        shares.insert(0, shares[0] * _SAMPLE_SHARE)
+    while not has_guess and shares[0] * max(term.size for term in terms) > SMALL_SET:
+        shares.insert(0, shares[0] * SAMPLE_SHARE)
     for share in shares:
         for term in terms:
-            own = min(max(share, _SAMPLE_SHARE * _SMALL_SET / term.size), 1.0)
-            term.start(own, whole=own * term.size <= _SMALL_SET, has_guess=has_guess)
+            own = min(max(share, SAMPLE_SHARE * SMALL_SET / term.size), 1.0)
+            term.start(own, whole=own * term.size <= SMALL_SET, has_guess=has_guess)
         outcome, relaxed = _repair(problem, terms, settings, route, exactly=share == 1)
         has_guess |= outcome.status == "optimal"
     return outcome, relaxed
@@ -81,7 +80,8 @@ def _guess_by_pooling(
     if any(term is None for term in pooled.values()):
         return False
     rewrite = Rewriter(lambda node: pooled.get(id(node)))
-    affine = cp.Problem(rewrite(problem.objective), list(map(rewrite, problem.constraints)))
+    objective, *constraints = map(rewrite, roots_of(problem))
+    affine = cp.Problem(objective, constraints)
     return affine.is_dcp() and attempt(affine, settings, route).is_usable
 
 
@@ -93,7 +93,7 @@ def _repair(
         outcome = attempt(relaxed.problem, settings, route)
         if outcome.status == "unbounded" and any([term.widen() for term in terms]):  # noqa: C419
             continue
-        if not outcome.violation < np.inf:
+        if not outcome.has_point:
             return outcome, relaxed
         relaxed.hand_over()
         if outcome.status != "optimal":

@@ -11,7 +11,7 @@ from cvarhedge.engine.backends.calling import Call, integer_doubt, run_cvxpy
 from cvarhedge.engine.checking.certificate import certify
 from cvarhedge.engine.checking.feasibility import ACCURATE, objective_sway
 from cvarhedge.engine.reading.lifting import as_tail
-from cvarhedge.engine.reading.trees import has_integers
+from cvarhedge.engine.reading.trees import Node, has_integers, nodes, roots_of
 from cvarhedge.engine.reduction.primal import solve_through_cvxpy
 from cvarhedge.engine.routes.outcome import Outcome, checked
 from cvarhedge.engine.settings import Settings
@@ -45,8 +45,7 @@ def solve_directly(problem: cp.Problem, settings: Settings) -> Outcome:
     outcome = replace(outcome, gap=gap, allowed_gap=allowed)
     if is_certified and outcome.is_proved:
         return outcome
-    parts = [problem.objective, *problem.constraints]
-    if outcome.status == "optimal" and any(map(_has_extreme_losses, parts)):
+    if outcome.status == "optimal" and any(map(_has_extreme_losses, nodes(*roots_of(problem)))):
         return replace(outcome, gap=np.nan, notes=(*notes, UNSCALED_DOUBT))
     return outcome
 
@@ -81,7 +80,7 @@ def moved_from_highs(settings: Settings, to: str) -> str:
     return f"Solved by {to}, as HiGHS is used for linear and integer problems only.{unused}"
 
 
-def _has_extreme_losses(node: cp.Expression) -> bool:
+def _has_extreme_losses(node: Node) -> bool:
     values = node.args[0].value if as_tail(node) else None
     size, (low, high) = 1.0 if values is None else np.abs(values).max(), _SAFE_UNSCALED
-    return size > high or _ROUNDING < size < low or any(map(_has_extreme_losses, node.args))
+    return size > high or _ROUNDING < size < low

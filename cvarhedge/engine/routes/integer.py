@@ -13,7 +13,7 @@ from scipy import sparse
 from cvarhedge.engine.backends.highs import STOPPED, Status, load_form, new_highs
 from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.lots.walk import walk
-from cvarhedge.engine.reading.form import Answer, Form, selector
+from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reading.scaling import scale
 from cvarhedge.engine.reduction.primal import PrimalRelaxation, solve_through_cvxpy
 from cvarhedge.engine.reduction.repair import are_same, corrected, first_splits
@@ -202,10 +202,7 @@ def _completed(form: Form, z: Array, settings: Settings) -> Array | None:
     rhs = form.rhs - form.matrix @ held
     rhs[np.abs(rhs) <= _ROUNDING * (abs(form.matrix) @ np.abs(held))] = 0.0
     matrix, rhs = sparse.csr_array(rest / sizes[:, None]), rhs / sizes
-    picked = selector(form.integers, len(held))
-    fixed = replace(form, matrix=matrix, rhs=rhs).extended(
-        np.zeros(0), sparse.vstack([picked, -picked]), np.r_[whole, -whole]
-    )
+    fixed = replace(form, matrix=matrix, rhs=rhs).bounded(form.integers, whole, whole)
     units = np.maximum(np.abs(z), 1.0)
     if is_large := units.max() > _MOST_LOTS:
         fixed = scale(fixed, units, max(abs(form.objective(z) - form.constant), 1.0))[0]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution as Values
+from cvxpy.reductions.solution import failure_solution
 
 from cvarhedge.engine.checking.feasibility import (
     ACCEPTABLE,
@@ -46,6 +47,15 @@ class Outcome:
         return self.status == "optimal" and passes
 
     @property
+    def is_surely_infeasible(self) -> bool:
+        """On the direct route's unscaled numbers, a solver may invent that."""
+        return self.status == "infeasible" and self.route != "direct"
+
+    @property
+    def has_point(self) -> bool:
+        return self.violation < np.inf
+
+    @property
     def is_usable(self) -> bool:
         return self.violation <= ACCEPTABLE
 
@@ -79,6 +89,13 @@ def checked(problem: cp.Problem, outcome: Outcome) -> tuple[Outcome, float]:
             violation, violated = np.inf, "the domain of the objective"
     value = float(-problem.value if isinstance(problem.objective, cp.Maximize) else problem.value)
     return replace(outcome, violation=violation, violated=violated, values=problem.solution), value
+
+
+def mark_failed(problem: cp.Problem, status: str) -> None:
+    """Leave an infeasible or unbounded problem as CVXPY does: no point, and an infinite value."""
+    failure = failure_solution(status)
+    failure.opt_val *= -1 if isinstance(problem.objective, cp.Maximize) else 1
+    problem.unpack(failure)
 
 
 def _assign(problem: cp.Problem, values: dict[cp.Variable, Array]) -> None:

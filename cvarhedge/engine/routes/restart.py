@@ -8,8 +8,8 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.engine.checking.feasibility import dense
 from cvarhedge.engine.reading.canonical import Canonical
+from cvarhedge.engine.reading.trees import dense
 from cvarhedge.risk import Array
 
 _LONGEST_STRIDE = 1.5
