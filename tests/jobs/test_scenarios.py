@@ -8,7 +8,7 @@ import pytest
 from cvarhedge.data import read_prices
 from cvarhedge.errors import DataError, DataWarning
 from cvarhedge.jobs.base import Spec
-from cvarhedge.jobs.model_file import load_job
+from cvarhedge.jobs.model_file import build_job, load_job
 from cvarhedge.jobs.risk.scenario_source import ScenarioSource, load_scenarios
 from cvarhedge.jobs.risk.scenarios import Model
 from cvarhedge.scenarios import ScenarioSet, simulate
@@ -75,9 +75,7 @@ def test_a_fresh_draw_ignores_prices_added_since(cli, tmp_path, monkeypatch):
     assert load_scenarios(tmp_path / "set.parquet", seed=1) == expected
 
 
-def test_sets_that_cannot_be_fresh(tmp_path):
-    with pytest.warns(DataWarning, match="not out of sample"):
-        load_scenarios(FOLDER / "historical.toml", seed=1)
+def test_a_set_without_its_data_cannot_be_fresh(tmp_path):
     simulate([0.01, -0.02, 0.0], "normal", n=5).save(tmp_path / "set.parquet")
     with pytest.raises(DataError, match="cannot be drawn afresh"):
         load_scenarios(tmp_path / "set.parquet", seed=1)
@@ -106,7 +104,23 @@ def test_mistakes(cli, arguments, message):
     assert outcome.code == 2 and message in outcome.err
 
 
-def test_the_recipes_own_seed_is_no_fresh_draw():
-    with pytest.warns(DataWarning, match="Seed 0 is the recipe's own"):
-        again = load_scenarios(FOLDER / "bootstrap.toml", seed=0)
-    assert again == load_scenarios(FOLDER / "bootstrap.toml")
+@pytest.mark.parametrize(("model", "seed"), [("bootstrap", 0), ("historical", 1)])
+@pytest.mark.parametrize("book", ["SP500", "NASDAQ"])  # a perfect hedge, and an imperfect one
+def test_a_seed_that_gives_no_fresh_draw_is_warned_of_once(model, seed, book):
+    recipe = {"prices": "sample:us-markets", "window": 250, "model": model}
+    recipe |= {"n": 200} if model == "bootstrap" else {}
+    values = {"scenarios": recipe, "book": {book: 1}, "instruments": ["SP500"]}
+    with pytest.warns(DataWarning) as said:
+        build_job("hedge", values | {"evaluate_seed": seed}).run()
+    assert sum("not out of sample" in str(one.message) for one in said) == 1
+
+
+def test_samples_of_a_historical_set_are_warned_of():
+    values = {
+        "scenarios": {"prices": "sample:us-markets", "window": 250, "model": "historical"},
+        "market": {"spot": {"SP500": 100, "NASDAQ": 100}},
+        "book": [{"kind": "stock", "underlying": "NASDAQ", "quantity": 10}],
+        "hedges": [{"kind": "stock", "underlying": "SP500"}],
+    }
+    with pytest.warns(DataWarning, match="samples are all alike"):
+        build_job("book", values | {"samples": 2, "lot": 0}).run()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from pydantic import Field, model_validator
 
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, warn
 from cvarhedge.jobs.base import Beta, Seed, Source, Sources, Spec
 from cvarhedge.jobs.hedging.instrument_specs import InstrumentSpec, MarketSpec
 from cvarhedge.jobs.optimising import Bounds, BuildsModel, Pair, PerName
@@ -114,6 +114,8 @@ class BookJob(BuildsModel, ReadsFiles):
         if self.samples > 1:
             first = scenarios.recipe.get("seed", 0)
             fresh = [load_scenarios(self.scenarios, seed=first + k) for k in range(1, self.samples)]
+            if fresh[0].returns.equals(scenarios.returns):
+                warn("A historical set is the same with any seed, so the samples are all alike.")
             costly = [hedge, *(self._model(draw).solve(**self.solving) for draw in fresh)]
             free = [self._model(d, free=True).solve(**self.solving) for d in (scenarios, *fresh)]
             result = Stability({WITHOUT_COST: free, WITH_COST: costly})

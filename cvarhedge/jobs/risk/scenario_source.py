@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cvarhedge.errors import DataError, warn
+from cvarhedge.errors import DataError
 from cvarhedge.jobs.base import Source
 from cvarhedge.jobs.model_file import build_job, load_job
 from cvarhedge.jobs.risk.scenarios import ScenariosJob
@@ -30,15 +30,7 @@ def load_scenarios(source: str | Path | ScenariosJob, *, seed: int | None = None
         recipe = _recipe_of(saved, source)
     if seed is None:
         return recipe.scenarios()
-    if recipe.model == "historical" and recipe.n is None:
-        _warn_not_fresh("A historical set holds every run of days, so any seed")
-    elif seed == recipe.seed:
-        _warn_not_fresh(f"Seed {seed} is the recipe's own, so it")
     return recipe.model_copy(update={"seed": seed}).scenarios()
-
-
-def _warn_not_fresh(cause: str) -> None:
-    warn(f"{cause} gives the same scenarios: figures on them are not out of sample.")
 
 
 def _recipe_in(path: str | Path) -> ScenariosJob:

@@ -76,7 +76,9 @@ class Losses:
         return error * (self._drawn / self.independent) ** 0.5 if is_history else error
 
     def repeats(self, other: Losses) -> bool:
-        """Whether both come from the same scenarios; riskless losses cannot show it."""
+        """Whether both come from the same scenarios; riskless losses alone cannot show it."""
+        if self.origin and other.origin and self.origin.returns.equals(other.origin.returns):
+            return True
         same = partial(np.allclose, self.values, rtol=1e-9, atol=0)
         return len(self.values) == len(other.values) and same(other.values) and not same(self.var)
 
@@ -151,7 +153,10 @@ class Evaluation(Result):
             if one != other and sets[0].horizon == sets[1].horizon:
                 raise DataError(f"The fit spans {one} and the fresh scenarios {other}.")
         if fresh.repeats(fitted):
-            warn("These are the scenarios of the fit: figures on them are not out of sample.")
+            warn(
+                "These are the scenarios of the fit: figures on them are not out of sample. Take "
+                "another seed or, as a historical set holds every run of days, other days."
+            )
 
     @property
     def in_sample(self) -> float:
