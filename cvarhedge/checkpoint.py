@@ -116,14 +116,6 @@ class _Expendable(Checkpoint):
             self.discard()
         return {}
 
-    def add(self, task: int, result: object, warnings: list[Warning]) -> None:
-        with suppress(OSError):
-            super().add(task, result, warnings)
-
-    def discard(self) -> None:
-        with suppress(OSError):
-            super().discard()
-
 
 def checkpoint_for(path: str | Path | None, *facts: object) -> Checkpoint | None:
     """For a run that depends on these ``facts``; ``path`` is a file, or a folder for any run."""

@@ -132,8 +132,8 @@ def listing(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def warn(message: str, kind: type[Warning] = DataWarning) -> None:
-    """Issue a warning from the first caller outside this package."""
+def warn(message: str | Warning, kind: type[Warning] = DataWarning) -> None:
+    """Issue a warning from the first caller outside this package. An instance keeps its kind."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("cvarhedge."):

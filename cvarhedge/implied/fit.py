@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,7 +9,7 @@ import pandas as pd
 
 from cvarhedge.checks import check_choice, check_choices
 from cvarhedge.display import Result, View
-from cvarhedge.errors import DataError, FitWarning, listing
+from cvarhedge.errors import DataError, FitWarning, listing, warn
 from cvarhedge.implied.chain import check_chain, select_chain
 from cvarhedge.implied.density import Density
 from cvarhedge.implied.extreme_value import ExtremeValue
@@ -108,7 +107,7 @@ def fit_densities(
     if not fits:
         raise DataError(next(iter(refused.values())))
     for reason in refused.values():
-        warnings.warn(reason, FitWarning, stacklevel=2)
+        warn(reason, FitWarning)
     return Densities(fits, refused, betas)
 
 
@@ -139,6 +138,6 @@ def fit_families(
         if not best.converged:
             day = "" if quotes.date is None else f" on {quotes.date:%Y-%m-%d}"
             message = f"The {name} fit{day} did not converge; it is the best point found."
-            warnings.warn(message, FitWarning, stacklevel=3)
+            warn(message, FitWarning)
         fits[name] = Density(name, best.converged, best.at_limit, best.law, quotes)
     return fits, refused

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 
 from cvarhedge.checkpoint import Checkpoint
 from cvarhedge.display.progress import progress
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, warn
 from cvarhedge.parallel.cluster import on_cluster
 from cvarhedge.parallel.local import Outcome, Task, Value, locally
 
@@ -50,5 +49,5 @@ def map_tasks(
         checkpoint.discard()
     for place in range(len(tasks)):
         for warning in done[place][1]:
-            warnings.warn(warning, stacklevel=2)
+            warn(warning)
     return [done[place][0] for place in range(len(tasks))]

@@ -1,13 +1,12 @@
 """Checking losses, probabilities and confidence levels."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cvarhedge.errors import ConfidenceLevelWarning, DataError, listing
+from cvarhedge.errors import ConfidenceLevelWarning, DataError, listing, warn
 from cvarhedge.risk.measures import Array
 
 
@@ -16,11 +15,10 @@ def check_beta(beta: float) -> float:
     if not isinstance(beta, int | float | np.number) or not 0 < float(beta) < 1:
         raise DataError(f"beta is a confidence level between 0 and 1, such as 0.95; got {beta!r}.")
     if beta < 0.5:
-        warnings.warn(
+        warn(
             f"beta is the confidence level, not the tail share: for the worst {beta:.4g} of "
             f"outcomes pass {1 - beta:.4g}.",
             ConfidenceLevelWarning,
-            stacklevel=3,
         )
     return float(beta)
 

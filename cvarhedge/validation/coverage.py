@@ -90,7 +90,7 @@ def independence(hits: ArrayLike) -> Independence:
     0.75
     """
     marks = as_hits(hits)
-    moves = np.bincount(2 * marks[:-1] + marks[1:], minlength=4)
+    moves = _transitions(marks)
     statistic = float(_markov_statistic(*moves))
     days, count = len(marks), np.array([marks.sum()])
     _, statistics, log_ways = _patterns(days, count)
@@ -111,10 +111,19 @@ def christoffersen(hits: ArrayLike, beta: float) -> Christoffersen:
     marks, beta = as_hits(hits), check_beta(beta)
     days, share = len(marks), 1 - beta
     rate = float(_rate_statistic(days, marks.sum(), share))
-    order = independence(marks).statistic
+    order = float(_markov_statistic(*_transitions(marks)))
     pvalue = _chi2(2, rate + order)
     exact = pvalue if days * share > _PLENTY else _chance_of(rate + order, *_joint_law(days, share))
     return Christoffersen(rate + order, pvalue, exact, rate, order)
+
+
+def _transitions(marks: NDArray[np.bool_]) -> NDArray[np.int_]:
+    """How often calm follows calm, a hit follows calm, calm follows a hit, and a hit a hit."""
+    return np.bincount(2 * marks[:-1] + marks[1:], minlength=4)
+
+
+def _loglikelihood(days: int, hits: Counts, share: float) -> Array:
+    return hits * np.log(share) + (days - hits) * np.log1p(-share)
 
 
 def _best_loglikelihood(misses: Counts, hits: Counts) -> Array:
@@ -123,7 +132,7 @@ def _best_loglikelihood(misses: Counts, hits: Counts) -> Array:
 
 
 def _rate_statistic(days: int, hits: Counts, share: float) -> Array:
-    claimed = hits * np.log(share) + (days - hits) * np.log1p(-share)
+    claimed = _loglikelihood(days, hits, share)
     return np.maximum(2 * (_best_loglikelihood(days - hits, hits) - claimed), 0.0)
 
 
@@ -153,7 +162,7 @@ def _joint_law(days: int, share: float) -> tuple[Array, Array]:
     """The values that the joint statistic takes under a right forecast, and their chances."""
     counts = np.arange(days + 1)
     hits, order, ways = _patterns(days, counts[_binomial(days, counts, share) > _NEGLIGIBLE])
-    chances = np.exp(ways + hits * np.log(share) + (days - hits) * np.log1p(-share))
+    chances = np.exp(ways + _loglikelihood(days, hits, share))
     likely = chances > _NEGLIGIBLE
     return (_rate_statistic(days, hits, share) + order)[likely], chances[likely]
 
@@ -171,7 +180,7 @@ def _log_choose(total: Counts, chosen: Counts) -> Array:
 
 
 def _binomial(days: int, hits: Counts, share: float) -> Array:
-    return np.exp(_log_choose(days, hits) + hits * np.log(share) + (days - hits) * np.log1p(-share))
+    return np.exp(_log_choose(days, hits) + _loglikelihood(days, hits, share))
 
 
 def _chance_of(statistic: float, values: Array, chances: Array) -> float:

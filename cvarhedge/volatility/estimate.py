@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from cvarhedge.checks import day_text
-from cvarhedge.errors import FitWarning
+from cvarhedge.errors import FitWarning, warn
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
 from cvarhedge.volatility.laws import MOST_DEGREES, ErrorLaw, fit_law
@@ -91,7 +89,7 @@ def warn_of_fits(series: pd.Series, stops: Positions, rows: Array, model: Spec) 
         if (hit := stops[marks]).size:
             which = "the window" if len(rows) == 1 else f"{hit.size} of {len(rows)} windows, first"
             where = f"in {which} ending on {day_text(series.index[hit[0] - 1])}"
-            warnings.warn(f"{trouble} {where}: {consequence}", FitWarning, stacklevel=4)
+            warn(f"{trouble} {where}: {consequence}", FitWarning)
 
 
 def law_of(rows: Array, model: Spec) -> ErrorLaw:

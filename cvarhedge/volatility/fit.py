@@ -138,19 +138,13 @@ class VolatilityFit(Result):
         omega, persistence = self._row[spec.OMEGA], self.persistence
         powers = persistence ** np.arange(horizon)
         if self.model == "egarch":
-            news = omega + self._news(self.residuals.to_numpy())
+            (alpha, gamma), z = self._row[[spec.ALPHA, spec.GAMMA]], self.residuals.to_numpy()
+            news = omega + (alpha * (np.abs(z) - NORMAL_MEAN_SIZE) + gamma * z)
             growth = [0.0, *(np.log(np.exp(power * news).mean()) for power in powers[:-1])]
             variance = np.exp(powers * np.log(self.next_sigma**2) + np.cumsum(growth))
         else:
             variance = powers * self.next_sigma**2 + omega * (np.cumsum(powers) - powers)
         return pd.Series(np.sqrt(variance), days, name=self.returns.name)
-
-    def _news(self, residuals: Array) -> Array:
-        """What residuals add to the next variance: per unit of variance, or (EGARCH) to its log."""
-        alpha, gamma = self._row[[spec.ALPHA, spec.GAMMA]]
-        if self.model == "egarch":
-            return alpha * (np.abs(residuals) - NORMAL_MEAN_SIZE) + gamma * residuals
-        return (alpha + gamma * (residuals < 0)) * residuals**2
 
     def to_dict(self) -> dict[str, object]:
         return {

@@ -96,9 +96,7 @@ class ErrorLaw:
 
 
 def fit_law(residuals: Array, dist: str) -> ErrorLaw:
-    """The most likely shape for residuals that are standardised already."""
-    if dist == "normal":
-        return ErrorLaw()
+    """The most likely ``t`` or ``skewt`` for residuals that are standardised already."""
     from scipy.optimize import minimize
 
     def law(shape: Array) -> ErrorLaw:

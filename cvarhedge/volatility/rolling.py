@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -11,14 +10,14 @@ import pandas as pd
 
 from cvarhedge.checks import check_count, day_text
 from cvarhedge.data import in_order, in_order_as_labelled
-from cvarhedge.errors import DataError, FitWarning
+from cvarhedge.errors import DataError, FitWarning, warn
 from cvarhedge.market.calendar import Day
 from cvarhedge.risk import Array
 from cvarhedge.volatility import spec
 from cvarhedge.volatility.estimate import estimate, law_of, warn_of_fits
 from cvarhedge.volatility.fit import VolatilityFit
 from cvarhedge.volatility.laws import ErrorLaw
-from cvarhedge.volatility.recursions import Positions, run_forecasts, standardise
+from cvarhedge.volatility.recursions import Positions, run_forecasts
 from cvarhedge.volatility.series import Returns, as_returns, name_of
 from cvarhedge.volatility.spec import DAILY_DECAY, Spec
 
@@ -97,60 +96,33 @@ def rolling_forecasts(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RollingForecasts:
-    """Forecasts indexed by the day they are for. ``next_*`` is for the day after the last."""
+    """``means`` and ``sigmas`` have an entry for each day, and then one for the day after."""
 
     _series: pd.Series
-    _means: Array
-    _sigmas: Array
-    _rows: Array  # the estimates in force on each day
+    means: Array
+    sigmas: Array
+    _rows: Array  # the estimates in force on each of those days
     _stops: Positions
     _window: int
     _spec: Spec
 
     @property
-    def returns(self) -> pd.Series:
-        """What then happened."""
-        return self._series.iloc[self._stops[0] :]
-
-    @property
-    def mean(self) -> pd.Series:
-        return self._by_day(self._means[:-1])
-
-    @property
     def sigma(self) -> pd.Series:
-        return self._by_day(self._sigmas[:-1])
-
-    @property
-    def residuals(self) -> pd.Series:
-        """Out-of-sample shocks, divided by the volatility forecast for them."""
-        shocks = self.returns.to_numpy() - self._means[:-1]
-        return self._by_day(standardise(shocks, self._sigmas[:-1]))
-
-    @property
-    def law(self) -> ErrorLaw:
-        """Each day's error law: ``law.quantile(0.01)`` has one value per day."""
-        return law_of(self._rows[:-1], self._spec)
+        """The volatilities by the day they are for."""
+        return pd.Series(self.sigmas[:-1], self._days, name=self._series.name)
 
     @property
     def parameters(self) -> pd.DataFrame:
         """Each day's estimates, their window's ``loglikelihood`` (GARCH only) and ``fallback``."""
         rows = self._rows[:-1]
-        table = pd.DataFrame(rows[:, : len(spec.PARAMETERS)], self.returns.index, spec.PARAMETERS)
+        table = pd.DataFrame(rows[:, : len(spec.PARAMETERS)], self._days, spec.PARAMETERS)
         return table[list(self._spec.parameters)].assign(
             loglikelihood=rows[:, spec.LOGLIKELIHOOD], fallback=rows[:, spec.OUTCOME] != spec.FITTED
         )
 
-    @property
-    def next_mean(self) -> float:
-        return float(self._means[-1])
-
-    @property
-    def next_sigma(self) -> float:
-        return float(self._sigmas[-1])
-
-    @property
-    def next_law(self) -> ErrorLaw:
-        return law_of(self._rows[-1], self._spec)
+    def law(self, positions: Positions) -> ErrorLaw:
+        """The error law of these forecasts: its ``quantile(0.01)`` has a value for each."""
+        return law_of(self._rows[positions], self._spec)
 
     def fit_before(self, position: int) -> VolatilityFit:
         """The model on the eve of forecast number ``position``; ``len(sigma)`` is the next day.
@@ -162,8 +134,9 @@ class RollingForecasts:
         known = self._series.iloc[stop - self._window : day]
         return VolatilityFit._of(known, self._rows[position], self._window, self._spec)
 
-    def _by_day(self, values: Array) -> pd.Series:
-        return pd.Series(values, self.returns.index, name=self._series.name)
+    @property
+    def _days(self) -> pd.Index:
+        return self._series.index[self._stops[0] :]
 
 
 def _rein_in(variances: Array, ewma: Array, usual: Array, eves: pd.Series) -> None:
@@ -172,12 +145,11 @@ def _rein_in(variances: Array, ewma: Array, usual: Array, eves: pd.Series) -> No
     runaway |= 100 * variances < np.minimum(ewma, usual)
     if runaway.any():
         variances[runaway] = ewma[runaway]
-        warnings.warn(
+        warn(
             f"The EGARCH variance of {name_of(eves)} ran away on {runaway.sum()} days, first after "
             f"{day_text(eves.index[runaway.argmax()])}. EWMA with decay {DAILY_DECAY} is used on "
             "those days.",
             FitWarning,
-            stacklevel=4,
         )
 
 

@@ -30,7 +30,7 @@ def test_a_return_changes_no_forecast_for_its_day_or_earlier(sp500, model, optio
     changed.iloc[401] = -0.06
     before, after = (rolling_forecasts(r, model, window=400, **options) for r in (returns, changed))
     assert before.sigma.index.equals(returns.index[400:])
-    for read in (lambda f: f.sigma, lambda f: f.mean, lambda f: f.law.quantile(0.01)):
+    for read in (lambda f: f.sigma, lambda f: f.means, lambda f: f.law([0, 1]).quantile(0.01)):
         np.testing.assert_array_equal(read(before)[:2], read(after)[:2])
     assert after.sigma.iloc[2] > before.sigma.iloc[2]
 
@@ -100,9 +100,8 @@ def test_each_forecast_is_that_of_a_fresh_fit(sp500, model):
     rolled = rolling_forecasts(returns, model, window=500, mean="ar1")
     for day in (500, 520, 540):
         fresh = fit_volatility(returns.iloc[:day], model, window=500, mean="ar1")
-        sigma, mean = [*rolled.sigma, rolled.next_sigma], [*rolled.mean, rolled.next_mean]
-        assert sigma[day - 500] == pytest.approx(fresh.next_sigma, rel=1e-4)
-        assert mean[day - 500] == pytest.approx(fresh.next_mean, abs=1e-6)
+        assert rolled.sigmas[day - 500] == pytest.approx(fresh.next_sigma, rel=1e-4)
+        assert rolled.means[day - 500] == pytest.approx(fresh.next_mean, abs=1e-6)
         np.testing.assert_allclose(
             rolled.fit_before(day - 500).residuals, fresh.residuals, atol=1e-3
         )
@@ -115,7 +114,7 @@ def test_fitted_once_the_variance_still_moves(sp500):
     np.testing.assert_allclose(
         variance[1:], omega + alpha * shocks[:-1] ** 2 + beta * variance[:-1]
     )
-    np.testing.assert_allclose(rolled.residuals, shocks / np.sqrt(variance))
+    np.testing.assert_allclose(rolled.means, mu)
     assert rolled.fit_before(300).next_sigma == rolled.sigma.iloc[300]
 
 

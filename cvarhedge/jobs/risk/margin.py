@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal
 
 from pydantic import Field
 
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, warn
 from cvarhedge.jobs.base import Beta, RunsInParallel, Source, Sources
 from cvarhedge.jobs.reading import ReadsFiles
 
@@ -68,7 +68,7 @@ class MarginJob(ReadsFiles, RunsInParallel):
             prices = data.read_futures(self.prices[0], **self.reading)
         else:
             for remark in remarks:
-                warnings.warn(remark.message, stacklevel=1)
+                warn(remark.message)
             prices = data.trading_days(prices)
             data.warn_of_suspects(prices.filter(self.column or prices.columns))
         options = self.pick(

@@ -40,8 +40,7 @@ def model_rates(model: str, returns: pd.Series, first: int, betas: Array, window
         dist="t" if model == "garch" else "normal",
         refit=1 if model == "garch" else "once",
     )
-    sigma = np.append(forecasts.sigma, forecasts.next_sigma)
-    return np.outer(sigma, stdtrit(window, (1 + betas) / 2))
+    return np.outer(forecasts.sigmas, stdtrit(window, (1 + betas) / 2))
 
 
 def krx_rates(returns: Array, first: int, betas: Array, days: int) -> Array:

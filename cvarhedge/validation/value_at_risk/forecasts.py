@@ -16,7 +16,7 @@ from cvarhedge.scenarios import ScenarioModel, simulate
 from cvarhedge.scenarios.paths import warn_of_bound
 from cvarhedge.validation.sample_laws import Sample, SmoothedSample
 from cvarhedge.validation.value_at_risk.paths import path_returns, typical_errors
-from cvarhedge.volatility import ErrorLaw, RollingForecasts, rolling_forecasts
+from cvarhedge.volatility import RollingForecasts, rolling_forecasts
 from cvarhedge.volatility.recursions import standardise
 
 MODELS = ("sma", "ewma", "garch", "egarch", "gjr", "hs", "fhs")
@@ -96,7 +96,9 @@ class Forecaster:
         if horizon > 1 and self.bounded:
             name, count = self.split.returns.name, len(self.bounded)
             warn_of_bound(f"some paths in {count:,} of the {self.model} forecasts of {name}")
-        return replace(made, sigma=self._sigma[days]) if horizon == 1 and self._is_fitted else made
+        if horizon == 1 and self._is_fitted:
+            return replace(made, sigma=self._rolled.sigmas[days])
+        return made
 
     @cached_property
     def _rolled(self) -> RollingForecasts:
@@ -112,19 +114,11 @@ class Forecaster:
         recursion = "garch" if self.model == "fhs" else self.model
         return rolling_forecasts(returns, recursion, window=window, **options)
 
-    @cached_property
-    def _sigma(self) -> Array:
-        return np.append(self._rolled.sigma, self._rolled.next_sigma)
-
     def _from_law(self, days: np.ndarray, horizon: int, outcomes: Array) -> Forecast:
         """Exact over one day. SMA and EWMA, which have no mean, scale by the root of time."""
-        rolled, sigma = self._rolled, self._sigma[days] * np.sqrt(horizon)
-        mean = np.append(rolled.mean, rolled.next_mean)[days]
-        nu, skew = (
-            np.append(getattr(rolled.law, shape), getattr(rolled.next_law, shape))[days]
-            for shape in ("nu", "skew")
-        )
-        law, tails = ErrorLaw(rolled.law.dist, nu, skew), {}
+        rolled, tails = self._rolled, {}
+        mean, law = rolled.means[days], rolled.law(days)
+        sigma = rolled.sigmas[days] * np.sqrt(horizon)
         for beta in self.settings.betas:
             for side, sign in SIDES.items():
                 feared = law if side == "long" else law.mirrored()
@@ -142,7 +136,7 @@ class Forecaster:
             seed = int(np.random.SeedSequence([self.settings.seed, position]).generate_state(1)[0])
             made = simulate(past, model, horizon=horizon, n=self.settings.n, seed=seed)
             return np.log1p(made.returns.to_numpy()[:, 0])
-        fit, sigma = self._rolled.fit_before(day), self._sigma[day]
+        fit, sigma = self._rolled.fit_before(day), self._rolled.sigmas[day]
         filtered = self.model in ("gjr", "fhs")
         errors = fit.residuals.to_numpy()[-window:] if filtered else typical_errors(fit.law)
         if horizon == 1:  # replaying every residual once is what a simulation would converge to

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cvarhedge.checks import check_choices, check_count, excess
 from cvarhedge.data import require_memory
-from cvarhedge.errors import DataError, ThinTailWarning
+from cvarhedge.errors import DataError, ThinTailWarning, warn
 from cvarhedge.market.calendar import Day, require_daily
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import confidence_levels
@@ -227,9 +226,8 @@ def _warn_of_thin_tails(models: tuple[str, ...], window: int, settings: Settings
     beta = max(settings.betas)
     thin = [f"{m} ({sizes[m]:,})" for m in models if sizes.get(m, np.inf) * (1 - beta) < 1 - 1e-9]
     if thin:
-        warnings.warn(
+        warn(
             f"A beta of {beta:g} needs {1 / (1 - beta):,.0f} outcomes to have one in the tail. "
             f"These models have fewer, so they understate VaR and CVaR: {', '.join(thin)}.",
             ThinTailWarning,
-            stacklevel=3,
         )
