@@ -86,7 +86,7 @@ def _draw_chart(panel: SubFigure, chart: Chart) -> None:
     axes = panel.add_subplot()
     axes.set_title(_shortened(chart.title, 70), loc="left")
     axes.set(xlabel=printable(chart.x_label), ylabel=printable(chart.y_label))
-    coloured = list(zip(chart.layers, cycle(_COLOURS)))
+    coloured = _coloured(chart.layers)
     keys = [(_draw_layer(axes, layer, chart, colour), layer.label) for layer, colour in coloured]
     rules: list[tuple[Callable[..., Artist], str, object]] = [
         (axes.axvline, *mark) for mark in chart.marks.items()
@@ -94,8 +94,7 @@ def _draw_chart(panel: SubFigure, chart: Chart) -> None:
     rules += [(axes.axhline, *level) for level in chart.levels.items()]
     dashes = {colour: cycle(_DASHES) for colour in _COLOURS}
     for rule, label, at in rules:
-        owners = (colour for layer, colour in coloured if label.endswith(f" {layer.label}"))
-        colour = next(owners, _COLOURS[-1])
+        colour = _colour_of(label, coloured) or _COLOURS[-1]
         keys.append((rule(at, color=colour, linewidth=1.2, linestyle=next(dashes[colour])), label))
     for name, axis in (("x", axes.xaxis), ("y", axes.yaxis)):
         _mark_axis(axes, axis, name, chart)
@@ -108,6 +107,18 @@ def _draw_chart(panel: SubFigure, chart: Chart) -> None:
             ncols=math.ceil(len(named) / rows),
             frameon=False,
         )
+
+
+def _coloured(layers: Sequence[Layer]) -> list[tuple[Layer, str]]:
+    unused, coloured = cycle(_COLOURS), list[tuple[Layer, str]]()
+    for layer in layers:
+        unlike = [pair for pair in coloured if pair[0].kind != layer.kind]
+        coloured.append((layer, _colour_of(layer.label, unlike) or next(unused)))
+    return coloured
+
+
+def _colour_of(label: str, coloured: list[tuple[Layer, str]]) -> str | None:
+    return next((colour for layer, colour in coloured if label.endswith(f" {layer.label}")), None)
 
 
 def _mark_axis(axes: Axes, axis: Axis, name: str, chart: Chart) -> None:
@@ -170,7 +181,8 @@ def _draw_layer(axes: Axes, layer: Layer, chart: Chart, colour: str) -> Artist |
         axes.grid(False, axis="y")
         return axes.barh(np.arange(len(x)) - 0.4 + (place + 0.5) * width, y, width, color=colour)
     if layer.kind == "points":
-        return axes.plot(x, y, "o", color=colour, markersize=3.5, rasterized=len(x) > 3000)[0]
+        size = 8 if len(x) == 1 else 3.5  # a lone point is the choice among others
+        return axes.plot(x, y, "o", color=colour, markersize=size, rasterized=len(x) > 3000)[0]
     if layer.kind == "steps":
         return axes.step(x, y, where="post", color=colour, linewidth=1.2)[0]
     # The first of a pair is broad, or a good tracker would hide its index.

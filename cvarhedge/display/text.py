@@ -49,7 +49,7 @@ def _table(table: Table) -> str:
     lines = [printable(table.title), head, rule, *body]
     if hidden := len(table.frame) - len(rows):
         lines.append(f"... and {hidden:,} more rows (--tables DIR or .tables() gives them all)")
-    return "\n".join(lines)
+    return "\n".join(filter(None, [*lines, _wrapped(table.caption)]))
 
 
 def _aligned(rows: list[list[str]], to_the_right: list[bool]) -> list[str]:

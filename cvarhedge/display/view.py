@@ -23,7 +23,8 @@ class Table:
 
     ``formats`` is one format spec (``".2%"``) or a spec per column. ``most`` is the number of rows
     shown in a summary; a table with ``most=0`` is only exported. ``part`` is where it stands: a
-    ``decision``, such as orders, comes before the charts, and a page holds every row of it.
+    ``decision``, such as orders, comes before the charts, and a page holds every row of it. The
+    ``caption`` gives units, and explains columns whose names are also those of an export.
     """
 
     title: str
@@ -31,6 +32,7 @@ class Table:
     formats: Mapping[str, str] | str = ""
     most: int = 40
     part: Part = "evidence"
+    caption: str = ""
 
     def cells(self, most: int) -> tuple[list[str], list[list[str]], list[bool]]:
         """The header, the first rows as text, and for each column whether it holds numbers."""
@@ -43,7 +45,7 @@ class Table:
         for name, values in frame.items():
             spec = self.formats if isinstance(self.formats, str) else self.formats.get(name, "")
             header.append(" ".join(map(str, name)) if isinstance(name, tuple) else str(name))
-            columns.append([number(value, spec) for value in values])
+            columns.append(_column(values, spec, exact=bool(spec) or self.part == "decision"))
             numeric.append(pd.api.types.is_numeric_dtype(values))
         return header, [list(row) for row in zip(*columns, strict=True)], numeric
 
@@ -67,7 +69,8 @@ class Layer:
 class Chart:
     """Layers on one pair of axes. ``marks`` are labelled vertical lines, ``levels`` horizontal.
 
-    A line whose label ends with a layer's takes that layer's colour.
+    A mark whose label ends with a layer's takes that layer's colour, as does a later layer of
+    another kind.
     """
 
     title: str
@@ -101,6 +104,29 @@ class View:
     def shown(self, part: Part) -> list[Table]:
         """The tables of one part that have rows to show."""
         return [t for t in self.tables if t.part == part and t.most and len(t.frame)]
+
+
+def _column(values: pd.Series, spec: str, *, exact: bool) -> list[str]:
+    """Where a format counts significant digits, line up the decimal points.
+
+    Unless ``exact``, the smallest figures keep only three digits. Figures of very different sizes
+    are seldom of one kind, and stay as they are.
+    """
+    texts = [number(value, spec) for value in values]
+    if values.dtype.kind != "f" or spec[-1:] not in ("", "g") or "e" in "".join(texts):
+        return texts
+    sizes = values[np.isfinite(values) & (values != 0)].abs()
+    if sizes.empty:
+        return texts
+    decimals = max(len(text.partition(".")[2]) for text in texts)
+    if not exact:
+        for_largest = max(4 - math.floor(math.log10(sizes.max())), 0)
+        for_smallest = 2 - math.floor(math.log10(sizes.min()))
+        decimals = min(decimals, max(for_largest, for_smallest))
+        if decimals > for_largest + 2:
+            return texts
+    signs_and_commas = (spec or ",").partition(".")[0]
+    return [number(value, f"{signs_and_commas}.{decimals}f") for value in values]
 
 
 def number(value: object, spec: str = "") -> str:

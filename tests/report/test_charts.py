@@ -2,9 +2,10 @@ import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from cvarhedge.display import Chart, Layer, number
+from cvarhedge.display import Chart, Layer, Table, number
 from cvarhedge.display.charts import draw
 
 
@@ -34,6 +35,13 @@ def test_a_mark_takes_the_colour_of_its_histogram():
     assert styles == [("#0072B2", "--"), ("#0072B2", ":"), ("#D55E00", "--")]
 
 
+def test_a_fit_takes_the_colour_of_its_points():
+    names = ["June", "fit, June", "July", "fit, July"]
+    kinds = ["points", "line"] * 2
+    axes = drawn(*(Layer(k, name, [0, 1], [0, 1]) for k, name in zip(kinds, names, strict=True)))
+    assert [line.get_color() for line in axes.lines] == ["#0072B2"] * 2 + ["#D55E00"] * 2
+
+
 @pytest.mark.parametrize("costs", [(0.02, 0.08), (0.02, 0.9), (0.001, 10)])
 def test_a_log_axis_of_any_span_has_labels(costs):
     ticks = drawn(Layer("line", "", costs, [1, 2]), log="x").get_xticks()
@@ -48,6 +56,23 @@ def test_a_loss_that_is_constant_but_for_rounding_is_one_bar():
 def test_drawing_prints_nothing():
     code = "from cvarhedge.display import Chart, charts; charts.as_svg(Chart('Title', []))"
     assert not subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stderr
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "shown"),
+    [
+        ([286_393.2, -535.52, np.nan], {}, ["286,393", "-536", "-"]),
+        ([0.0527, 0.049306, 0.0], {}, ["0.052700", "0.049306", "0.000000"]),
+        ([192.0, -11.0, np.inf], {}, ["192", "-11", "inf"]),
+        ([1478.8, 0.023535], {}, ["1,478.8", "0.023535"]),
+        ([1.5, 2e-9], {}, ["1.5", "2e-09"]),
+        ([10_000.0, 12.345], {"part": "decision"}, ["10,000.000", "12.345"]),
+        ([1233.6, 58.05], {"formats": "+,.10g"}, ["+1,233.60", "+58.05"]),
+    ],
+)
+def test_the_decimal_points_of_a_column_line_up(values, options, shown):
+    _, rows, _ = Table("Title", pd.DataFrame({"figure": values}), **options).cells(9)
+    assert [cell for (cell,) in rows] == shown
 
 
 def test_what_rounds_to_zero_has_no_minus_sign():

@@ -154,9 +154,9 @@ def test_in_a_browser_orders_sort_and_print_and_labels_stay_text(tmp_path):
     command += ["--dump-dom", f"--print-to-pdf={printed}", report.as_uri()]
     dom = subprocess.run(command, capture_output=True, timeout=300).stdout.decode()
     assert json.loads(re.search("<title>(.*?)</title>", dom)[1]) == [
-        ["-1,200.5", "9", "-"],
-        ["10,000", "719", "-"],
-        ["9", "-1,200.5", "719"],
+        ["-1,200.5", "9.0", "-"],
+        ["10,000.0", "719.0", "-"],
+        ["9.0", "-1,200.5", "719.0"],
         True,
         True,
     ]
