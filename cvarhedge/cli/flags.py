@@ -19,10 +19,10 @@ from cvarhedge.jobs.model_file import Values, build_job, read_model_file
 
 _PATH_MARK = get_args(Source)[1]
 _OUTPUT_FLAGS = {
-    "json": (bool, False, "Print one JSON object in place of text."),
-    "output": (Path | None, None, "Write the main table (a scenario set, for a recipe) here."),
-    "tables": (Path | None, None, "Write every table as CSV into this folder."),
-    "report": (Path | None, None, "Write a self-contained HTML page here."),
+    "json": (bool, False, None, "Print one JSON object in place of text."),
+    "output": (Path | None, None, "FILE", "Write the main table (a recipe's scenario set) here."),
+    "tables": (Path | None, None, "DIR", "Write every table as CSV into this folder."),
+    "report": (Path | None, None, "FILE", "Write a self-contained HTML page here."),
 }
 
 
@@ -59,8 +59,8 @@ def command_for(name: str) -> Callable[..., None]:
         _flag(key, kind.model_fields[key], shapes[key]) for key in shapes if key != kind.argument
     ]
     parameters += [
-        _parameter(key, annotation, typer.Option(f"--{key}", help=text), default)
-        for key, (annotation, default, text) in _OUTPUT_FLAGS.items()
+        _parameter(key, annotation, typer.Option(f"--{key}", help=text, metavar=form), default)
+        for key, (annotation, default, form, text) in _OUTPUT_FLAGS.items()
     ]
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -68,7 +68,7 @@ class Inspection(Result):
         files = pd.DataFrame(self.files).set_index("file").drop(columns="notes")
         # Wide tables have hundreds of findings; the gravest must not be the ones cut off.
         grave = self.findings["kind"].isin(["returns", "split", "non-positive"]).sum()
-        tables = [Table("Findings", self.findings, most=max(40, grave) if len(counts) else 0)]
+        tables = [Table("Findings", self.findings, most=max(40, grave))]
         if len(files) == 1:
             facts |= {_TITLES.get(k, k.capitalize()): v for k, v in files.iloc[0].items()}
         else:
@@ -108,8 +108,9 @@ class Inspection(Result):
             layers.append(Layer("points", "suspect jump", jumps["date"], prices))
         positive = not (numbers[names] <= 0).any(axis=None)
         title = "Prices, the most suspect first" if len(suspects) else "Prices"
-        counts = [Layer("steps", "columns with a value", numbers.index, numbers.count(axis=1))]
-        return [Chart(title, layers, log="y" if positive else ""), Chart("Coverage", counts)]
+        counts = [Layer("steps", "", numbers.index, numbers.count(axis=1))]
+        coverage = Chart("Coverage", counts, y_label="columns with a value", levels={"": 0})
+        return [Chart(title, layers, log="y" if positive else ""), coverage]
 
 
 def inspect(source: Source, **options: Unpack[Options]) -> Inspection:

@@ -36,7 +36,7 @@ class SolverComparison(Result):
         if len(solved):
             facts["Fastest"] = f"{names[solved.index[0]]}, {solved.seconds.iloc[0]:.3f} s"
             facts["Spread of optima"] = f"{solved.objective.max() - solved.objective.min():.2g}"
-        formats = {"seconds": ".3f", "objective": ".10g", "gap": ".1e", "violation": ".1e"}
+        formats = {"seconds": ".3f", "objective": ".10g", "gap": ".2g", "violation": ".2g"}
         table = Table("Runs", runs.drop(columns="note").set_index("solver"), formats)
         timed = runs.objective.notna()
         bars = Layer("bars", "", names[timed], runs.seconds[timed])

@@ -16,6 +16,11 @@ RISK_NEUTRAL = (
     "Implied figures are risk-neutral: they hold the premium paid for protection as well as the "
     "odds, so they tend to overstate the chance of a fall."
 )
+_LOSSES = (
+    "log_var is the VaR of the log return. A VaR beyond_strikes lies under the lowest strike, "
+    "where no quote supports it."
+)
+_ERRORS = "The root mean square, mean and largest size of the error, in the unit of the quotes."
 
 
 def market_record(quotes: Quotes) -> dict[str, object]:
@@ -94,10 +99,11 @@ def _tables(densities: Sequence[FittedLaw], betas: Sequence[float]) -> list[Tabl
     )
     reasons = pd.Series(quotes.reasons(), name="quotes", dtype=int).rename_axis("reason")
     fitted = quotes.kept.assign(**{d.family: d.quotes["fitted"] for d in densities})
+    families = "; ".join(f"{d.family}: {d._law.title}" for d in densities)
     return [
-        Table("Risk-neutral loss to expiry", risk, ".2%"),
-        Table("Pricing errors", errors.set_index("family"), ".4g"),
-        Table("Parameters", parameters.set_index(["family", "parameter"])),
+        Table("Risk-neutral loss to expiry", risk, ".2%", caption=f"{families}. {_LOSSES}"),
+        Table("Pricing errors", errors.set_index("family"), ".4g", caption=_ERRORS),
+        Table("Parameters", parameters.set_index(["family", "parameter"]), part="details"),
         Table("Reasons for dropping quotes", reasons.to_frame()),
         Table("Fitted prices", fitted, most=0),
         Table("Dropped quotes", quotes.dropped, most=0),

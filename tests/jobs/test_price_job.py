@@ -21,7 +21,7 @@ def test_a_dated_note_with_a_band(cli):
 
 def test_three_underlyings_take_their_correlations_by_pair(cli):
     market = ["--volatility", "0.2,0.3,0.25", "--correlation", "0.5,0.6,0.7", "--n", "1000"]
-    assert "(monte-carlo)" in cli("price", *NOTE, *market).out
+    assert "Method  monte-carlo" in cli("price", *NOTE, *market).out
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,11 @@ from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.risk import tail_mean
 
 _PLAIN = "pnl_without_advantage"
+_PARTS = (
+    "The final P&L, as a share of the notional. It comes from the note's value, the hedge's index "
+    "return, its basis (any return beyond that), carry (interest and dividends) and trading cost."
+)
+_NO_ADVANTAGE = "Had the tracker earned no more than the index."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,14 +110,14 @@ class Replay(Result):
                 "Issued": f"{number(notes.index[0])} at {first['value']:.4f}",
                 "Ended": f"{number(first['ended'])}: {first['ending']}, worth {first['paid']:.4f}",
             }
-            tables = [Table("Strategies", self.final.droplevel("issue"), ".2%")]
+            tables = [Table("Strategies", self.final.droplevel("issue"), ".2%", caption=_PARTS)]
         else:
             facts = {f"Least CVaR {100 * self.beta:.4g}%": _least(statistics)}
-            tables = [Table("Strategies", statistics, formats)]
+            tables = [Table("Strategies", statistics, formats, caption=_PARTS)]
             tables.append(Table("All notes together, date by date", self.book_statistics, formats))
             if plain is not None:
                 facts["Without the tracker's advantage"] = _least(plain)
-                tables.append(Table("Without advantage", plain, formats))
+                tables.append(Table("Without advantage", plain, formats, caption=_NO_ADVANTAGE))
             facts["Notes"] = (
                 f"{len(notes)} issued {number(notes.index[0])} to {number(notes.index[-1])}; "
                 f"{notes['knocked_in'].sum()} knocked in, {(notes['ending'] == 'open').sum()} open"

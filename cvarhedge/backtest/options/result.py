@@ -18,6 +18,18 @@ from cvarhedge.validation import cvar_test, independence, kupiec
 _RESAMPLES, _CONFIDENCE, _THINNEST_TAIL = 2000, 0.95, 5
 _TESTS = ["forecast", "over_cvar", "over_var", "kupiec_p", "independence_p", "cvar_test_p"]
 _FORMATS = dict.fromkeys(("over_cvar", "over_var"), ".1%") | dict.fromkeys(_TESTS[3:], ".3f")
+_AFTER_COSTS = (
+    "Losses in a period, in money. Cost and contracts are means; estimated counts the marks taken "
+    "from the surface."
+)
+_FORECASTS = (
+    "The mean forecast CVaR, and the shares of periods that lost more than their CVaR and VaR "
+    "before costs. A small p-value rejects the number of losses over the VaR (kupiec_p), their "
+    "independence, or their size (cvar_test_p)."
+)
+_DIFFERENCES = (
+    f"Low and high bound a {_CONFIDENCE:.0%} interval: if it holds zero, chance may explain it."
+)
 
 
 class OptionBacktest(Result):
@@ -150,7 +162,7 @@ class OptionBacktest(Result):
         table, base, dates = self.statistics, self._base, self.losses.index
         level, own = f"CVaR {self.beta * 100:g}%", self.periods.loc[base]
         facts = {
-            "Periods": f"{len(dates):,} of {self.horizon} closes, from {number(dates[0])} to "
+            "Periods": f"{len(dates):,}, each of {self.horizon} closes, from {number(dates[0])} to "
             f"{number(own['end'].max())}",
             f"Realised {level}, {base}": f"{number(table['cvar'][base])} after costs",
             "Losses over the forecast CVaR": f"{table['over_cvar'][base]:.1%} of periods, where "
@@ -166,9 +178,14 @@ class OptionBacktest(Result):
         ]
         tables = [
             Table("Statistics", table, most=0),
-            Table("After costs", table.drop(columns=["periods", *_TESTS]), {"contracts": ".1f"}),
-            Table("Forecasts", table[_TESTS], _FORMATS),
-            Table(f"CVaR above that of {base}", self.differences),
+            Table(
+                "After costs",
+                table.drop(columns=["periods", *_TESTS]),
+                {"contracts": ".1f"},
+                caption=_AFTER_COSTS,
+            ),
+            Table("Forecasts", table[_TESTS], _FORMATS, caption=_FORECASTS),
+            Table(f"CVaR above that of {base}", self.differences, caption=_DIFFERENCES),
             Table("Periods", self.periods, most=0),
             Table("Orders", self.orders, most=0),
         ]

@@ -198,12 +198,19 @@ class NotePrice(Result):
             notes.append("No barrier protects this note: it has knocked in, or it has none.")
         if self._state.has_smile:
             notes.append(_smile_note(self._state))
-        return View("Autocallable note", self._facts(), self._tables(), self._charts, notes)
+        return View(
+            "Autocallable note",
+            self._facts(),
+            self._tables(),
+            self._charts,
+            notes,
+            details={"Method": self.method},
+        )
 
     def _facts(self) -> dict[str, str]:
         error = f" ± {self.standard_error:.5f}" if self.errors else ""
         facts = {
-            "Value": f"{self.value:.5f}{error} ({self.method})",
+            "Value": f"{self.value:.5f}{error} per 1 of notional",
             "Fair coupon": number(self.fair_coupon, ".2%"),
             "Expected life": f"{self.expected_life:.2f} years",
             "Probability of a loss": f"{self.loss_probability:.2%}",

@@ -16,9 +16,10 @@ class Checked(Result):
 
     def _view(self) -> View:
         view, check = self.result._view(), self.evaluation._view()
+        fresh = "CVaR out of sample"  # the fairer forecast, so it leads
         return replace(
             view,
-            facts={**view.facts, **check.facts},
+            facts={fresh: check.facts[fresh], **view.facts},
             tables=[*view.tables, *check.tables],
             charts=[*view.charts, *check.charts],
         )

@@ -36,7 +36,7 @@ class Demo(Result):
             "  CVaR 95%": f"{number(hedge.cvar)}, from {number(hedge.cvar_before)} unhedged",
             "  Spreads and fees": f"{hedge.cost:,.0f}, on {len(hedge.orders)} orders",
             "An index fund": "a week's inflow of 250,000, on a simulated index of 60 stocks",
-            "  Tracking error": fund.facts["Expected tracking error"],
+            "  Tracking error": "expected at " + fund.facts["Expected tracking error"],
             "  Trading costs": f"{week.costs:,.0f}, on {len(week.orders)} orders",
         }
         orders = {
@@ -44,7 +44,8 @@ class Demo(Result):
             "Fund orders": fund.tables[0].frame[["reason", "price", "shares"]],
         }
         tables = [
-            Table(title, _largest_first(frame), most=_ROWS) for title, frame in orders.items()
+            Table(title, _largest_first(frame), most=_ROWS, part="decision")
+            for title, frame in orders.items()
         ]
         return View(
             "cvarhedge demo",

@@ -19,6 +19,8 @@ from cvarhedge.models.mandate import Options, Solving
 from cvarhedge.models.results.losses import RISK_NEUTRAL
 from cvarhedge.risk import Array
 
+_SHOWN_INSTRUMENTS = 10
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Result):
@@ -89,7 +91,11 @@ class Sweep(Result):
             risk: f"{number(table.cvar.min())} to {number(table.cvar.max())}",
             "Mean P&L": f"{number(table['mean'].min())} to {number(table['mean'].max())}",
         }
-        tables = [Table("Points", table, most=100), Table("Positions", self.positions, most=0)]
+        few = len(first.positions) <= _SHOWN_INSTRUMENTS
+        tables = [
+            Table("Points", table, most=100),
+            Table("Positions", self.positions, most=100 if few else 0),
+        ]
         notes = [RISK_NEUTRAL] if first._risk_neutral else []
         return View(title, facts, tables, charts, notes, warnings=list(self._doubts))
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -21,6 +22,15 @@ _THRIFT = (0.25, 1, 3, 10, 30, 100)  # multiples of every cost, which trace the 
 _TERMS = ["underlying", "root", "expiry", "type", "strike"]
 _MONEY = ",.2f"
 _FORMATS = {"strike": ",.10g", "contracts": "+,.6g", "return": "+.2%", "volatility": "+.0%"}
+_CAPTIONS = {
+    "Orders": "Plus buys at the ask, and minus sells at the bid. The cost is the spread from the "
+    "middle, and fees.",
+    "Greeks": "In money: delta for a rise of 1%, gamma as that rise's change of delta, vega for a "
+    "point of volatility, and theta for a calendar day.",
+    "Gain before the hedge": "At the horizon. Volatility +50% takes 20% to 30%.",
+    "Worst scenarios": "The worst after the hedge. A simulated one has no dates.",
+    "Cost against CVaR": "The fractional hedge, if each cost counted so many times.",
+}
 
 
 class OptionHedge(Result):
@@ -214,10 +224,13 @@ class OptionHedge(Result):
             Table("Positions", self.positions, most=0),
             Table("Scenarios", worst, most=0),
         ]
+        tables = [
+            replace(table, caption=_CAPTIONS.get(table.title, table.caption)) for table in tables
+        ]
         charts = [
             loss_chart("Loss before and after the hedge", both),
-            Chart("Gain in each scenario", dots, "return", "gain", percent="x"),
-            Chart("Gain at the horizon", lines, "return", "gain", percent="x"),
+            Chart("Gain in each scenario", dots, "underlying's return", "gain", percent="x"),
+            Chart("Gain at the horizon", lines, "underlying's return", "gain", percent="x"),
             Chart("Cost against CVaR", [curve, chosen], "cost of dealing", "CVaR"),
         ]
         return View(

@@ -15,6 +15,10 @@ from cvarhedge.engine.reading.canonical import is_discrete
 
 _TIGHT = 1e-7
 _LISTED_ENTRIES = 12
+_PRICED = (
+    "A shadow price is the fall in the objective per unit by which the limit is loosened (or an "
+    "equality raised)."
+)
 
 
 def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) -> pd.DataFrame:
@@ -59,7 +63,9 @@ def limit_tables(limits: pd.DataFrame) -> list[Table]:
             part = pd.DataFrame(crowd, index=pd.Index([name], name="limit"))
         parts.append(part.astype({"instrument": str}))
     shown = pd.concat(parts) if parts else limits[:0]
+    caption = _PRICED if shown.shadow_price.notna().any() else "This solve gives no shadow prices."
+    shown = shown.rename(columns={"shadow_price": "shadow price"})
     return [
-        Table("Limits that bind", shown.rename(columns={"shadow_price": "shadow price"}), ".4g"),
+        Table("Limits that bind", shown, ".4g", caption=caption),
         Table("Shadow prices", limits, most=0),
     ]

@@ -87,10 +87,4 @@ class Optimum(Result):
 
     def _notes(self) -> list[str]:
         notes = [note for note in self.solution.notes if note not in self._warnings()]
-        notes += [RISK_NEUTRAL] if self._risk_neutral else []
-        if (self.limits.shadow_price.abs() > 0).any():
-            notes.append(
-                "A shadow price is the fall in the objective per unit by which the limit is "
-                "loosened (or an equality raised)."
-            )
-        return notes
+        return [*notes, RISK_NEUTRAL] if self._risk_neutral else notes

@@ -118,7 +118,7 @@ class Tracker(Optimum):
             f"Shortfall CVaR {self.beta * 100:g}%": f"{self.cvar:.4%}{span}, in sample",
         }
         extras = {
-            "In the scenarios": self.scenario_cvar,
+            "CVaR in the scenarios": self.scenario_cvar,
             "Turnover": self.turnover,
             "Cash": self.cash or None,
         }
@@ -128,30 +128,27 @@ class Tracker(Optimum):
         before = "before (equal weights)" if self._holdings is None else "before"
         risk = risk_table({before: self._before, "after": self._after}, ".4%")
         weights = Table("Weights", table, ".4%", most=600, part="decision")
-        charts = [
-            self._paths(),
-            lead_histogram("Against the index, in sample", {"tracker": self._after}),
-            *rolling_error_charts(1 - self.shortfall, "in sample", None),
-        ]
         return View(
             f"Tracker of {self._index.name}",
             facts,
             [weights, risk, *sectors, *limit_tables(self.limits)],
-            [*charts, *sector_charts],
+            [*self._charts(), *sector_charts],
             [*self._notes(), *filter(None, [frequency(days).note])],
             warnings=self._warnings(),
             details=self._details(),
         )
 
-    def _paths(self) -> Chart:
+    def _charts(self) -> list[Chart]:
         level = self._index / self._index.iloc[-1]
         paths = pd.DataFrame({"index": level, "tracker": level * (1 - self.shortfall)})
         paths = paths if self._later is None else pd.concat([paths, self._later])
         layers = [Layer("line", str(name), path.index, path) for name, path in paths.items()]
         marks = {"end of the fitted window": self._index.index[-1]}
-        return Chart(
-            "Tracker against the index", layers, y_label="value, 1 at the fit", marks=marks
-        )
+        return [
+            Chart("Tracker against the index", layers, y_label="value, 1 at the fit", marks=marks),
+            lead_histogram("Against the index, in sample", {"tracker": self._after}),
+            *rolling_error_charts(paths["tracker"] / paths["index"], "tracker", None, marks),
+        ]
 
 
 def tracking_error(shortfall: pd.Series) -> float:

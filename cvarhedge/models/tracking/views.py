@@ -23,7 +23,8 @@ def lead_histogram(title: str, shortfalls: Mapping[str, Losses]) -> Chart:
         Layer("histogram", name, -one.values, one.probabilities) for name, one in shortfalls.items()
     ]
     marks = {
-        f"worst {1 - one.beta:.0%}, mean: {name}": -one.cvar for name, one in shortfalls.items()
+        f"mean of the worst {(1 - one.beta) * 100:g}%: {name}": -one.cvar
+        for name, one in shortfalls.items()
     }
     return Chart(title, layers, LEAD, "share of days", marks=marks, percent="xy")
 
@@ -34,7 +35,12 @@ def lead_chart(title: str, ratios: Mapping[str, pd.Series]) -> Chart:
     return Chart(title, lines, y_label=LEAD, levels={"": 0.0}, percent="y")
 
 
-def rolling_error_charts(ratio: pd.Series, name: str, forecasts: pd.Series | None) -> list[Chart]:
+def rolling_error_charts(
+    ratio: pd.Series,
+    name: str,
+    forecasts: pd.Series | None,
+    marks: Mapping[str, pd.Timestamp] | None = None,
+) -> list[Chart]:
     """The tracking error of each past quarter, of a value over the index's."""
     per_year, errors = frequency(ratio.index).per_year, np.log(ratio).diff()
     rolling = errors.rolling(max(per_year // 4, 3)).std().dropna() * per_year**0.5
@@ -42,7 +48,7 @@ def rolling_error_charts(ratio: pd.Series, name: str, forecasts: pd.Series | Non
     if forecasts is not None and len(forecasts):
         layers.append(Layer("steps", "forecast", forecasts.index, forecasts))
     title = "Rolling tracking error"
-    chart = Chart(title, layers, y_label="a year", levels={"": 0.0}, percent="y")
+    chart = Chart(title, layers, y_label="a year", marks=marks or {}, levels={"": 0.0}, percent="y")
     return [chart] if len(rolling) > 1 else []
 
 

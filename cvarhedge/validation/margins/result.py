@@ -16,6 +16,11 @@ from cvarhedge.validation.tables import FORMATS, flat_columns, in_given_order, r
 _RATES = ["next_rate", "next_customer_rate", "mean_rate", "violation_rate"]
 _FORMATS = FORMATS | dict.fromkeys(_RATES, ".2%") | {"shapiro_wilk": ".3f", "violations": ".4g"}
 _CHARTED_PRODUCTS = 2
+_GROUPS = "Means over each group's products, and how many of them pass each test at 5%."
+_CAPTIONS = {
+    "Rates": "A violation is a move larger than the rate. mrb is how far the rate stood above the "
+    "mean of all the models."
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +93,7 @@ class MarginResult(Result):
         lead = "Next day's" if single else "Mean next"
         facts = {
             f"{lead} {model} rate at {beta * 100:g}%": f"{row.next_rate:.2%} maintenance, "
-            f"{row.next_customer_rate:.2%} customer"
+            f"{row.next_customer_rate:.2%} customer; {row.violation_rate:.2%} of moves broke it"
             for model, row in tomorrow.iterrows()
         }
         products, policy = self.products, self._policy
@@ -118,7 +123,15 @@ class MarginResult(Result):
                 "closure, use an exposure of 4 or 5."
             )
         title = f"Margin rates of {products.index[0] if single else f'{len(products)} products'}"
-        return View(title, facts, self._tables(single, beta), self._charts(beta), notes)
+        tables, charts = self._tables(single, beta), self._charts(beta)
+        return View(title, facts, tables, charts, notes, warnings=self._doubts(beta))
+
+    def _doubts(self, beta: float) -> list[str]:
+        rows = self.comparison.xs(beta, level="beta")
+        failed = rows[(rows.violations > rows.expected) & (rows.christoffersen_p < SIGNIFICANCE)]
+        names = [f"{model} on {product}" for product, model in failed.index]
+        doubt = f"Broken more often than {beta * 100:g}% allows, and rejected by the joint test"
+        return [f"{doubt}: {listing(names)}."] if names else []
 
     def _rules(self) -> list[str]:
         policy, steps = self._policy, sorted(set(self.products["step"]) - {0.0})
@@ -135,7 +148,8 @@ class MarginResult(Result):
         def shown(
             title: str, frame: pd.DataFrame, formats: str | dict[str, str] = _FORMATS
         ) -> Table:
-            return Table(title, frame.droplevel("product") if single else frame, formats, 24)
+            frame = frame.droplevel("product") if single else frame
+            return Table(title, frame, formats, 24, caption=_CAPTIONS.get(title, ""))
 
         rates = self.comparison[["next_rate", "mean_rate", "violations", "expected", "mrb"]]
         tests = self.comparison.loc[:, "kupiec":"christoffersen_p"]
@@ -150,8 +164,11 @@ class MarginResult(Result):
         else:
             rejected = (self.normality["pvalue"] < SIGNIFICANCE).groupby(["returns", "span"])
             by_model = rates["next_rate"].xs(beta, level="beta").unstack("model", sort=False)
-            tables += [Table("Next rates", by_model, ".2%", len(by_model))]
-            tables += [Table("Groups", self.groups, _FORMATS, 60), shown("Rates", rates)]
+            tables += [Table("Next rates", by_model, ".2%", len(by_model), "decision")]
+            tables += [
+                shown("Rates", rates),
+                Table("Groups", self.groups, _FORMATS, 60, caption=_GROUPS),
+            ]
             tables += [Table("Normality rejected", rejected.agg(rejected="sum", products="size"))]
             tables += [Table("Normality", self.normality, most=0)]
         return [

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -14,6 +14,13 @@ from cvarhedge.volatility.spec import PARAMETERS
 
 _MOST_CHARTS = 14
 _FIGURES = ["next_var", "next_cvar", "mean_excess", "largest_excess", "rse", "mrb", "capital"]
+_CAPTIONS = {
+    "Backtest": f"A hit is a loss over the VaR. {VERDICT_NOTE}",
+    "Risk figures": "An excess is a hit's loss less its VaR. rse is the root mean square of the "
+    "loss's size less the VaR, and mrb how far the VaR stood above the mean of all the models.",
+    "Accuracy": "rmse, mae and mape compare the forecast volatility with the size of the move. A "
+    "small berkowitz_p rejects the whole forecast distribution.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,25 +80,24 @@ class VarBacktest(Result):
         ) -> Table:
             fixed = [n for n in ("series", "beta") if n in frame.index.names]
             fixed = [n for n in fixed if len(frame.index.unique(n)) == 1]
-            return Table(
-                title, frame.droplevel(fixed) if frame.index.nlevels > 1 else frame, formats
-            )
+            frame = frame.droplevel(fixed) if frame.index.nlevels > 1 else frame
+            return Table(title, frame, formats, caption=_CAPTIONS.get(title, ""))
 
         fitted = self.parameters.filter(PARAMETERS)
         betas = self.tests.index.unique("beta")
         tables = [
             Table("Tests", self.tests, most=0),
-            Table("Moments", self.moments, dict.fromkeys(["mean", "sd", "min", "max"], ".4%")),
-            shown("Diagnostics", self.diagnostics, {"statistic": ",.2f", "pvalue": ".3f"}),
-            shown("Last parameters", fitted.dropna(how="all"), ".4g"),
-            shown("Accuracy", self.accuracy),
+            shown("Backtest", self.tests[["hits", "expected", *TESTS, "zone", "verdict"]]),
             shown("Risk figures", self.tests[_FIGURES]),
             shown(
                 "Stress: the worst year",
                 self.stress,
                 dict.fromkeys(["var", "cvar", "worst_loss"], ".2%"),
             ),
-            shown("Backtest", self.tests[["hits", "expected", *TESTS, "zone", "verdict"]]),
+            shown("Accuracy", self.accuracy),
+            Table("Moments", self.moments, dict.fromkeys(["mean", "sd", "min", "max"], ".4%")),
+            shown("Diagnostics", self.diagnostics, {"statistic": ",.2f", "pvalue": ".3f"}),
+            replace(shown("Last parameters", fitted.dropna(how="all"), ".4g"), part="details"),
             Table("Forecasts", self.returns.join(flat_columns(self.forecasts)), most=0),
         ]
         subject = self.returns.columns[0] if single else f"{self.returns.shape[1]} series"
@@ -99,7 +105,6 @@ class VarBacktest(Result):
         title = f"{self.horizon}-day VaR and CVaR of {subject} at {levels}"
         scaled = "" if self.horizon == 10 else ", scaled to ten days by the root of time"
         notes = [
-            VERDICT_NOTE,
             "The Basel zone counts one-day hits in the last 250 days of the test. Capital rests on "
             f"its multiplier and the last 60 days' {self.horizon}-day VaR{scaled}.",
         ]

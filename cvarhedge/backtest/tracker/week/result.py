@@ -19,11 +19,17 @@ from cvarhedge.models.tracking.views import (
     in_a_row,
     lead_chart,
     lead_histogram,
+    rolling_error_charts,
 )
 
 _MONEY = ",.2f"
 _MUCH_WORSE, _SOME_ERROR = 1.25, 0.001  # times the forecast before, and more than it
 _HEAVY_TURNOVER = 0.5
+_ORDERS = (
+    "Sales come first. The reason is a flow of cash, an index change, a limit, or drift from the "
+    "index. The cost is paid on top of the amount."
+)
+_RISK = "Planned is the optimiser's portfolio; after is the one that the orders give."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -151,8 +157,8 @@ class Rebalance(Result):
         before, after = (number(self._risks.forecasts[when], ".3%") for when in ("before", "after"))
         facts = {
             "Expected tracking error": f"{after} a year, from {before} before the orders",
-            "Buy": f"{len(bought)} stocks for {bought.sum():{_MONEY}}",
-            "Sell": f"{len(sold)} stocks for {sold.sum() + 0.0:{_MONEY}}",
+            "Buy": _dealt(bought),
+            "Sell": _dealt(sold),
             "Costs": f"{self.costs:{_MONEY}}",
             **({"Cash before": self._cash_source} if self._cash_source else {}),
             "Cash left": f"{self.cash:{_MONEY}} of {self.value - self.costs:{_MONEY}}",
@@ -170,12 +176,11 @@ class Rebalance(Result):
         formats |= {name: ".3%" for name in orders if "weight" in name}
         sectors, sector_charts = active_sectors(self._weights(), self._sectors)
         tables = [
-            Table("Orders", orders, formats, most=600, part="decision"),
-            Table("Risk", risk, ".4%"),
+            Table("Orders", orders, formats, most=600, part="decision", caption=_ORDERS),
+            Table("Risk", risk, ".4%", caption=_RISK),
             *sectors,
             Table("Holdings after", self.holdings.to_frame(), most=0),
         ]
-        planned = "Planned is the optimiser's portfolio; after is the one that the orders give."
         solve = {"Solve": str(self.solution)} if self.solution else {}
         solved = (
             [n for n in self.solution.notes if n not in self._warnings()] if self.solution else []
@@ -185,7 +190,7 @@ class Rebalance(Result):
             facts,
             tables,
             [*self._charts(), *sector_charts],
-            [*self._notes, planned, *solved],
+            [*self._notes, *solved],
             warnings=self._warnings(),
             details={"Model": str(self._mandate)} | solve,
         )
@@ -239,7 +244,13 @@ class Rebalance(Result):
             lead_histogram(
                 "Against the index, in sample", {w: self._risks.losses[w] for w in ratios}
             ),
+            *rolling_error_charts(1 - self.shortfall["after"], "after, in sample", None),
         ]
+
+
+def _dealt(amounts: pd.Series) -> str:
+    stocks = "1 stock" if len(amounts) == 1 else f"{len(amounts)} stocks"
+    return f"{stocks} for {amounts.sum():{_MONEY}}" if len(amounts) else "nothing"
 
 
 def _whole_if_so(shares: pd.Series) -> pd.Series:
