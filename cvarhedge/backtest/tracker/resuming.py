@@ -16,5 +16,5 @@ def checkpoint_at(
         return None
     labels = list(map(str, history.tickers)), list(map(str, history.dates))
     prices = history.index.to_numpy(), history.marks, history.traded, history.members
-    weights = history.weights and history.weights.by_day
+    weights = history.weights and (history.weights.by_day, history.weights.stated_sectors())
     return checkpoint_for(path, labels, prices, settings, weights, history.actions.effects)

@@ -34,7 +34,9 @@ class CorporateActions:
         if row not in actions.effects:
             return
         if (pending := ledger.pending) is not None and pending.orders is not None:
-            ledger.pending = pending._replace(orders=actions.restate(pending.orders, row))
+            orders = actions.restate(pending.orders, row)
+            orders = np.trunc(orders.round(6)) if self.whole else orders
+            ledger.pending = pending._replace(orders=orders)
         before, nothing = ledger.shares, np.zeros(len(ledger.shares))
         shares, dividends, proceeds = actions.apply(before, row, self.recovery, self.whole)
         bought = nothing.copy()

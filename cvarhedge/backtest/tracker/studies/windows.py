@@ -161,10 +161,7 @@ def _held(
     """By date of the fit: the figures, the weights, and the shortfall on each day held."""
     failed = {row: fit["error"] for row, fit in fits.items() if "error" in fit}
     if failed:
-        dates, cause = (
-            listing(map(number, history.dates[list(failed)])),
-            next(iter(failed.values())),
-        )
+        dates, cause = listing(map(number, history.dates[list(failed)])), failed[min(failed)]
         if len(failed) == len(fits):
             raise InfeasibleError(f"No window has a portfolio. In the first: {cause}")
         warn(f"Left out {len(failed)} windows with no portfolio: {dates}. In the first: {cause}")
@@ -176,16 +173,18 @@ def _held(
         value = money.sum(axis=1) + cash
         level = history.index.to_numpy()[row : row + horizon + 1]
         shortfalls.append((1 - value / (level / level[0]))[1:])
-        drifted = np.nan * own if earlier is None else earlier * history.marks[row]
+        drifted = np.nan
+        if earlier is not None:
+            drifted = earlier.shares * history.marks[row] / earlier.value(row)
         more = {
             "shortfall_cvar": tail_mean(shortfalls[-1], beta),
-            "turnover": np.abs(own - drifted / drifted.sum()).sum(),
+            "turnover": np.abs(own - drifted).sum(),
             "names": np.count_nonzero(own),
         }
         figures.append(
             performance(value, level, history.frequency.per_year) | more | fits[row]["figures"]
         )
-        earlier = ledger.shares
+        earlier = ledger
     fitted = history.dates[list(weights)].rename("date")
     return (
         pd.DataFrame(figures, fitted),
@@ -200,4 +199,4 @@ def _last_paths(history: History, weights: pd.Series, window: int, horizon: int)
     rows = slice(row + 1 - window, row + horizon + 1)
     value = history.marks[rows] @ (weights / history.marks[row]).fillna(0.0).to_numpy()
     level = history.index.iloc[rows] / history.index.iloc[row]
-    return pd.DataFrame({"index": level, "tracker": value})
+    return pd.DataFrame({"index": level, "tracker": value + 1 - weights.sum()})

@@ -118,6 +118,10 @@ class Weights:
             pd.Series(known.sector.to_numpy(), self._tickers[known.stock]) if len(known) else None
         )
 
+    def stated_sectors(self) -> str:
+        """Every sector that was published, with its row and its stock, as text."""
+        return self._rows[["row", "stock", "sector"]].dropna().to_csv(index=False)
+
     def lag_variance(self, row: int, returns: Array) -> float:
         """A day's variance from following the index's changes late, over these days' ``returns``.
 
