@@ -1,8 +1,9 @@
-"""Checks of the arguments that many parts take: choices, counts and dates."""
+"""Checks of the arguments that many parts take: choices, counts, amounts and dates."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from numbers import Integral
 
 import numpy as np
@@ -36,6 +37,16 @@ def check_count(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise DataError(f"{name} is a whole number of at least {least}; got {value!r}.")
     return int(value)
+
+
+def check_amount(name: str, value: float, *, positive: bool = False) -> None:
+    """Raise unless ``value`` is one finite number from zero, or above it if ``positive``."""
+    with suppress(TypeError, ValueError):
+        if 0 < value < np.inf or (value == 0 and not positive):
+            return
+    kind = "a positive number" if positive else "a number from 0"
+    shown = repr(value) if isinstance(value, str) else value
+    raise DataError(f"{name} must be {kind}; got {shown}.")
 
 
 def check_date(name: str, value: object) -> pd.Timestamp:

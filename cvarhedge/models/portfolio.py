@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping
+from copy import copy
 from functools import cached_property
 from typing import TypeVar, cast
 
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.errors import DataError, listing
 from cvarhedge.models.labels import (
     Bounds,
@@ -128,6 +130,15 @@ class Portfolio:
             self._made[id(owner)] = owner, make()
         return cast(_Made, self._made[id(owner)][1])
 
+    def held_on(
+        self, date: pd.Timestamp, holdings: Array, prices: Array, value: float
+    ) -> Portfolio:
+        """A copy of an unused portfolio, as a fund holds it on a day. It spares the sorting."""
+        fund = copy(self)
+        fund.holdings, fund.prices = self.sorted(holdings), self.sorted(prices)
+        fund.has_holdings, fund.value, fund.date, fund._made = True, value, date, {}
+        return fund
+
     def sorted(self, in_column_order: NDArray[_Entry]) -> NDArray[_Entry]:
         return in_column_order[..., self._order]
 
@@ -163,6 +174,11 @@ class Portfolio:
             if side is not None:
                 side.value = (sign * amounts > 0).astype(float)
 
+    def is_placed(self, rule: cp.Constraint) -> bool:
+        """Whether ``place`` gives a value to every variable of this constraint."""
+        placed = {self.amounts.id, *(side.id for side in self.sides or () if side is not None)}
+        return all(variable.id in placed for variable in rule.variables())
+
     def cleaned(self, solved: Array, dust: Array) -> Array:
         """The solved amounts without rounding dust: within bounds, on budget, in exact lots."""
         amounts = np.clip(solved, self.lower, self.upper)
@@ -178,3 +194,8 @@ class Portfolio:
         whole = self.lots > 0
         amounts[whole] = np.round(amounts[whole] / self.lots[whole]) * self.lots[whole]
         return np.clip(amounts, self.lower, self.upper) + 0.0  # which turns -0.0 into 0.0
+
+
+def is_continuous(rule: cp.Constraint) -> bool:
+    """Whether it is free of whole numbers, such as lots and the choice of names."""
+    return not any(map(is_discrete, rule.variables()))

@@ -13,12 +13,11 @@ import cvxpy as cp
 import numpy as np
 
 from cvarhedge.engine.diagnosis.conflicts import is_cvar_limit
-from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.engine.routes.attempt import attempt
 from cvarhedge.engine.routes.restart import Restart
 from cvarhedge.engine.settings import Settings
 from cvarhedge.errors import SolverError
-from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.portfolio import Portfolio, is_continuous
 from cvarhedge.risk import Array
 
 _DROPPED_SHARE = 0.3  # of the names in excess, at each step
@@ -37,7 +36,7 @@ class Shortlist:
         self._positions, self._sizes, self._deadline = positions, sizes, time.monotonic() + seconds
         self._most, self._least = int(min(positions.most_names, len(sizes))), positions.least
         self._objective = problem.objective.expr
-        rules = [c for c in problem.constraints if not any(map(is_discrete, c.variables()))]
+        rules = list(filter(is_continuous, problem.constraints))
         self._limits = [rule for rule in rules if is_cvar_limit(rule)]
         self._rules = [rule for rule in rules if not is_cvar_limit(rule)]
         self._restart: Restart | None = None

@@ -57,8 +57,7 @@ class BacktestJob(Trades, RunsThroughTime):
             self.index,
             **self.mandate,
             **self.period,
-            **self.pick("schedule", "drift", "cash", "lot", "min_trade", "on_infeasible"),
-            **self.pick("delist_after", "recovery", "tie_break", "compare_ties", "frontier"),
+            **self.pick("schedule", "drift", "cash", "lot", "on_infeasible"),
+            **self.pick("delist_after", "recovery", "compare_ties", "frontier"),
             **self.pick("total_return", "reinvest_dividends", "interest"),
-            **self.pick("cover_cash", "contract_size"),
         )

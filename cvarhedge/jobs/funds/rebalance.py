@@ -63,21 +63,18 @@ class RebalanceJob(Trades):
             fills=data.read_fills(self.fills, **self.side_reading) if self.fills else None,
             quotes=self.read_closes(),
             **self.mandate,
-            **self.pick("lot", "min_trade", "do_not_trade", "as_of", "tie_break", "on_infeasible"),
+            **self.pick("lot", "do_not_trade", "as_of", "on_infeasible"),
             **self.pick("holdings_date", "fund_value", "accept_jumps"),
-            **self.pick("cover_cash", "contract_size"),
         )
         return replace(orders, _cash_source=said)
 
     def _cash(self, in_file: float | None) -> tuple[float, str]:
         """The cash to place, and where it came from if the holdings file had a say."""
-        if self.file_cash and in_file is None:
-            raise DataError("file_cash was asked for, but the holdings have no cash in them.")
-        if self.file_cash and in_file is not None:
-            return (
-                self.cash + in_file,
-                f"{in_file:,.2f} from the holdings file and {self.cash:,.2f} given",
-            )
+        if self.file_cash:
+            if in_file is None:
+                raise DataError("file_cash was asked for, but the holdings have no cash in them.")
+            said = f"{in_file:,.2f} from the holdings file and {self.cash:,.2f} given"
+            return self.cash + in_file, said
         if not in_file:
             return self.cash, ""
         if in_file != self.cash:
@@ -85,7 +82,5 @@ class RebalanceJob(Trades):
                 f"The holdings file has cash of {in_file:,.2f}, which was not used: the orders "
                 f"rest on --cash {self.cash:,.2f}. --file-cash adds the two."
             )
-        return (
-            self.cash,
-            f"{self.cash:,.2f} given; the holdings file's {in_file:,.2f} was not added",
-        )
+        said = f"{self.cash:,.2f} given; the holdings file's {in_file:,.2f} was not added"
+        return self.cash, said

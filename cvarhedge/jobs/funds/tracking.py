@@ -18,6 +18,8 @@ from cvarhedge.jobs.optimising import Bounds, HasTerms, Solves
 if TYPE_CHECKING:
     import pandas as pd
 
+    from cvarhedge.data import options
+
 
 _CACHE_ROOTS = ("CVARHEDGE_CACHE_HOME", "XDG_CACHE_HOME", "LOCALAPPDATA")
 
@@ -66,15 +68,7 @@ class Tracks(HasTerms):
 
     def read_closes(self) -> pd.DataFrame | None:
         """Adjusted closes suit the fit, but shares are worth their traded prices."""
-        from cvarhedge import data
-
-        if self.price_field:
-            return None
-        options: Any = self.reading | {"price_field": "close"}
-        with warnings.catch_warnings(), suppress(DataError):  # a file with one kind of price
-            warnings.simplefilter("ignore", DataWarning)  # given on the first reading
-            return data.read_prices(self.prices, **options)
-        return None
+        return None if self.price_field else read_field("close", self.prices, self.reading)
 
 
 class TracksMembers(Tracks, Solves):
@@ -108,6 +102,17 @@ class RunsThroughTime(Job):
     def period(self) -> dict[str, Any]:
         """The span and the checkpoint, as keywords for the library."""
         return self.pick("start", "end") | {"checkpoint": self.checkpoint or _cache_folder()}
+
+
+def read_field(name: str, source: options.Source, reading: dict[str, Any]) -> pd.DataFrame | None:
+    """One of the fields that a file has for each ticker; None if it has no such field."""
+    from cvarhedge import data
+
+    keywords: dict[str, Any] = reading | {"price_field": name}
+    with warnings.catch_warnings(), suppress(DataError):
+        warnings.simplefilter("ignore", DataWarning)  # they were given when the prices were read
+        return data.read_prices(source, **keywords)
+    return None
 
 
 def _cache_folder() -> Path | None:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from pydantic import Field
 
-from cvarhedge.errors import DataError, DataWarning, warn
+from cvarhedge.errors import DataError, warn
 from cvarhedge.jobs.base import Sources
-from cvarhedge.jobs.funds.tracking import TracksMembers
+from cvarhedge.jobs.funds.tracking import TracksMembers, read_field
 from cvarhedge.jobs.funds.weights import TakesWeights
 from cvarhedge.jobs.optimising import PerName
 
@@ -59,6 +57,10 @@ class Trades(TakesWeights, TracksMembers):
         None, gt=0, description="Cover it in whole futures, each worth this much a point."
     )
 
+    @property
+    def mandate(self) -> dict[str, Any]:
+        return super().mandate | self.pick("min_trade", "tie_break", "cover_cash", "contract_size")
+
     def terms(self) -> list[Term]:
         from cvarhedge.models import Commission, MarketImpact, TransactionCost, VolumeLimit
 
@@ -87,12 +89,9 @@ class Trades(TakesWeights, TracksMembers):
     def _volumes(self) -> pd.DataFrame:
         from cvarhedge import data
 
-        options: dict[str, Any] = self.side_reading if self.volumes else self.reading
-        named = dict(options)
-        named["price_field"] = "volume"
-        with warnings.catch_warnings(), suppress(DataError):  # a table of nothing else
-            warnings.simplefilter("ignore", DataWarning)  # which speak of prices
-            return data.read_prices(self.volumes or self.prices, **named)
+        options = self.side_reading if self.volumes else self.reading
+        if (found := read_field("volume", self.volumes or self.prices, options)) is not None:
+            return found
         if not self.volumes:
             raise DataError("The prices come without volumes: give volumes.")
-        return data.read_prices(self.volumes, **options)
+        return data.read_prices(self.volumes, **options)  # a table of nothing else

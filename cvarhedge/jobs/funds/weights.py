@@ -106,9 +106,8 @@ class TakesWeights(Tracks):
                 prices = data.read_prices(source, **traded)
             prices = data.read_prices(source, **self.reading) if prices is None else prices
         adjusted = prices.copy()
-        for split in actions[
-            (actions.action == "split") & actions.ticker.isin(prices)
-        ].itertuples():
+        splits = actions[(actions.action == "split") & actions.ticker.isin(prices)]
+        for split in splits.itertuples():
             adjusted.loc[adjusted.index < split.date, split.ticker] /= split.value
         days = data.checked_prices(adjusted, columns=columns, as_of=as_of, window=window).index
         return prices.loc[days]

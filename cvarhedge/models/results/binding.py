@@ -11,7 +11,7 @@ from cvxpy.constraints import Equality, Inequality
 
 from cvarhedge.display import Table
 from cvarhedge.engine.checking.feasibility import describe
-from cvarhedge.engine.reading.canonical import is_discrete
+from cvarhedge.models.portfolio import is_continuous
 
 _TIGHT = 1e-7
 _LISTED_ENTRIES = 12
@@ -29,7 +29,7 @@ def binding_limits(problem: cp.Problem, entry_labels: Mapping[int, pd.Index]) ->
     """
     rows = []
     for constraint in problem.constraints:
-        is_link = constraint.size > 1 and any(map(is_discrete, constraint.variables()))
+        is_link = constraint.size > 1 and not is_continuous(constraint)
         if is_link or not isinstance(constraint, Equality | Inequality):
             continue
         left, right = (np.broadcast_to(s.value, constraint.shape).ravel() for s in constraint.args)

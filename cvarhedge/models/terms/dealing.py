@@ -9,7 +9,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import warn_of_percent
+from cvarhedge.checks import check_amount, warn_of_percent
 from cvarhedge.data import in_order
 from cvarhedge.errors import DataError, listing
 from cvarhedge.models.labels import ByLabel, PerLabel, restricted
@@ -44,7 +44,8 @@ class Commission(Term):
     minimum: float = 0.0
 
     def __post_init__(self) -> None:
-        _check(rate=self.rate, per_share=self.per_share, minimum=self.minimum)
+        for name in ("rate", "per_share", "minimum"):
+            check_amount(name, getattr(self, name))
         if self.rate >= _DOUBTFUL_RATE:
             warn_of_percent("A commission", self.rate)
 
@@ -79,7 +80,7 @@ class MarketImpact(Term):
     strength: float = 1.0
 
     def __post_init__(self) -> None:
-        _check(strength=self.strength)
+        check_amount("strength", self.strength)
 
     def cost(self, positions: Portfolio) -> cp.Expression:
         # In units of a usual position, as the power of a small number is lost on a solver.
@@ -118,7 +119,7 @@ class VolumeLimit(Term):
     spares_first_purchase = True
 
     def __post_init__(self) -> None:
-        _check(share=self.share)
+        check_amount("share", self.share)
         if self.share > 1:
             warn_of_percent("A share of the volume", self.share)
 
@@ -147,18 +148,12 @@ class ManagementFee(Term):
     rate: float
 
     def __post_init__(self) -> None:
-        _check(rate=self.rate)
+        check_amount("rate", self.rate)
         if self.rate >= _DOUBTFUL_RATE:
             warn_of_percent("A management fee", self.rate)
 
     def upkeep(self, positions: Portfolio) -> float:
         return self.rate
-
-
-def _check(**amounts: float) -> None:
-    for name, amount in amounts.items():
-        if not isinstance(amount, int | float | np.number) or not 0 <= amount < np.inf:
-            raise DataError(f"{name} must be a number from 0; got {amount!r}.")
 
 
 def _money(positions: Portfolio, term: Term) -> tuple[Array, float]:

@@ -16,8 +16,7 @@ from cvxpy.constraints import Inequality
 
 from cvarhedge.engine import solve
 from cvarhedge.engine.diagnosis.conflicts import is_infeasible
-from cvarhedge.engine.reading.canonical import is_discrete
-from cvarhedge.models.portfolio import Portfolio
+from cvarhedge.models.portfolio import Portfolio, is_continuous
 from cvarhedge.models.terms import Term, WithinBounds
 from cvarhedge.models.tracking.fund import Fund, Mask
 from cvarhedge.risk import Array
@@ -52,6 +51,11 @@ class _Loosened(Term):
 
     def cost(self, positions: Portfolio) -> cp.Expression | float:
         return self.term.cost(positions)
+
+    def charge(
+        self, positions: Portfolio, trades: Array | cp.Expression
+    ) -> Array | cp.Expression | float:
+        return self.term.charge(positions, trades)
 
     def constraints(self, positions: Portfolio) -> list[cp.Constraint]:
         rules = list(self.term.constraints(positions))
@@ -98,11 +102,7 @@ def _rules(fund: Fund, terms: Sequence[Term]) -> list[dict[int, cp.Constraint]]:
     for term in terms:
         term.prepare(fund)
     return [
-        {
-            at: rule
-            for at, rule in enumerate(term.constraints(fund))
-            if not any(map(is_discrete, rule.variables()))
-        }
+        {at: rule for at, rule in enumerate(term.constraints(fund)) if is_continuous(rule)}
         for term in terms
     ]
 

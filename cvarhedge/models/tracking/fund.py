@@ -121,6 +121,11 @@ class Fund(Portfolio):
         is_invested = self.idle == 0 and not self.reserve and not self.lots.any()
         return None if is_invested else 1 - self.paid - cp.sum(self.amounts)
 
+    @property
+    def neutral(self) -> Array:
+        """The weights that match the index's, beside any futures."""
+        return self.index_weights * (1 - self.is_covered * self.spare)
+
     @cached_property
     def active(self) -> cp.Expression:
         """The weights less the index's. Futures stand in for their part of it."""

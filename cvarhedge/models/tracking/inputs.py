@@ -76,11 +76,15 @@ def aligned(stocks: pd.DataFrame, index: pd.Series) -> tuple[pd.DataFrame, pd.Se
     return stocks, index
 
 
+def shares_held(given: PerLabel, tickers: pd.Index) -> Array:
+    """Of each ticker, none negative."""
+    return check_amounts(per_label(given, tickers, "holdings", 0.0), tickers, "holdings", 0.0)
+
+
 def weights_of(shares: PerLabel, prices: pd.Series) -> pd.Series:
     """Shares by ticker as weights at these prices."""
-    counts = per_label(shares, prices.index, "holdings", 0.0)
-    held = check_amounts(counts, prices.index, "holdings", 0.0) > 0
-    money = prices[held] * counts[held]
+    counts = shares_held(shares, prices.index)
+    money = (prices * counts)[counts > 0]
     if len(unpriced := money.index[~(money > 0)]):
         raise DataError(f"There is no price for {listing(unpriced, 100)}, which the fund holds.")
     return money / money.sum()

@@ -31,8 +31,7 @@ class Limits:
         fund, missed = self.fund, {}
         for name, rules in self.rules.items():
             fund.place(self._weights)
-            known = {fund.amounts.id, *(side.id for side in fund.sides or () if side is not None)}
-            if any(variable.id not in known for rule in rules for variable in rule.variables()):
+            if not all(map(fund.is_placed, rules)):
                 if is_infeasible([*rules, cp.abs(fund.amounts - self._weights) <= tolerance]):
                     missed[name] = ""
                 continue

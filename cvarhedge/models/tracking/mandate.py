@@ -11,7 +11,7 @@ from typing import Any, Literal, Self, TypeAlias, get_args
 import cvxpy as cp
 import numpy as np
 
-from cvarhedge.checks import check_choice, check_count, warn_of_percent
+from cvarhedge.checks import check_amount, check_choice, check_count, warn_of_percent
 from cvarhedge.engine import Solution
 from cvarhedge.errors import DataError, SolverError
 from cvarhedge.models.labels import Bounds
@@ -22,7 +22,6 @@ from cvarhedge.models.tracking.formula import Invested, Level, ShortfallLimit, T
 from cvarhedge.models.tracking.fund import Fund
 from cvarhedge.models.tracking.inputs import FEWEST_DAYS
 from cvarhedge.models.tracking.risk.active import ActiveRisk
-from cvarhedge.models.tracking.risk.benchmark import SCENARIO_MODELS
 from cvarhedge.models.tracking.risk.factors import RiskModel
 from cvarhedge.models.tracking.sampling.choosing import Sampling
 from cvarhedge.risk import check_beta
@@ -111,18 +110,15 @@ class TrackerMandate(Mandate):
         if given["knows_weights"] and given["is_limit_usual"]:
             given["cvar_limit"] = None
         if isinstance(given.get("scenarios"), str):
-            given["scenario_model"] = check_choice(
-                "scenarios", given.pop("scenarios"), SCENARIO_MODELS
-            )
+            name = given.pop("scenarios")
+            given["scenario_model"] = check_choice("scenarios", name, get_args(ScenarioModelName))
         given["beta"] = check_beta(given["beta"])
         mandate = cls(**given)
         check_count("window", mandate.window, FEWEST_DAYS)
-        if not 0 <= mandate.tie_break < np.inf:
-            raise DataError(f"tie_break must be a number from 0; got {mandate.tie_break}.")
-        if not 0 <= (aversion := mandate.turnover_aversion) < np.inf:
-            raise DataError(f"turnover_aversion must be a number from 0; got {aversion}.")
+        check_amount("tie_break", mandate.tie_break)
+        check_amount("turnover_aversion", mandate.turnover_aversion)
         needing_weights = {
-            "turnover_aversion": aversion != 1,
+            "turnover_aversion": mandate.turnover_aversion != 1,
             "risk_model": mandate.risk_model is not None,
             f"scenarios {mandate.scenario_model!r}": mandate.scenario_model != "historical",
         }

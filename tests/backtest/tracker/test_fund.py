@@ -178,6 +178,7 @@ def test_an_interrupted_backtest_resumes(tmp_path, monkeypatch):
     [
         ({"schedule": "daily"}, "schedule is one of"),
         ({"cash": 0}, "cash must be"),
+        ({"min_trade": "500"}, "min_trade must be a number from 0; got '500'"),
         ({"lot": 0.5}, "whole number of shares"),
         ({"recovery": 60}, "from 0 to 1"),
         ({"window": 99}, "Too little history"),

@@ -42,6 +42,16 @@ def test_every_window_matches_a_fresh_fit_measured_by_hand(study):
         assert found[list(expected)].to_dict() == pytest.approx(expected, rel=1e-6)
 
 
+def test_a_studys_turnover_and_last_path_count_its_cash():
+    asked = {"window": 100, "horizon": 20, "step": 6, "cvar_limit": None}
+    study = ch.study(STOCKS, INDEX, terms=[ch.CashBuffer(0.2)], workers=1, **asked)
+    (first, old), (second, new) = study.weights.iterrows()
+    money = old * STOCKS.loc[second] / STOCKS.loc[first]
+    traded = (new - money / (money.sum() + 0.2)).abs().sum()
+    assert study.windows.turnover[second] == pytest.approx(traded)
+    assert study._last.tracker[second] == pytest.approx(1)
+
+
 def test_the_tests_match_scipy_and_statsmodels(study):
     found, rows = study.tests, study.windows
     plain = stats.ttest_1samp(rows.market_ratio, 1, alternative="greater")

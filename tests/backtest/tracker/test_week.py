@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.backtest.tracker.resuming import checkpoint_at
+from cvarhedge.models.tracking.history import History
 from tests.backtest.tracker.test_whole_fund import INDEX, NAMES, PRICES, REPLICA, STOCKS
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvarhedge.errors.CvarHedgeWarning")
@@ -27,6 +29,14 @@ def test_a_share_class_is_one_stock_however_it_is_written():
     assert (len(week.orders), week.holdings["BRK-B"]) == (0, REPLICA["A"])
 
 
+def test_a_list_of_members_may_write_a_share_class_its_own_way():
+    names = {"A": "BRK-B"}
+    members = pd.DataFrame({"date": DAYS[0], "ticker": ["BRK.B", *NAMES[1:]]})
+    asked = {"holdings": REPLICA.rename(names), "window": 80, "membership": members}
+    with pytest.warns(ch.DataWarning, match="Took BRK.B for BRK-B"):
+        assert ch.rebalance(STOCKS.rename(columns=names), INDEX, **asked).orders.empty
+
+
 def test_two_members_are_not_taken_for_one_share_class():
     weights = WEIGHTS.rename({"A": "HEIA", "B": "HEI.A"})
     with pytest.warns(ch.DataWarning, match="without a price.*HEI.A"):
@@ -46,6 +56,37 @@ def test_a_fraction_of_a_share_is_paid_in_cash():
     assert (fund.holdings % 1 == 0).all(axis=None)
     part = fund.holdings["A"][DAYS[69]] * np.pi % 1
     assert fund.daily.proceeds.sum() == pytest.approx(part * stocks["A"].iloc[70])
+
+
+def test_an_open_order_stays_whole_through_a_split():
+    stocks, actions = split(76, A=np.pi)
+    known = {"index_weights": FIRST, "actions": actions, "schedule": "monthly"}
+    fund = ch.backtest_tracker(stocks, None, start=DAYS[75], lot=1, **known)
+    assert fund.holdings["A"].iloc[-1] > 0
+    assert (fund.holdings % 1 == 0).all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("holdings", "cash", "ticker", "cause"),
+    [
+        (pd.Series([5, 7], ["A", "A"]), 0, "A", "repeat: A"),
+        ({"A": 5, "B": np.nan}, 0, "A", "not a number for B"),
+        ({"A": 5}, np.nan, "A", "cash must be"),
+        ({"A": 5}, 0, None, "lacks its ticker"),
+    ],
+)
+def test_fills_lose_no_shares_or_money_to_bad_input(holdings, cash, ticker, cause):
+    fills = pd.DataFrame({"ticker": [ticker], "shares": 2, "price": 1.0})
+    with pytest.raises(ch.DataError, match=cause):
+        ch.apply_fills(holdings, cash, fills)
+
+
+def test_a_checkpoint_knows_the_sectors(tmp_path):
+    def fingerprint(sectors):
+        weights = pd.DataFrame({"ticker": NAMES, "weight": 1, "sector": list(sectors)})
+        return checkpoint_at(tmp_path, History(STOCKS, None, weights=weights)).fingerprint
+
+    assert fingerprint("xxxxyyyy") == fingerprint("xxxxyyyy") != fingerprint("xxxyyyyy")
 
 
 def test_holdings_from_before_a_large_reverse_split_stop_the_orders():

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.tracker.dealing.position import Position
+from cvarhedge.engine import Solution
 from cvarhedge.errors import DataError, InfeasibleError, listing
 from cvarhedge.models.labels import per_label_bounds
 from cvarhedge.models.terms import Term
@@ -105,6 +106,15 @@ class Plan:
         """The cash that the fund means to keep."""
         return self.fit.fund.reserve * self.whole.position.value if self.fit else 0.0
 
+    @property
+    def relaxed(self) -> float | None:
+        """The CVaR limit used, where the mandate's own could not be met."""
+        return self.fit.relaxed if self.fit else None
+
+    @property
+    def solution(self) -> Solution | None:
+        return self.fit.tracker.solution if self.fit else None
+
     def reach(self) -> tuple[Array, Array]:
         """The weights that the terms have told the rounding to stay within."""
         floor, ceiling = np.full((2, len(self.trades)), [[-np.inf], [np.inf]])
@@ -118,8 +128,8 @@ class Plan:
     ) -> Limits:
         """The mandate's limits, or those of ``terms``, after these trades and their costs."""
         whole, position, mandate = self.whole, self.whole.position, self.whole.position.mandate
-        if self.fit and self.fit.relaxed is not None:
-            mandate = replace(mandate, cvar_limit=self.fit.relaxed)
+        if self.relaxed is not None:
+            mandate = replace(mandate, cvar_limit=self.relaxed)
         paid = 0.0 if trades is self.trades else position.costs(trades).sum() / position.value
         lower, upper = (bound[whole.inside] for bound in bounds or whole.bounds)
         weights = (position.held + trades)[whole.inside] / position.value

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cvarhedge.checks import DECIMAL_TIE
+from cvarhedge.checks import DECIMAL_TIE, check_amount
 from cvarhedge.errors import DataError
 from cvarhedge.models.labels import PerLabel, per_label, restricted
 from cvarhedge.models.portfolio import Portfolio
@@ -35,8 +35,7 @@ class Dealing:
         tickers = history.tickers
         if contract_size is not None and not (history.has_index and 0 < contract_size < np.inf):
             raise DataError("contract_size is a positive number, and needs the index's prices.")
-        if not 0 <= min_trade < np.inf:
-            raise DataError(f"min_trade must be an amount of money from 0; got {min_trade}.")
+        check_amount("min_trade", min_trade)
         if lot is None:
             return cls(None, min_trade, contract_size)
         lot = restricted(lot, tickers)
@@ -108,13 +107,7 @@ class Position:
     def _whole(self) -> Portfolio:
         value = self.value if self.value > 0 else float(self.held.sum()) or 1.0
         day = self.history.dates[self.row]
-        return Portfolio(
-            self.history.tickers,
-            holdings=self.held / value,
-            value=value,
-            prices=self.prices,
-            date=day,
-        )
+        return self.history.all_stocks.held_on(day, self.held / value, self.prices, value)
 
 
 def cover(cash: float, contract: float | None) -> float:

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal, get_args
 
-import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.ledger import Ledger
@@ -19,7 +18,7 @@ from cvarhedge.backtest.tracker.running.events import CorporateActions, Treasury
 from cvarhedge.backtest.tracker.running.policy import Routine, Schedule, Tracking
 from cvarhedge.backtest.tracker.running.result import TrackerBacktest
 from cvarhedge.backtest.walk import walk
-from cvarhedge.checks import check_choice, check_count
+from cvarhedge.checks import check_amount, check_choice, check_count
 from cvarhedge.data import in_order
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, InfeasibleError, listing, warn
@@ -123,14 +122,13 @@ def backtest_tracker(
     check_choice("schedule", schedule, get_args(Schedule))
     check_choice("on_infeasible", on_infeasible, ("relax", "hold"))
     check_count("delist_after", delist_after, 1)
-    for name, amount in (("cash", cash), ("drift", drift)):
-        if not 0 < amount < np.inf:
-            raise DataError(f"{name} must be a positive number; got {amount}.")
+    check_amount("cash", cash, positive=True)
+    check_amount("drift", drift, positive=True)
     if not 0 <= recovery <= 1:
         raise DataError(f"recovery is a share of the last price, from 0 to 1; got {recovery}.")
     if scenarios is not None and not isinstance(scenarios, str):
         raise DataError('A backtest makes its own scenarios: name "historical", "ewma" or "garch".')
-    mandate = TrackerMandate.of(locals())
+    mandate = TrackerMandate.of(keywords)
     knob = "turnover_aversion" if mandate.knows_weights else "tie_break"
     others = {price: TrackerMandate.of(keywords | {knob: price}) for price in frontier}
     if index_weights is not None and (index_weights := weight_rows(index_weights)).date.hasnans:
@@ -147,7 +145,7 @@ def backtest_tracker(
     yardstick = Yardstick.of(history, total_return, rows)
     treasury = Treasury(
         interest_by_row(interest, history, rows.start),
-        yardstick.total_returns if cover_cash or contract_size else None,
+        yardstick.total_returns if mandate.cover_cash else None,
         None if contract_size is None else contract_size * history.index.to_numpy(),
     )
     run = _Run(history, dealing, routine, yardstick, treasury)
@@ -155,7 +153,7 @@ def backtest_tracker(
     for doubt in result._doubts:
         warn(doubt)
     # One file holds one run, so only a folder can keep the others as well.
-    folder = checkpoint if checkpoint and Path(checkpoint).is_dir() else None
+    folder = checkpoint if checkpoint and Path(checkpoint).expanduser().is_dir() else None
     if compare_ties:
         other = run(replace(mandate, tie_break=0.0), folder)
         result = replace(result, turnover_without_tie_break=other.turnover)

@@ -70,11 +70,9 @@ class Tracking:
         except (InfeasibleError, SolverError) as error:
             return Decision(None, [("held", str(error))])
         events = []
-        if plan.fit and plan.fit.relaxed is not None:
-            events.append(("relaxed", f"The CVaR limit was relaxed to {plan.fit.relaxed:.6g}."))
-        events += [
-            ("not optimal", doubt) for doubt in doubts(plan.fit and plan.fit.tracker.solution)
-        ]
+        if plan.relaxed is not None:
+            events.append(("relaxed", f"The CVaR limit was relaxed to {plan.relaxed:.6g}."))
+        events += [("not optimal", doubt) for doubt in doubts(plan.solution)]
         trades, is_whole = orders * position.prices, self._dealing.lots is not None
         as_planned = not (is_whole or self._dealing.min_trade)
         missed = plan.missed(plan.trades if as_planned else trades, EXACTLY if is_whole else NEARLY)

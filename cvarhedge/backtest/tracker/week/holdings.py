@@ -8,13 +8,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import check_date
+from cvarhedge.checks import check_amount, check_date
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing, suggest, warn
-from cvarhedge.models.labels import ByLabel, check_amounts, per_label, refuse_unknown
+from cvarhedge.models.labels import ByLabel, per_label, refuse_unknown
 from cvarhedge.models.tracking.fund import Mask
 from cvarhedge.models.tracking.history import Day, History
-from cvarhedge.models.tracking.inputs import calendar_days
+from cvarhedge.models.tracking.inputs import calendar_days, shares_held
 from cvarhedge.risk import Array
 
 Shares: TypeAlias = ByLabel[float] | pd.Series | None
@@ -48,8 +48,10 @@ def apply_fills(holdings: Shares, cash: float, fills: pd.DataFrame) -> Book:
     >>> holdings.to_dict(), cash
     ({'A': 60.0}, 99.0)
     """
-    fills = _checked(fills)
-    after = pd.Series(holdings, dtype=float).add(fills.groupby("ticker").shares.sum(), fill_value=0)
+    _check_cash(cash)
+    fills, held = _checked(fills), _listed(holdings)
+    before = pd.Series(per_label(held, held.index.unique(), "holdings", 0.0), held.index)
+    after = before.add(fills.groupby("ticker").shares.sum(), fill_value=0)
     _refuse_short(after)
     after = after[after > _LAST_DIGITS].rename("shares").rename_axis("ticker")
     return Book(after, float(cash - _spent(fills)))
@@ -64,8 +66,7 @@ def brought_up_to_date(
     fills: pd.DataFrame | None,
 ) -> tuple[Array, float, list[str]]:
     """Shares and cash after the actions and fills from ``since`` to ``row``, and what was done."""
-    if not np.isfinite(cash):
-        raise DataError(f"cash must be a finite amount of money; got {cash}.")
+    _check_cash(cash)
     shares, actions, done = _shares(history, holdings), history.actions, []
     since = since or getattr(holdings, "attrs", {}).get("date")
     first = None if since is None else history.days_up_to(since, "holdings_date")
@@ -136,8 +137,7 @@ def check_value(stocks: float, cash: float, stated: float | None) -> None:
     """Stop if the holdings and the cash are not worth what the manager says."""
     if stated is None:
         return
-    if not 0 < stated < np.inf:
-        raise DataError(f"fund_value must be a positive amount of money; got {stated}.")
+    check_amount("fund_value", stated, positive=True)
     if abs(off := (stocks + cash) / stated - 1) > _VALUE_TOLERANCE:
         raise DataError(
             f"No orders were made: stocks of {stocks:,.2f} and cash of {cash:,.2f} come to "
@@ -147,11 +147,19 @@ def check_value(stocks: float, cash: float, stated: float | None) -> None:
         )
 
 
-def _shares(history: History, holdings: Shares) -> Array:
-    tickers = history.tickers
+def _check_cash(cash: float) -> None:
+    if not np.isfinite(cash):
+        raise DataError(f"cash must be a finite amount of money; got {cash}.")
+
+
+def _listed(holdings: Shares) -> pd.Series:
     if not isinstance(holdings, Mapping | pd.Series | None):
         raise DataError("holdings must be shares by ticker: a dict or a Series.")
-    given = pd.Series(holdings, dtype=object)
+    return pd.Series(holdings, dtype=object)
+
+
+def _shares(history: History, holdings: Shares) -> Array:
+    tickers, given = history.tickers, _listed(holdings)
     given.index = pd.Index(history.actions.aliases.of(given.index.to_series()))
     given = given[given != 0]
     if unknown := [name for name in given.index if name not in tickers]:
@@ -160,7 +168,7 @@ def _shares(history: History, holdings: Shares) -> Array:
         raise DataError(
             f"There are no prices for {listing(unknown, 100)}, which the fund holds.{hint}"
         )
-    return check_amounts(per_label(given, tickers, "holdings", 0.0), tickers, "holdings", 0.0)
+    return shares_held(given, tickers)
 
 
 def _doubt_recent_actions(history: History, row: int, shares: Array, cash: float) -> None:
@@ -211,6 +219,8 @@ def _checked(fills: pd.DataFrame) -> pd.DataFrame:
         table = numbers.assign(ticker=table.ticker, date=calendar_days(table.date))
     except (TypeError, ValueError) as error:
         raise DataError(f"fills must hold numbers and dates: {error}") from error
+    if table.ticker.hasnans:
+        raise DataError("A fill lacks its ticker.")
     if (bad := ~np.isfinite(numbers).all(axis=1) | ~(table.price > 0)).any():
         raise DataError(f"A fill of {listing(table.ticker[bad])} lacks its shares or its price.")
     return table

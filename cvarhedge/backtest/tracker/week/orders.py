@@ -28,10 +28,7 @@ from cvarhedge.display import number
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import CvarHedgeWarning, DataError, listing, warn
 from cvarhedge.models import Term
-from cvarhedge.models.labels import (
-    Bounds,
-    PerLabel,
-)
+from cvarhedge.models.labels import Bounds, PerLabel
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.tracking.history import Day, History
 from cvarhedge.models.tracking.history.jumps import refuse_jumps
@@ -169,9 +166,9 @@ def rebalance(
         value=position.value,
         futures=futures,
         contracts=round(futures / contract_size / level) if contract_size else None,
-        relaxed_limit=plan.fit.relaxed if plan.fit else None,
+        relaxed_limit=plan.relaxed,
         missed_limits=tuple(missed),
-        solution=plan.fit.tracker.solution if plan.fit else None,
+        solution=plan.solution,
         shortfall=risk.shortfall,
         _risks=risk,
         _book=pd.DataFrame(book, history.tickers.rename("ticker")),
@@ -205,11 +202,10 @@ def _row(history: History, as_of: Day, window: int) -> int:
 def _cautions(plan: Plan, missed: dict[str, str]) -> Iterable[str]:
     position = plan.whole.position
     history, mandate, row = position.history, position.mandate, position.row
-    is_relaxed = plan.fit and plan.fit.relaxed is not None
-    if plan.fit and plan.fit.relaxed is not None:
+    if is_relaxed := plan.relaxed is not None:
         yield (
             f"The CVaR limit of {mandate.cvar_limit:g} cannot be met; it was relaxed to "
-            f"the smallest that can, {plan.fit.relaxed:.6g}."
+            f"the smallest that can, {plan.relaxed:.6g}."
         )
     if any(not (is_relaxed and name.startswith("shortfall CVaR")) for name in missed):
         yield f"After these orders the fund does not meet: {described(missed)}."

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from cvarhedge.display import number
 from cvarhedge.errors import DataError, InfeasibleError, listing, warn
 from cvarhedge.market.calendar import frequency
 from cvarhedge.models.labels import per_label_bounds
+from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.models.tracking.fund import Fund, Mask
 from cvarhedge.models.tracking.history.actions import Actions
 from cvarhedge.models.tracking.history.weights import IndexWeights, Weights, weight_rows
@@ -74,6 +75,11 @@ class History:
             self.actions.pass_on(self.members)
         seen = pd.DataFrame(np.where(self._seen, 1.0, np.nan))
         self._usable = seen.ffill(limit=MAX_FILL).notna().to_numpy()
+
+    @cached_property
+    def all_stocks(self) -> Portfolio:
+        """With nothing held."""
+        return Portfolio(self.tickers)
 
     def complete(self, row: int, window: int) -> Mask:
         """The stocks with prices throughout the window that ends on ``row``, short gaps aside."""
@@ -203,6 +209,7 @@ class History:
     def _members(self, membership: pd.DataFrame) -> Mask:
         if not isinstance(membership, pd.DataFrame) or {"date", "ticker"} - set(membership):
             raise DataError("membership must be a table with the columns date and ticker.")
+        membership = membership.assign(ticker=self.actions.aliases.of(membership.ticker))
         members, unpriced = np.zeros_like(self.traded), dict[str, None]()
         lists = {self._day(d, "membership"): t for d, t in membership.groupby("date").ticker}
         for day, tickers in sorted(lists.items()):

@@ -38,7 +38,7 @@ class ActiveRisk(Term[Fund]):
         error = np.sqrt(fund.per_year * (own * weights**2)[left_out].sum()) + _LEAST_ERROR
         units = fund.per_year / (2 * error)
         price = self.aversion * _USUAL_PRICE * error * fund.holdings.any()
-        factors, centre = np.sqrt(units) * loadings, weights * (1 - fund.is_covered * fund.spare)
+        factors, centre = np.sqrt(units) * loadings, fund.neutral
         fund.quadratic = Quadratic(factors @ centre, factors, units * own, centre, price=price)
         specific = cp.multiply(np.sqrt(units * own), fund.active)
         risk = cp.sum_squares(factors @ fund.active) + cp.sum_squares(specific)
@@ -88,8 +88,7 @@ class ActiveWeights(Term):
         fund = _knowing_weights(positions, self)
         given = restricted(self.limit, fund.universe)
         limit = fund.per_label(given, "The active weight", default=1.0, least=0.0)
-        centre = fund.index_weights * (1 - fund.is_covered * fund.spare)
-        fund.narrow(centre - limit, centre + limit)
+        fund.narrow(fund.neutral - limit, fund.neutral + limit)
         name = f"active weights within {limit[0]:g}" if np.ptp(limit) == 0 else "active weights"
         rule = (cp.abs(fund.active) <= limit).set_label(name)
         fund.entries[rule.id] = fund.labels
@@ -119,10 +118,11 @@ class ActiveGroups(Term):
         if groups is None:
             raise DataError("The index weights have no sectors: give ActiveGroups its groups.")
         own, names = groups_of(groups, fund.labels)
-        limits = Portfolio(names).per_label(self.limit, "The active limit", default=1.0, least=0.0)
+        by_group = Portfolio(names)
+        limits = by_group.per_label(self.limit, "The active limit", default=1.0, least=0.0)
         return [
             rule
-            for name, limit in zip(Portfolio(names).labels, limits, strict=True)
+            for name, limit in zip(by_group.labels, limits, strict=True)
             for rule in between(
                 (own == name).to_numpy(float) @ fund.active, -limit, limit, f"active group {name}"
             )

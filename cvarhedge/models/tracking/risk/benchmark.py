@@ -14,8 +14,6 @@ from cvarhedge.errors import FitWarning
 from cvarhedge.models.tracking.risk.factors import Factors
 from cvarhedge.risk import Array
 
-SCENARIO_MODELS = ("historical", "ewma", "garch")
-
 
 @dataclass(frozen=True, eq=False)
 class Benchmark:

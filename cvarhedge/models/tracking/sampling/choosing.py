@@ -13,6 +13,7 @@ import numpy as np
 from cvarhedge.engine.reading.canonical import is_discrete
 from cvarhedge.errors import InfeasibleError
 from cvarhedge.models.mandate import Solved
+from cvarhedge.models.portfolio import is_continuous
 from cvarhedge.models.shortlist import Shortlist
 from cvarhedge.models.tracking.fund import Fund, Mask, Quadratic
 from cvarhedge.models.tracking.sampling.names import Names
@@ -170,8 +171,8 @@ class Sampling:
         fund, problem = self._fund, self._problem
         still = np.zeros(len(chosen), bool) if still is None else still
         pinned, level = still | ~chosen, fund.holdings * chosen
-        linked = [c for c in problem.constraints if any(map(is_discrete, c.variables()))]
-        rules = [c for c in problem.constraints if not any(c is link for link in linked)]
+        linked = [rule for rule in problem.constraints if not is_continuous(rule)]
+        rules = [rule for rule in problem.constraints if is_continuous(rule)]
         if pinned.any():
             rules.append((fund.amounts[pinned] == level[pinned]).set_label(_CHOICE))
         if (sized := ~pinned & (fund.least > 0)).any():
@@ -187,8 +188,7 @@ class Sampling:
         finally:
             fund.lower, fund.upper = bounds
         fund.place(solved.amounts)
-        known = {fund.amounts.id, *(side.id for side in fund.sides or () if side is not None)}
-        checked = (c for c in linked if {variable.id for variable in c.variables()} <= known)
+        checked = filter(fund.is_placed, linked)
         return solved if all(np.max(rule.violation()) <= 1e-7 for rule in checked) else None
 
 
