@@ -1,13 +1,18 @@
 """What is suspect in a table of prices. Nothing here changes a value."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import days
 from cvarhedge.errors import listing, warn
+from cvarhedge.market.calendar import spell_rows
+
+Spell: TypeAlias = Callable[[int], str]  # a number of rows in words
+Cases: TypeAlias = Iterator[tuple[str, int, str]]  # the kind, row and detail of each finding
 
 STALE_DAYS = 10  # equal prices in a row
 JUMP = 1.43  # a day's move by this factor: past Korea's 30% limit, short of a 3-for-2 split
@@ -46,14 +51,14 @@ class Finding:
 
 def find_suspects(prices: pd.DataFrame) -> list[Finding]:
     """Check prices indexed by ascending date, and return the findings, gravest first."""
-    closed = closed_days(prices)
-    findings = [*_calendar(prices.index, closed), *_outside_range(prices)]
+    closed, days = closed_days(prices), cache(partial(spell_rows, dates=prices.index))
+    findings = [*_calendar(prices.index, closed, days), *_outside_range(prices, days)]
     names = price_columns(prices)
     trading = prices.loc[~closed, names]
     if len(trading):
         values = np.asfortranarray(trading.to_numpy(float))
         for name, column, returns in zip(names, values.T, looks_like_returns(values), strict=True):
-            for kind, row, detail in _column_findings(column, returns):
+            for kind, row, detail in _column_findings(column, returns, days):
                 findings.append(Finding(kind, str(name), trading.index[row], detail))
     return sorted(findings, key=lambda finding: list(KINDS).index(finding.kind))
 
@@ -104,7 +109,7 @@ def looks_like_returns(values: np.ndarray) -> np.ndarray:
     return net | (loose & (crossings(1) > np.maximum(15, 0.35 * counts)))
 
 
-def _calendar(dates: pd.DatetimeIndex, closed: np.ndarray) -> Iterator[Finding]:
+def _calendar(dates: pd.DatetimeIndex, closed: np.ndarray, days: Spell) -> Iterator[Finding]:
     if closed.any():
         detail = f"{days(closed.sum())} empty, or on a weekend and equal to the day before"
         yield Finding("closed days", None, dates[closed][0], detail)
@@ -115,7 +120,7 @@ def _calendar(dates: pd.DatetimeIndex, closed: np.ndarray) -> Iterator[Finding]:
             yield Finding("calendar gap", None, dates[row], f"no prices for {steps[row]} days")
 
 
-def _outside_range(prices: pd.DataFrame) -> Iterator[Finding]:
+def _outside_range(prices: pd.DataFrame, days: Spell) -> Iterator[Finding]:
     if {"high", "low", "close"} <= set(prices.columns):
         bars = prices[prices["low"] > 0]
         outside = (bars["close"] > 1.001 * bars["high"]) | (bars["close"] < 0.999 * bars["low"])
@@ -124,17 +129,14 @@ def _outside_range(prices: pd.DataFrame) -> Iterator[Finding]:
             yield Finding("high-low", "close", outside.idxmax(), detail)
 
 
-def _column_findings(column: np.ndarray, returns: bool) -> Iterator[tuple[str, int, str]]:
+def _column_findings(column: np.ndarray, returns: bool, days: Spell) -> Cases:
     rows = np.flatnonzero(~np.isnan(column))
     if not len(rows):
         yield "empty", 0, "no prices at all"
         return
     if returns:
-        yield (
-            "returns",
-            rows[0],
-            f"values swing from {min(column[rows]):g} to {max(column[rows]):g}",
-        )
+        detail = f"values swing from {min(column[rows]):g} to {max(column[rows]):g}"
+        yield "returns", rows[0], detail
         return
     if rows[0] > 0:
         yield "late listing", rows[0], f"no price on the first {days(rows[0])}"
@@ -146,25 +148,25 @@ def _column_findings(column: np.ndarray, returns: bool) -> Iterator[tuple[str, i
     if len(bad := rows[column[rows] <= 0]):
         yield "non-positive", bad[0], f"on {days(len(bad))}, first at {column[bad[0]]:g}"
     rows = rows[column[rows] > 0]
-    yield from _stale(column[rows], rows)
-    yield from _jumps(column[rows], rows)
+    yield from _stale(column[rows], rows, days)
+    yield from _jumps(column[rows], rows, days)
 
 
-def _stale(prices: np.ndarray, rows: np.ndarray) -> Iterator[tuple[str, int, str]]:
+def _stale(prices: np.ndarray, rows: np.ndarray, days: Spell) -> Cases:
     starts = np.r_[0, np.flatnonzero(np.diff(prices)) + 1]
     lengths = np.diff(np.r_[starts, len(prices)])
     if lengths.max() >= STALE_DAYS:
         start = starts[lengths.argmax()]
-        yield "stale", rows[start], f"unchanged at {prices[start]:g} for {lengths.max():,} days"
+        yield "stale", rows[start], f"unchanged at {prices[start]:g} for {days(lengths.max())}"
 
 
-def _jumps(prices: np.ndarray, rows: np.ndarray) -> Iterator[tuple[str, int, str]]:
+def _jumps(prices: np.ndarray, rows: np.ndarray, days: Spell) -> Cases:
     moves = np.diff(np.log(prices))
     jumps = np.flatnonzero(np.abs(moves) > np.log(JUMP))
     for jump in jumps:
         move, nearby = moves[jump], jumps[np.abs(jumps - jump) <= _REVERSAL_DAYS]
         if (np.abs(moves[nearby] + move) < 0.2 * abs(move)).any():
-            kind, remark = "split", f", with an opposite jump within {_REVERSAL_DAYS} days"
+            kind, remark = "split", f", with an opposite jump within {days(_REVERSAL_DAYS)}"
         else:
             kind, remark = _lone_jump(move)
         detail = f"{prices[jump]:g} to {prices[jump + 1]:g} ({np.expm1(move):+.0%}){remark}"

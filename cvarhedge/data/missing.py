@@ -6,10 +6,11 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from cvarhedge.checks import check_date, day_text, days
+from cvarhedge.checks import check_date, day_text
 from cvarhedge.data.checks import CALENDAR_GAP, closed_days, looks_like_returns, warn_of_suspects
 from cvarhedge.data.ordering import in_order, in_order_as_labelled
 from cvarhedge.errors import DataError, listing, suggest, warn
+from cvarhedge.market.calendar import spell_rows
 
 MAX_FILL = 5  # trading days for which a price may be carried forward
 
@@ -43,8 +44,9 @@ def price_window(
     trading = history[~closed] if closed.any() else history
     window = len(trading) if window is None else window
     if not 0 < window <= len(trading):
+        wanted, held = (spell_rows(count, history.index) for count in (window, len(trading)))
         raise DataError(
-            f"window is {window:,} days, but there are {len(trading):,} days of prices "
+            f"window is {wanted}, but there are {held} of prices "
             f"up to {day_text(history.index[-1])}."
         )
     recent = trading.iloc[-(window + MAX_FILL) :]
@@ -57,12 +59,12 @@ def price_window(
     }
     for name in required:
         if name in reasons:
-            raise DataError(f"{name} is needed on every day of the window, but {reasons[name]}.")
+            raise DataError(f"{name} is needed throughout the window, but {reasons[name]}.")
     if not complete.any():
         raise DataError(f"No column has prices throughout the window: {_explained(reasons)}.")
 
     span = f"{day_text(filled.index[0])} to {day_text(filled.index[-1])}"
-    _report_closed(history.index[closed & (history.index > filled.index[0])])
+    _report_closed(history.index, closed & (history.index > filled.index[0]))
     if reasons:
         warn(f"Left out of {span}, {len(reasons)} of {len(complete)}: {_explained(reasons)}.")
     holes = observed.iloc[-window:].loc[:, complete].isna().sum()
@@ -89,14 +91,15 @@ def price_column(prices: pd.DataFrame, column: str | None = None) -> pd.Series:
         raise DataError(f"{column} has no positive price.")
     if not usable.all():
         dates = listing(map(day_text, series.index[~usable]), 3)
-        warn(f"Left out {days((~usable).sum())} without a positive price of {column}: {dates}.")
+        count = spell_rows((~usable).sum(), series.index)
+        warn(f"Left out {count} without a positive price of {column}: {dates}.")
     return series[usable]
 
 
 def trading_days(prices: pd.DataFrame) -> pd.DataFrame:
     """Leave out, with a warning, the rows of days when nothing traded."""
     closed = closed_days(prices)
-    _report_closed(prices.index[closed])
+    _report_closed(prices.index, closed)
     return prices[~closed] if closed.any() else prices
 
 
@@ -121,7 +124,7 @@ def checked_prices(
         span = prices.index.slice_indexer(
             used.index[0] if window else None, as_of and used.index[-1]
         )
-        _report_closed(prices.index[span][closed[span]])
+        _report_closed(prices.index[span], closed[span])
         warn_of_suspects(used)
     return trading
 
@@ -172,7 +175,8 @@ def _why_incomplete(history: pd.Series, filled: pd.Series) -> str:
         return f"its first price is on {day_text(priced[0])}"
     if hole > priced[-1]:
         return f"its last price is on {day_text(priced[-1])}"
-    return f"it has a gap of over {MAX_FILL} days after {day_text(priced[priced < hole][-1])}"
+    longest = spell_rows(MAX_FILL, history.index)
+    return f"it has a gap of over {longest} after {day_text(priced[priced < hole][-1])}"
 
 
 def _explained(reasons: dict[str, str]) -> str:
@@ -183,8 +187,7 @@ def _explained(reasons: dict[str, str]) -> str:
     )
 
 
-def _report_closed(dates: pd.Index) -> None:
-    if len(dates):
-        warn(
-            f"Left out {days(len(dates))} when nothing traded: {listing(map(day_text, dates), 3)}."
-        )
+def _report_closed(dates: pd.Index, closed: np.ndarray) -> None:
+    if closed.any():
+        shown = listing(map(day_text, dates[closed]), 3)
+        warn(f"Left out {spell_rows(closed.sum(), dates)} when nothing traded: {shown}.")

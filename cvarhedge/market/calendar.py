@@ -7,6 +7,7 @@ turns either into the other.
 from __future__ import annotations
 
 import datetime
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -135,6 +136,13 @@ def frequency(dates: pd.Index) -> Frequency:
         if abs(gap * per_year / DAYS_A_YEAR - 1) < 0.15 and not (per_year == 52 and gap != 7):
             return Frequency(name, per_year)
     return Frequency(f"about {gap:g} days apart", max(round(DAYS_A_YEAR / gaps.mean()), 1))
+
+
+def spell_rows(count: int, dates: pd.Index) -> str:
+    """So many rows of a history, for a message: as days only where each row is one."""
+    with warnings.catch_warnings(action="ignore"):  # of mixed spacing, which is not the subject
+        unit = "day" if frequency(dates).daily else "row"
+    return f"{count:,} {unit}{'s' * int(count != 1)}"
 
 
 def frequency_in(recipe: Mapping[str, object]) -> Frequency:

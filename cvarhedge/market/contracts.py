@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr
 
+from cvarhedge.errors import DataError
 from cvarhedge.market.black import bell, black, distance
 from cvarhedge.market.calendar import DAYS_A_YEAR, MONTH
 from cvarhedge.market.panel import Panel
 from cvarhedge.risk import Array
 
 TERMS = ["expiry", "root", "type", "strike"]
+_FARTHEST = 200  # times the forward; a strike beyond that is in another unit
 _FOR_BLACK = ["forward", "strike", "discount", "volatility", "years"]
 _OF_SERIES = ["years", "forward", "discount", "deviation"]
 _OF_ROWS = ["volatility", "mark", "bid", "ask", "volume", "open_interest", "multiplier", "adjusted"]
@@ -71,6 +73,12 @@ def priced(
     for time in np.unique(years[~quoted & ~over]):
         at = np.flatnonzero(~quoted & ~over & (years == time))
         _from_surface(panel, day, float(time), at, sign, strike, found)
+    if (far := (rows < 0) & ~over & (strike > _FARTHEST * found["forward"])).any():
+        raise DataError(
+            f"The strike {strike[far][0]:,.10g} is not listed, and the forward is "
+            f"{found['forward'][far][0]:,.6g}. If the strikes are written times 1,000, divide "
+            "them, or read their column as 'strike_x1000' with read_as= (--read-as)."
+        )
     found["mark"] = np.where(sign, found["mark"], found["forward"])
     roots = np.where(rows >= 0, panel.rows["root"].array[rows], contracts["root"].array)
     return _extended(contracts, found | {"root": roots, "quoted": quoted | over})

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cvarhedge.checks import check_choice
 from cvarhedge.errors import DataError, FitWarning, listing, warn
+from cvarhedge.market.calendar import spell_rows
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.dependence import worth
 from cvarhedge.scenarios.request import age_weights
@@ -36,8 +37,9 @@ def estimate_covariance(history: pd.DataFrame, method: str | None, decay: float 
     if method == "ewma":
         weights = age_weights(days, DAILY_DECAY if decay is None else decay)
     if assets >= (effective := round(worth(weights))):
+        rows = spell_rows(effective, history.index)
         warn(
-            f"The {method} covariance of {assets} assets rests on about {effective} days, so some "
+            f"The {method} covariance of {assets} assets rests on about {rows}, so some "
             "portfolios look far safer in these scenarios than they are. Use covariance='shrunk'."
         )
     return (centred.T * weights) @ centred

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from cvarhedge.checks import check_choice, check_count, day_text
 from cvarhedge.data import in_order, in_order_as_labelled, require_memory
 from cvarhedge.errors import DataError, listing, warn
-from cvarhedge.market.calendar import Frequency, frequency
+from cvarhedge.market.calendar import Frequency, frequency, spell_rows
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.dependence import Lineage
 from cvarhedge.volatility.series import refuse_prices
@@ -59,11 +60,12 @@ class Request:
         if self.returns is None:
             raise DataError("This model needs a history of returns.")
         window, held = self.window, len(self.returns)
+        rows = partial(spell_rows, dates=self.returns.index)
         if window is not None and check_count("window", window) > held:
-            raise DataError(f"window is {window:,} days, but there are {held:,} days of returns.")
+            raise DataError(f"window is {rows(window)}, but there are {rows(held)} of returns.")
         history = complete(self.returns.iloc[-(window or held) :])
         if len(history) < least:
-            raise DataError(f"This needs {least:,} days of returns; there are {len(history):,}.")
+            raise DataError(f"This needs {rows(least)} of returns; there are {len(history):,}.")
         centred = check_choice("mean", mean, ("zero", "constant")) == "zero"
         return history - history.mean() if centred else history
 

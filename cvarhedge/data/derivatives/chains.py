@@ -19,7 +19,7 @@ from cvarhedge.data.derivatives.plain import (
 from cvarhedge.data.derivatives.series import KEYS, unknown_columns, with_expiry, with_series
 from cvarhedge.data.derivatives.sides import QUOTES, split_sides, type_in, types_in
 from cvarhedge.data.derivatives.symbols import month_in, options_in
-from cvarhedge.data.derivatives.units import in_one_unit
+from cvarhedge.data.derivatives.units import in_one_unit, price_is_spot
 from cvarhedge.data.formats.sources import parse_all, warn_of
 from cvarhedge.data.history.research import without_codes
 from cvarhedge.data.options import Options, Source, advice
@@ -31,8 +31,8 @@ from cvarhedge.data.tables.repeats import merge_repeats
 from cvarhedge.data.tables.stacked import Part, fitting_tables
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.tables.typed import typed_frame
-from cvarhedge.data.vocabulary import is_missing, simplify
-from cvarhedge.errors import listing
+from cvarhedge.data.vocabulary import CLOSES, is_missing, simplify
+from cvarhedge.errors import DataError, listing
 
 _NO_VALUE = -99.99
 _COPIES = {"settle": "settle", "contract_size": "multiplier"}
@@ -116,11 +116,11 @@ def _quotes(table: Table, kind: str, *, stacked: bool) -> Quotes:
     if "type" not in frame:
         frame["type"] = kind or types_from_context(frame, table)
     frame = _checked(frame, table, found)
+    frame = with_dates(_with_copies(frame, table, found), table, stacked=stacked)
+    if not table.reading.is_given("price") and price_is_spot(frame):
+        return _quotes(_with_spot_named(table, found), kind, stacked=stacked)
     unknown = unknown_columns(table, found)
-    frame = with_expiry(
-        with_dates(_with_copies(frame, table, found), table, stacked=stacked), table, unknown
-    )
-    frame, keys = with_series(frame, table, unknown)
+    frame, keys = with_series(with_expiry(frame, table, unknown), table, unknown)
     if not frame.duplicated(keys).any():
         return Quotes(frame, keys)
     merged, repeats = merge_repeats(frame.set_index(keys), table.place)
@@ -140,7 +140,9 @@ def _columns(table: Table) -> dict[str, int]:
     if "date" in found and _is_of_last_trades(table, found):
         del found["date"]
     if "underlying" in found and is_text(table.columns[found["underlying"]]):
-        found.setdefault("root", found.pop("underlying"))
+        found.setdefault("root", at := found.pop("underlying"))
+        spot = table.renaming(at, "").first("underlying")  # its price may stand beside its name
+        found |= {} if spot is None or is_text(table.columns[spot]) else {"underlying": spot}
     if "root" not in found and (at := table.find("underlying_ticker", "ticker")) is not None:
         column = table.columns[at]  # a number may be a firm's, or only the row's
         if is_text(column) or (simplify(table.names[at]) != "id" and len(column.distinct()[1]) > 1):
@@ -154,6 +156,21 @@ def _columns(table: Table) -> dict[str, int]:
             )
         found["price"] = at
     return found
+
+
+def _with_spot_named(table: Table, found: dict[str, int]) -> Table:
+    """The table in which the column that was taken for the options' prices is the spot."""
+    name, plain = table.names[found["price"]], table.renaming(found["price"], "spot")
+    cause = f"{name!r} is the same at every strike, so it is the underlying's price"
+    if not {"bid", "ask"} <= found.keys() and plain.first(*CLOSES, "mark") is None:
+        raise DataError(
+            f"{cause}, and no column has the options'. "
+            f"Name it, as with {advice('read_as', {'HEADER': 'price'})}."
+        )
+    table.reading.warnings.append(
+        f"Column {cause}. If it is the options', give {advice('read_as', {name: 'price'})}."
+    )
+    return table.renaming(found["price"], f"unused {name}") if "underlying" in found else plain
 
 
 def _names_contracts(table: Table, position: int, found: dict[str, int]) -> bool:

@@ -18,6 +18,8 @@ from cvarhedge.errors import DataError
 
 KEYS = ("date", "expiry", "type", "strike", "root", "contract")
 _NO_SERIES = r"(?i)true|false|yes|no|[iao]tm|none|nan|.?"  # one letter is an exchange
+_KINK, _BREAK = 0.02, 0.3  # falls in the slope of price on strike, which in one series only rises
+_LEAST_CODE = 1000  # smaller numbers name no underlying
 _OF_A_TRADE = re.compile(r"(?i)last.?trade|time$|creat|updat|list|issue|start")
 
 
@@ -71,8 +73,7 @@ def with_series(
             "No day of expiry is given, so only column 'contract' tells the months apart. Take "
             "one of them, or add a column 'expiry'."
         )
-    if not repeats and ("expiry" in frame or "contract" in frame):
-        return frame, keys
+    is_settled = not repeats and ("expiry" in frame or "contract" in frame)
     if repeats and "id" in frame and (fewer := frame.duplicated([*keys, "id"]).sum()) < repeats:
         keys, repeats = [*keys, "id"], fewer
     for at in unknown:
@@ -81,6 +82,11 @@ def with_series(
             continue
         values = frame[name] if name in frame else pd.Series(table.columns[at].names())
         if not 1 < values.nunique() <= (len(frame) / 2 if name in frame else len(frame)):
+            continue
+        if is_settled:
+            is_code = values.dtype == float and values.min() >= _LEAST_CODE
+            if (name not in frame or is_code) and _breaks(frame, keys, values):
+                frame, keys = _kept(frame, table, name, values), [*keys, name]
             continue
         fewer = frame[keys].assign(other=values).duplicated().sum()
         is_label = name not in frame or named([name], "days_to_expiry") or fewer == 0
@@ -97,11 +103,7 @@ def with_series(
         elif (fewer < repeats and is_label) or (
             "expiry" not in frame and _smooths(frame, keys, values)
         ):
-            frame, keys, repeats = frame.assign(**{name: values}), [*keys, name], fewer
-            table.reading.warnings.append(
-                f"Column {name!r} tells several series of options apart and is kept. Take one of "
-                f"its values, or say what it is, as with {advice('read_as', {name: 'root'})}."
-            )
+            frame, keys, repeats = _kept(frame, table, name, values), [*keys, name], fewer
         elif "expiry" not in frame and name not in frame and _may_be_series(frame, values):
             frame = frame.assign(**{name: values})
             table.reading.warnings.append(
@@ -119,6 +121,14 @@ def unknown_columns(table: Table, found: dict[str, int]) -> list[int]:
         if name and at not in found.values() and name not in found
         if not is_header_word(name) or is_text(table.columns[at]) or named([name], "days_to_expiry")
     ]
+
+
+def _kept(frame: pd.DataFrame, table: Table, name: str, values: pd.Series) -> pd.DataFrame:
+    table.reading.warnings.append(
+        f"Column {name!r} tells several series of options apart and is kept. Take one of "
+        f"its values, or say what it is, as with {advice('read_as', {name: 'root'})}."
+    )
+    return frame.assign(**{name: values})
 
 
 def _holds_dates(table: Table, position: int) -> bool:
@@ -145,17 +155,33 @@ def _may_be_series(frame: pd.DataFrame, values: pd.Series) -> bool:
 
 def _smooths(frame: pd.DataFrame, keys: list[str], values: pd.Series) -> bool:
     """Whether the values take turns along the strikes, and each has its own convex prices."""
-    quotes = frame[keys].assign(mid=mid_prices(frame), other=values).dropna(subset="mid")
-    series = [name for name in keys if name != "strike"]
-
-    def kinks(by: list[str]) -> tuple[int, int]:
-        rows = quotes.sort_values([*by, "strike"])
-        same = np.diff(rows.groupby(by, dropna=False).ngroup()) == 0
-        steps = np.diff(rows["strike"])
-        slopes = np.diff(rows["mid"]) / np.where(same & (steps > 0), steps, np.nan)
-        return int((np.diff(slopes) < -0.02).sum()), int(np.isfinite(np.diff(slopes)).sum())
-
-    (together, _), (apart, tested) = kinks(series), kinks([*series, "other"])
+    quotes = _quotes(frame, keys, values)
     if pd.api.types.is_numeric_dtype(values) or not values.astype(str).str.contains(r"\d").all():
-        return together > 1 and 4 * apart < together and 3 * tested >= len(quotes)
+        together, apart = _bends(quotes, keys)[0], _bends(quotes, [*keys, "other"])[0]
+        kinks, left = (together < -_KINK).sum(), (apart < -_KINK).sum()
+        return kinks > 1 and 4 * left < kinks and 3 * len(apart) >= len(quotes)
     return 3 * values.nunique() <= len(quotes)  # few labels with digits in them, such as W1 and W2
+
+
+def _breaks(frame: pd.DataFrame, keys: list[str], values: pd.Series) -> bool:
+    """Whether prices break where the value changes and hardly elsewhere, as between two stocks."""
+    day = (frame["date"] == frame["date"].iloc[0]) if "date" in frame else slice(None)
+    quotes = _quotes(frame[day], keys, values[day])
+    (together, mixed), (apart, _) = _bends(quotes, keys), _bends(quotes, [*keys, "other"])
+    if not (mixed.any() and len(apart)):
+        return False
+    return bool((together[mixed] < -_BREAK).mean() >= max(1 / 3, 5 * (apart < -_BREAK).mean()))
+
+
+def _quotes(frame: pd.DataFrame, keys: list[str], values: pd.Series) -> pd.DataFrame:
+    return frame[keys].assign(mid=mid_prices(frame), other=values).dropna(subset="mid")
+
+
+def _bends(quotes: pd.DataFrame, keys: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """For each three strikes in a row of a series: the rise in slope, and if ``other`` changes."""
+    series = [name for name in keys if name != "strike"]
+    rows = quotes.sort_values([*series, "strike"])
+    same, steps = np.diff(rows.groupby(series, dropna=False).ngroup()) == 0, np.diff(rows["strike"])
+    bends = np.diff(np.diff(rows["mid"]) / np.where(same & (steps > 0), steps, np.nan))
+    changes, known = np.diff(pd.factorize(rows["other"])[0]) != 0, np.isfinite(bends)
+    return bends[known], (changes[1:] | changes[:-1])[known]

@@ -1,4 +1,4 @@
-"""Strikes written in thousandths, and option prices quoted in the coin that they are on."""
+"""Numbers that are not what they seem: strikes in thousandths, prices in a coin or of the spot."""
 
 import re
 
@@ -12,6 +12,7 @@ from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import CELLS, named, simplify
 from cvarhedge.errors import DataError
 
+_SERIES = ["date", "expiry", "root", "type"]
 _SAMPLE = 2000  # quotes that are searched for evidence
 _COIN_SYMBOL = re.compile(r"[A-Z]+(-USD)?-\w+-[\d.]+-[CP]")
 _DEAREST_IN_COIN = 10  # a put is worth less than this many coins, however far in the money
@@ -30,13 +31,17 @@ def in_one_unit(frame: pd.DataFrame, table: Table) -> pd.DataFrame:
     if strike is None or reading.is_given("strike"):
         return frame
     if table.find("strike_x1000") is not None or _is_thousandths(quotes, slope, table):
-        keep = advice("read_as", {table.names[strike]: "strike"})
-        said = reading.notes if reading.is_given("strike_x1000") else reading.warnings
-        said.append(
-            f"The strikes are written times 1,000 and were divided; to keep them give {keep}."
-        )
+        report_thousandths(table, strike)
         return frame.assign(strike=frame["strike"] / 1000)
     return frame
+
+
+def report_thousandths(table: Table, strike: int | None) -> None:
+    """Say that the strikes of this column, or of the symbols, were divided."""
+    reading, name = table.reading, "strike" if strike is None else table.names[strike]
+    keep = advice("read_as", {name: "strike"})
+    said = reading.notes if reading.is_given("strike_x1000") else reading.warnings
+    said.append(f"The strikes are written times 1,000 and were divided; to keep them give {keep}.")
 
 
 def mid_prices(frame: pd.DataFrame) -> pd.Series:
@@ -46,11 +51,23 @@ def mid_prices(frame: pd.DataFrame) -> pd.Series:
     return prices.where(prices > 0)
 
 
+def price_is_spot(frame: pd.DataFrame) -> bool:
+    """Whether ``price`` is of the strikes' size and level along them, as no option's is."""
+    if "price" not in frame or not frame["price"].median() >= frame["strike"].min() / 4:
+        return False
+    rows = frame[frame["price"] > 0].iloc[:_SAMPLE]
+    series = rows.groupby(list(rows.columns.intersection(_SERIES)), dropna=False)
+    spans = series[["price", "strike"]].max() - series[["price", "strike"]].min()
+    is_level = spans["price"] < 0.02 * spans["strike"]
+    is_large = series["price"].min() >= series["strike"].min() / 4
+    telling = series["strike"].nunique() >= 3
+    return bool(telling.any() and (is_level & is_large)[telling].all())
+
+
 def _sample(frame: pd.DataFrame) -> pd.DataFrame:
     """Quotes by series and strike. Calls and puts may be far apart, so both ends are taken."""
     rows = frame if len(frame) <= _SAMPLE else frame.iloc[np.r_[: _SAMPLE // 2, -_SAMPLE // 2 : 0]]
-    keys = list(rows.columns.intersection(["date", "expiry", "root"]))
-    series = rows.groupby([*keys, "type"], dropna=False).ngroup()
+    series = rows.groupby(list(rows.columns.intersection(_SERIES)), dropna=False).ngroup()
     quotes = rows.assign(series=series, mid=mid_prices(rows)).dropna(subset="mid")
     return quotes.sort_values(["series", "strike"])
 

@@ -168,8 +168,10 @@ def _from_columns(table: Table, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _splits(table: Table) -> np.ndarray:
-    if table.find("new_shares") is not None and table.find("old_shares") is not None:
-        return _values(table, "new_shares") / _values(table, "old_shares")
+    if table.find("new_shares") is not None and (at := table.find("old_shares")) is not None:
+        new, old = _values(table, "new_shares"), _values(table, "old_shares")
+        table.refuse((new > 0) & (old <= 0), at, "is not a positive number of old shares")
+        return new / np.where(old == 0, np.nan, old)
     return _values(table, "split")
 
 

@@ -1,6 +1,7 @@
 """A book of options, futures and stocks, by symbol or by columns."""
 
 import re
+from contextlib import suppress
 from datetime import date
 from typing import Unpack
 
@@ -17,6 +18,7 @@ from cvarhedge.data.derivatives.symbols import (
     option_in,
     usual_expiries,
 )
+from cvarhedge.data.derivatives.units import report_thousandths
 from cvarhedge.data.formats.sources import read_one
 from cvarhedge.data.options import Options, Source, advice
 from cvarhedge.data.positions.cash import cash_of, statement_facts
@@ -35,12 +37,14 @@ from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.dates import read_dates
 from cvarhedge.data.tables.numbers import is_text, optional_numbers
 from cvarhedge.data.tables.table import Table
-from cvarhedge.data.vocabulary import is_dash, is_missing, named
+from cvarhedge.data.vocabulary import is_dash, is_missing, named, simplify
 from cvarhedge.errors import DataError
 
-_ROLES = ("ticker", "name", "contract_id", "shares", "expiry", "type", "strike")
+_ROLES = ("ticker", "name", "contract_id", "shares", "expiry", "type", "strike", "strike_x1000")
 _CONTRACT = ["root", "underlying", "expiry", "type", "strike", "multiplier"]
 _UNREAD = "seems to be an option, but is not understood. Add columns of expiry, type and strike"
+_PRICES = ("share_price", "price", "close")
+_MAY_HOLD_CODES = ("underlying", "기초자산", "basiswert")  # such as 000660, which is no price
 _DESCRIBING = ("contract_id", "description", "name", "contract")
 _LIKE_AN_OPTION = re.compile(  # a CUSIP or an ISIN has nine or twelve letters and digits
     r"(?i)^(?!\w{9}$|[A-Z]{2}\w{9}\d$).*"
@@ -84,6 +88,7 @@ def parse_book(grid: Grid, reading: Reading) -> pd.DataFrame:
             table, at, kept, "is not a number of contracts. Write 0 for none"
         )
         frame = _contracts(rows, ticker, kinds[kept], today)
+        frame["strike"] = _in_money(frame, rows)
         require_one_day(rows, accounts(rows), *(frame[name] for name in _CONTRACT[:-1]))
         frame["contracts"] = signed(rows, amounts, (ticker, at))
         parts.append(frame.assign(multiplier=_multipliers(rows, frame)))
@@ -139,7 +144,7 @@ def _types(table: Table) -> np.ndarray:
 def _add_strikes(frame: pd.DataFrame, table: Table, ticker: int | None) -> None:
     """Nothing with the marks of a contract may pass for a stock."""
     is_option, is_stock = (frame["type"].isin(kinds).to_numpy() for kinds in (["C", "P"], ["S"]))
-    if (at := table.find("strike")) is not None:
+    if (at := table.find("strike_x1000", "strike")) is not None:
         stated = numbers_in(table, at, frame["strike"].isna().to_numpy())
         if (untyped := is_stock & (stated > 0)).any():
             table.refuse(untyped, table.require("type"), "is neither a call nor a put")
@@ -151,7 +156,33 @@ def _add_strikes(frame: pd.DataFrame, table: Table, ticker: int | None) -> None:
     place = table.require("type", "asset_class") if ticker is None else ticker
     table.refuse(frame["type"].isna().to_numpy() | (is_stock & looks_so), place, _UNREAD)
     if (lacking := is_option & ~(frame["strike"] > 0).to_numpy()).any():
-        table.refuse(lacking, table.require("strike"), "is not a positive strike")
+        table.refuse(lacking, table.require("strike", "strike_x1000"), "is not a positive strike")
+
+
+def _in_money(frame: pd.DataFrame, table: Table) -> pd.Series:
+    """The strikes, divided where they are written times 1,000."""
+    strikes, at = frame["strike"], table.first("strike_x1000", "strike")
+    if table.first("strike_x1000") is not None:  # a padded symbol has given the true one already
+        scaled = strikes.notna() & ~np.isclose(
+            1000 * strikes, optional_numbers(table, "strike_x1000")
+        )
+    else:  # pence beside pounds are only a hundred times as many
+        scaled = (strikes / _spots(frame, table)).between(300, 3000) & (strikes % 10 == 0)
+    if table.reading.is_given("strike") or not scaled.any():
+        return strikes
+    report_thousandths(table, at)
+    return strikes.mask(scaled, strikes / 1000)
+
+
+def _spots(frame: pd.DataFrame, table: Table) -> pd.Series:
+    """The price of each row's underlying: in a column, or on a row of its shares."""
+    prices = pd.Series(optional_numbers(table, *_PRICES), frame["underlying"])
+    spots = frame["underlying"].map(prices[(frame["type"] == "S").to_numpy()].to_dict())
+    at = table.first("underlying")
+    if at is not None and simplify(table.names[at]) not in _MAY_HOLD_CODES:
+        with suppress(DataError):  # no position depends on a spot whose marks are ambiguous
+            spots = pd.Series(optional_numbers(table, "underlying")).fillna(spots)
+    return spots.astype(float)
 
 
 def _add_expiries(frame: pd.DataFrame, table: Table) -> None:
@@ -178,7 +209,7 @@ def _add_expiries(frame: pd.DataFrame, table: Table) -> None:
 def _multipliers(table: Table, frame: pd.DataFrame) -> np.ndarray:
     """A column's, or else the round number that turns an option's price into its value."""
     size, value = (optional_numbers(table, role) for role in ("contract_size", "market_value"))
-    price = optional_numbers(table, "share_price", "price", "close")
+    price = optional_numbers(table, *_PRICES)
     with np.errstate(all="ignore"):
         ratio = np.abs(value / price / frame["contracts"].to_numpy())
     fits = np.abs(ratio[:, None] / _USUAL_SIZES - 1) < 0.01

@@ -39,6 +39,11 @@ def read_fills(source: Source, **options: Unpack[Options]) -> pd.DataFrame:
     [-5.0]
     """
     parts = parse_all(source, parse_fills, options)
+    if again := pd.concat([fills.drop_duplicates() for fills, _ in parts]).duplicated().sum():
+        parts[-1][1].warnings.append(
+            f"Several files list the same fills ({again:,}), and each is counted. If the files "
+            "overlap, remove the copies."
+        )
     warn_of(parts)
     return pd.concat([fills for fills, _ in parts], ignore_index=True)
 
