@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import datetime
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError
+from cvarhedge.errors import DataError, listing
 
 When = float | datetime.date | str
 """A time in years from now, or a date."""
@@ -54,6 +55,13 @@ def volatility(value: object, field: str) -> float:
     return number
 
 
+def correlation(value: object, field: str) -> float:
+    """``value`` as a float from -1 to 1."""
+    if abs(number := finite(value, field)) > 1:
+        raise DataError(f"{field} must be between -1 and 1; got {number:g}.")
+    return number
+
+
 def whole(value: object, field: str, least: int = 1) -> int:
     """``value`` as an integer of at least ``least``."""
     if (number := finite(value, field)) != int(number) or number < least:
@@ -94,6 +102,13 @@ def several(values: object, field: str) -> list[Any]:
     if not (items := list(values) if pd.api.types.is_list_like(values) else [values]):  # type: ignore[call-overload]
         raise DataError(f"{field} is empty.")
     return items
+
+
+def distinct(names: Sequence[Hashable], field: str) -> tuple[Hashable, ...]:
+    """Names of which none is given twice."""
+    if len(set(names)) < len(names):
+        raise DataError(f"{field} repeats a name: {listing(names)}.")
+    return tuple(names)
 
 
 def settle(frozen: object, **checked: object) -> None:

@@ -22,8 +22,7 @@ def checked(given: Correlation | None, names: Sequence[Hashable]) -> float | pd.
     if given is None:
         return None
     if np.isscalar(given):
-        if abs(value := checks.finite(given, "correlation")) > 1:
-            raise DataError(f"correlation must be between -1 and 1; got {value:g}.")
+        value = checks.correlation(given, "correlation")
         if value * (len(names) - 1) < -1 - _ROUNDING:
             raise DataError(f"correlation cannot be {value:g} between each of {len(names)} assets.")
         return value
@@ -51,6 +50,12 @@ def matrix_of(given: Correlation | None, names: Sequence[Hashable]) -> Array:
     if missing := [name for name in names if name not in given.index]:
         raise DataError(f"correlation has no row for {listing(missing)}.")
     return given.loc[list(names), list(names)].to_numpy(copy=True)
+
+
+def square_root(covariance: Array) -> Array:
+    """The symmetric root of a covariance. Unlike Cholesky's it exists when assets move as one."""
+    values, vectors = np.linalg.eigh(covariance)
+    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
 
 
 def _valid_correlation(matrix: Array) -> Array:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cvarhedge.errors import DataError
 from cvarhedge.instruments.black_scholes import Greeks, Inputs, vanilla
-from cvarhedge.instruments.underlying import Underlying
+from cvarhedge.instruments.market import Underlying
 from cvarhedge.market.american import American
 from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array

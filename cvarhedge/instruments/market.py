@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import datetime
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TypeAlias, cast
@@ -13,22 +13,17 @@ import pandas as pd
 
 from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.errors import DataError, listing, suggest, warn
-from cvarhedge.instruments import checks, correlation
+from cvarhedge.instruments import checks, correlation, per_underlying
+from cvarhedge.instruments.black_scholes import Greeks
 from cvarhedge.instruments.correlation import Correlation
-from cvarhedge.instruments.underlying import Underlying
 from cvarhedge.market.calendar import DAYS_A_YEAR, WEEKDAYS, Calendar, years_between
-from cvarhedge.market.dividends import Dividends, check_dividends, drops
+from cvarhedge.market.dividends import Dividends, drops, growth_between
 from cvarhedge.market.surface import Surface
 from cvarhedge.risk import Array
 
 PerUnderlying: TypeAlias = float | Sequence[float] | Mapping[str, float] | pd.Series
 Surfaces: TypeAlias = Surface | Sequence[Surface | float] | Mapping[str, Surface | float]
 
-_CHECKS: dict[str, Callable[[object, str], float | Surface]] = {
-    "volatility": lambda v, field: v if isinstance(v, Surface) else checks.volatility(v, field),
-    "spot": checks.positive,
-    "dividend": checks.annual,
-}
 _STALE_SPOT = 0.02
 
 
@@ -74,18 +69,25 @@ class Market:
     cash_dividends: Mapping[str, Dividends] | None = None
 
     def __post_init__(self) -> None:
-        checks.settle(self, underlyings=self._names())
+        given = {field: getattr(self, field) for field in per_underlying.CHECKS}
+        names = per_underlying.names(self.underlyings, given)
         checks.settle(
             self,
-            **{field: self._labelled(field) for field in _CHECKS},
+            underlyings=names,
+            **{field: per_underlying.labelled(field, given[field], names) for field in given},
             rate=checks.annual(self.rate, "rate"),
-            correlation=correlation.checked(self.correlation, self.underlyings),
+            correlation=correlation.checked(self.correlation, names),
             as_of=None if self.as_of is None else checks.date(self.as_of, "as_of"),
             trading_days=checks.whole(self.trading_days, "trading_days"),
         )
         self._adopt_surfaces()
         if self.cash_dividends is not None:
-            checks.settle(self, cash_dividends=self._checked_dividends(self.cash_dividends))
+            paid = per_underlying.cash_dividends(self.cash_dividends, names)
+            if paid and self.as_of is None:
+                raise DataError(
+                    "cash_dividends have dates, so the market needs as_of, today's date."
+                )
+            checks.settle(self, cash_dividends=paid)
         if self.calendar and self._calendar.name == "24/7" and self.trading_days == TRADING_DAYS:
             checks.settle(self, trading_days=DAYS_A_YEAR)
 
@@ -145,12 +147,6 @@ class Market:
     def _surface(self, name: Hashable) -> Surface | None:
         return self._surfaces.get(name, self._surfaces.get(None))
 
-    def _cash_dividends(self, name: Hashable) -> tuple[Array, Array]:
-        """The years after which the price drops, and by how much."""
-        fitted = surface._dividends if (surface := self._surface(name)) else {}
-        given = (self.cash_dividends or {}).get(str(name), fitted)
-        return drops(given, self.as_of, self._calendar)
-
     def _of(self, field: str, underlying: Hashable) -> float:
         """An underlying's spot, dividend or volatility; a surface's is a year's, at the money."""
         values, surface = getattr(self, field), self._surface(underlying)
@@ -189,53 +185,99 @@ class Market:
                         "Options and futures are valued from the surface."
                     )
 
-    def _checked_dividends(self, given: Mapping[str, Dividends]) -> dict[str, Dividends]:
-        if not isinstance(given, Mapping) or not all(hasattr(v, "items") for v in given.values()):
-            raise DataError(
-                "cash_dividends are by underlying and ex-date, as in {'SPY': {'2025-03-21': 1.7}}."
-            )
-        if given and self.as_of is None:
-            raise DataError("cash_dividends have dates, so the market needs as_of, today's date.")
-        known = list(map(str, self.underlyings))
-        for name in map(str, given):
-            if known and name not in known:
-                hint = suggest(name, known)
-                raise DataError(f"cash_dividends names {name!r}, which the market has not.{hint}")
-        return {str(k): check_dividends(v, f"cash_dividends of {k!r}") for k, v in given.items()}
 
-    def _names(self) -> tuple[Hashable, ...]:
-        given = {field: getattr(self, field) for field in _CHECKS}
-        labelled = [values for values in given.values() if hasattr(values, "keys")]
-        lists = {f: v for f, v in given.items() if np.ndim(v) and not hasattr(v, "keys")}
-        if isinstance(self.underlyings, str) or len(self.underlyings):
-            names = tuple(checks.several(self.underlyings, "underlyings"))
-            if len(set(names)) < len(names):
-                raise DataError(f"underlyings repeats a name: {listing(names)}.")
-            return names
-        if labelled and lists:
-            raise DataError(
-                f"{next(iter(lists))} is a list while other fields are by name: give it by name "
-                "too, or state the order in underlyings."
-            )
-        if lists:
-            return tuple(range(len(next(iter(lists.values())))))
-        return tuple(dict.fromkeys(name for values in labelled for name in dict(values)))
+class Underlying:
+    """One underlying in a ``Market``. An ``expiry`` is a date, or years from today."""
 
-    def _labelled(self, field: str) -> object:
-        values, check = getattr(self, field), _CHECKS[field]
-        if values is None:
-            return None
-        if not hasattr(values, "keys"):
-            if not np.ndim(values):
-                return check(values, field)
-            if len(values) != len(self.underlyings):
-                count = len(self.underlyings)
-                raise DataError(f"{field} has {len(values)} values for {count} underlyings.")
-            values = dict(zip(self.underlyings, values, strict=True))
-        return {name: check(value, f"{field} of {name!r}") for name, value in values.items()}
+    def __init__(self, market: Market, name: Hashable) -> None:
+        self._market, self._name = market, name
+        self.surface: Surface | None = market._surface(name)
+        fitted = self.surface._dividends if self.surface else {}
+        paid = (market.cash_dividends or {}).get(str(name), fitted)
+        self._times, self._amounts = drops(paid, market.as_of, market._calendar)
+        if len(self._times) and (total := self._amounts.sum()) >= self.spot:
+            raise DataError(f"The cash dividends of {name!r}, {total:g}, exceed its price.")
 
+    @property
+    def spot(self) -> float:
+        """Today's price."""
+        return self._market._of("spot", self._name)
 
-def square_root(covariance: Array) -> Array:
-    """The symmetric root of a covariance. Unlike Cholesky's it exists when assets move as one."""
-    values, vectors = np.linalg.eigh(covariance)
-    return (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+    def forward(self, expiry: checks.When) -> float:
+        """The price agreed today for delivery at ``expiry``, net of all dividends until then."""
+        years = self._market.years_to(expiry)
+        return (self._origin - self._escrow(0.0, years)) * float(np.exp(self._growth(years)))
+
+    def discount(self, expiry: checks.When) -> float:
+        """Today's value of 1 paid at ``expiry``."""
+        return (self.surface or self._market).discount(self._market.years_to(expiry))
+
+    def volatility(self, strike: float, expiry: checks.When) -> float:
+        """The annual implied volatility at a ``strike``, which is a price."""
+        if self.surface is None:
+            return self._market._of("volatility", self._name)
+        return float(self.surface.volatility(strike, self._market.years_to(expiry)))
+
+    def carry(self, start: float, end: float) -> tuple[float, float]:
+        """The continuous rate and yield between two times in years, cash dividends included."""
+        rate, dividend = self._rates(start, end)
+        if not self._escrow(start, end):
+            return rate, dividend
+        kept = (self._origin - self._escrow(0.0, end)) / (self._origin - self._escrow(0.0, start))
+        return rate, dividend - float(np.log(kept)) / (end - start)
+
+    @property
+    def _origin(self) -> float:
+        """The price that forwards start from: a chain is often quoted later than the spot."""
+        return self.spot if self.surface is None else self.surface.spot
+
+    def _rates(self, start: float, end: float) -> tuple[float, float]:
+        """The rate, and the yield beside any cash dividends."""
+        if self._market._is_flat:
+            return self._market.rate, self._market._of("dividend", self._name)
+        end = max(end, start + 1e-6)
+        rate = float(np.log(self.discount(start) / self.discount(end))) / (end - start)
+        return rate, rate - (self._growth(end) - self._growth(start)) / (end - start)
+
+    def _growth(self, years: float) -> float:
+        """The log of what the forward has grown by, leaving cash dividends aside."""
+        if self.surface is None:
+            income = self._market._of("dividend", self._name) * years
+            return -float(np.log(self.discount(years))) - income
+        if not len(self._times):
+            return float(np.log(self.surface.forward(years) / self._origin))
+        nodes, growth = self._growth_by_expiry
+        return float(np.interp(years, nodes, growth) * max(years / nodes[-1], 1.0))
+
+    @cached_property
+    def _growth_by_expiry(self) -> tuple[Array, Array]:
+        """With this growth and the cash dividends, each quoted expiry keeps its forward."""
+        assert self.surface is not None
+        years = self.surface._years
+        forwards = np.array([self.surface.forward(time) for time in years])
+        growth = growth_between(self._origin, years, forwards, self._times, self._amounts)
+        return np.append(0.0, years), np.append(0.0, growth)
+
+    def _with_cash(self, greeks: Greeks, years: float) -> Greeks:
+        """Add what time and the rate do to the cash dividends that were taken from the spot."""
+        if not len(self._times):
+            return greeks
+        (times, amounts), carry = self._dividends(0.0, years), np.subtract(*self._rates(0.0, years))
+        cash = greeks.delta * amounts * np.exp(-carry * times)
+        return greeks._replace(
+            theta=greeks.theta - carry * cash.sum(), rho=greeks.rho + cash @ times
+        )
+
+    def _dividends(self, start: float, end: float) -> tuple[Array, Array]:
+        """The cash dividends between two times: years from ``start``, and amounts."""
+        inside = (self._times >= start) & (self._times < end)
+        return self._times[inside] - start, self._amounts[inside]
+
+    def _escrow(self, start: float, end: float) -> float:
+        """The part of the price at ``start`` that goes out in cash before ``end``."""
+        if not len(self._times):
+            return 0.0
+        return sum(
+            float(amount * np.exp(self._growth(start) - self._growth(start + time)))
+            for time, amount in zip(*self._dividends(start, end), strict=True)
+        )

@@ -13,7 +13,8 @@ import pandas as pd
 
 from cvarhedge.errors import DataError, listing, suggest, warn
 from cvarhedge.instruments import checks
-from cvarhedge.instruments.market import Market, square_root
+from cvarhedge.instruments.correlation import square_root
+from cvarhedge.instruments.market import Market
 from cvarhedge.market.calendar import DAYS_A_YEAR, frequency_in
 from cvarhedge.risk import Array, check_probabilities
 
@@ -76,9 +77,7 @@ class Moves:
         self._frozen: set[Hashable] = set()  # whose volatility mattered to a value, and stood still
         if not isinstance(volatility_shock, pd.DataFrame):
             self._shock = checks.not_negative(volatility_shock, "volatility_shock")
-        self._shock_correlation = checks.finite(shock_correlation, "shock_correlation")
-        if abs(shock_correlation) > 1:
-            raise DataError(f"shock_correlation must be between -1 and 1; got {shock_correlation}.")
+        self._shock_correlation = checks.correlation(shock_correlation, "shock_correlation")
         self._ends: dict[Hashable, Array] = {}
         self._logs: dict[Hashable, Array] = {}
         self._factors: dict[Hashable, Array] = {}
@@ -116,15 +115,10 @@ class Moves:
 
     def log_growth(self, underlying: Hashable, day: int) -> Array:
         """The log of the price over today's, ``day`` closes from now."""
-        if underlying not in self._logs:
-            # A total loss stays finite, so that the path to it exists.
-            logs = self.growth(underlying)
-            self._logs[underlying] = np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
         if day == self.days:
-            return self._logs[underlying].copy()
-        wander = self.bridges(underlying)[day]
-        logs = np.tile(wander, -(-len(self) // len(wander)))[: len(self)]
-        logs += day / self.days * self._logs[underlying]
+            return self._log_ends(underlying).copy()
+        logs, wander = day / self.days * self._log_ends(underlying), self.bridges(underlying)[day]
+        logs += np.resize(wander, len(self))
         return logs
 
     def bridges(self, underlying: Hashable) -> Array:
@@ -170,6 +164,14 @@ class Moves:
         moves.days, moves.years = 0, years
         return moves
 
+    def _log_ends(self, underlying: Hashable) -> Array:
+        """``log_growth`` at the horizon, without a copy: it must not be changed."""
+        if underlying not in self._logs:
+            # A total loss stays finite, so that the path to it exists.
+            logs = self.growth(underlying)
+            self._logs[underlying] = np.log(np.maximum(logs, 1e-300, out=logs), out=logs)
+        return self._logs[underlying]
+
     def _close_of(self, expiry: checks.When) -> int:
         """The close that settles it: the last one up to a date, or the nearest to some years."""
         if not (years := self.market.years_to(expiry)):
@@ -192,7 +194,7 @@ class Moves:
             if not shocks.index.equals(self.returns.index):
                 shocks = shocks.reindex(self.returns.index)
             return 1 + _column(shocks, underlying, "The rows of volatility_shock")
-        move = self.log_growth(underlying, self.days)
+        move = self._log_ends(underlying)
         move = move - np.average(move, weights=self.probabilities)
         move = move / (np.sqrt(np.average(move**2, weights=self.probabilities)) or 1.0)
         own = np.sqrt(1 - self._shock_correlation**2) * self.normals(f"volatility {underlying}")
@@ -205,7 +207,7 @@ class Moves:
         ends = np.empty((len(self._followed), len(self)))
         for name, row in zip(self._followed, ends, strict=True):
             # A default is a jump, not daily noise.
-            np.maximum(self.log_growth(name, self.days), np.log(0.01), out=row)
+            np.maximum(self._log_ends(name), np.log(0.01), out=row)
         ends -= np.average(ends, axis=1, weights=self.probabilities, keepdims=True)
         if self.probabilities is not None:
             ends *= np.sqrt(self.probabilities * len(self))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,10 @@ import pandas as pd
 from cvarhedge.backtest.notes.history import History
 from cvarhedge.instruments import Autocallable, Market
 from cvarhedge.instruments.notes.grid import Grid
-from cvarhedge.instruments.notes.schedule import Numbers, Schedule, threshold
+from cvarhedge.instruments.notes.schedule import Schedule, threshold
 from cvarhedge.instruments.notes.shocks import FLOOR, toward_zero
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
 Hedged = tuple[dict[str, object], pd.DataFrame]
@@ -35,6 +36,8 @@ class Life:
         self.first, self._history = first, history
         self.state = _state_at_issue(note, history, first)
         schedule = self.state.schedule
+        terms = schedule, self.state.rate, self.state.carry[0], self.state.quanto[0]
+        self._grid = cache(partial(_grid, *terms))  # a schedule is slow to hash
         self.observations = {day: place for place, day in enumerate(schedule.days.tolist())}
         self.maturity = max(self.observations)
         closes = history.closes[first : first + self.maturity + 1]
@@ -100,18 +103,16 @@ class Life:
     ) -> Array:
         """Cubic interpolation between the grids of the four nearest volatilities."""
         place = np.log(np.maximum(volatility, _LEAST_VOLATILITY)) / _RUNG
-        rung = math.floor(place.mean())
+        rung = math.floor(place.mean() if place.ndim else place)
         x = place - rung
         a, b, c, d = x + 1, x, x - 1, x - 2
         weights = -b * c * d, 3 * a * c * d, -3 * a * b * d, a * b * c
-        state, raised = self.state, np.maximum(logs, FLOOR)[None]
-        terms = state.schedule, state.rate, state.carry[0], state.quanto[0]
-        total = np.zeros(len(logs))
+        raised, total = np.maximum(logs, FLOOR)[None], np.zeros(len(logs))
         for at, weight in enumerate(weights, start=rung - 1):
-            total += weight / 6 * _grid(*terms, at).at(raised, lowest, owed, day=day)
+            total += weight / 6 * self._grid(at).at(raised, lowest, owed, day=day)
         if logs.min() >= FLOOR:
             return total
-        later = state.after(day)
+        later = self.state.after(day)
         return toward_zero(total, logs, later.discounts @ later.schedule.certain)
 
     def _ending(self) -> tuple[int, str]:

@@ -2,27 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
 
-import numpy as np
-
-from cvarhedge.instruments import checks
-from cvarhedge.instruments.instrument import Instrument
 from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.notes import standing, terms
 from cvarhedge.instruments.notes.state import NoteState
-from cvarhedge.market.calendar import Day
 from cvarhedge.risk import Array
-
-ByDate: TypeAlias = float | Sequence[float | None]
-ByUnderlying: TypeAlias = float | Sequence[float] | Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Autocallable(Instrument):
+class Autocallable(terms.Terms):
     """A note on the worst of its underlyings, which redeems early at or above a strike.
 
     Redemption pays 1 + ``coupon`` x years since issue. At maturity under the last strike the note
@@ -68,30 +58,6 @@ class Autocallable(Instrument):
         1.016
     """
 
-    observations: Sequence[checks.When]
-    strikes: ByDate
-    coupon: ByDate
-    knock_in: float | None = None
-    monitoring: Literal["daily", "maturity"] = "daily"
-    underlyings: Sequence[Hashable] = ()
-    initial: ByUnderlying | None = None
-    issue: Day | None = None
-    age: float | None = None
-    knocked_in: bool = False
-    notional: float = 1.0
-    coupon_barrier: ByDate | None = None
-    memory: bool = False
-    missed_coupons: int = 0
-    maturity_coupon: float | None = None
-    put_strike: float | None = None
-    floor: float = 0.0
-    lizard_barrier: ByDate | None = None
-    lizard_coupon: ByDate | None = None
-    lowest: float | None = None
-    foreign_rate: ByUnderlying | None = None
-    fx_volatility: ByUnderlying | None = None
-    fx_correlation: ByUnderlying | None = None
-
     def value(self, market: Market) -> float:
         """What one contract is worth after today's close."""
         from cvarhedge.instruments.notes.lookup import value_today
@@ -109,17 +75,6 @@ class Autocallable(Instrument):
     def exposure(self, market: Market) -> float:
         """The notional."""
         return float(self.notional)
-
-    def _check(self) -> None:
-        terms.check(self)
-
-    def _describe(self) -> str:
-        issue = [] if self.issue is None else [self.issue]
-        return " ".join(map(str, ["note", *self.underlyings, *issue]))
-
-    def _followed(self, market: Market) -> tuple[Hashable, ...]:
-        count = np.size(np.array(self.initial))
-        return tuple(self.underlyings or market.underlyings or range(count))
 
     def _state(self, market: Market) -> NoteState:
         return standing.state(self, market)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,8 +16,9 @@ from cvarhedge.instruments.notes.legs import (
     Purpose,
 )
 from cvarhedge.instruments.notes.scales import START
-from cvarhedge.instruments.notes.schedule import Numbers, Outcomes, loss_edges
+from cvarhedge.instruments.notes.schedule import Outcomes, loss_edges
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
 _LOCKSTEP = 0.98
@@ -95,7 +97,7 @@ class Grid:
 
         ``lowest`` is the lowest log level so far, and ``owed`` the coupons in arrears.
         """
-        place = next(place for place, end in enumerate(self._days) if day < end)
+        place = bisect_right(self._days, day)
         since = day - (self._days[place - 1] if place else 0)
         if self._state.has_smile:
             pairs = zip(self._state.scales, logs, strict=True)

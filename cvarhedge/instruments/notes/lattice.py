@@ -36,28 +36,29 @@ class Lattice:
         """The coordinates along one axis."""
         return self.start[axis] + self.spacing[axis] * np.arange(self.shape[axis])
 
+    def places(self, points: Array) -> Array:
+        """Coordinates, with the axes last, counted in nodes."""
+        return (points - self.start) / self.spacing
+
     def above(self, edges: Array) -> Array:
         """Quadrature weights for "every coordinate is at or above its edge".
 
         A plain 0 or 1 would move the threshold to the nearest node, and prices and Greeks would
         jitter with it. These integrate a smooth function from the threshold itself, to sixth order.
         """
-        return outer(np.multiply, [self._step(*pair) for pair in enumerate(edges.tolist())])
+        pairs = zip(self.places(edges).tolist(), self.shape, strict=True)
+        return outer(np.multiply, [interpolation.integral_weights(*pair) for pair in pairs])
 
     def mass_above(self, mass: Array, edges: Array) -> Array:
         """``(mass * above(row)).sum()`` for each row of ``edges``."""
         first, *others = (
-            np.array([self._step(axis, edge) for edge in column])
-            for axis, column in enumerate(edges.T.tolist())
+            np.array([interpolation.integral_weights(place, size) for place in column])
+            for column, size in zip(self.places(edges).T.tolist(), self.shape, strict=True)
         )
         total = np.tensordot(first, mass, 1)
         for steps in others:
             total = np.einsum("ln...,ln->l...", total, steps)
         return total
-
-    def _step(self, axis: int, edge: float) -> Array:
-        place = (edge - self.start[axis]) / self.spacing[axis]
-        return interpolation.integral_weights(place, self.shape[axis])
 
     def look_up(self, values: Array, logs: Array, orders: Sequence[int] = ()) -> Array:
         """Interpolate at ``logs`` (axes by points), or differentiate ``orders`` times by axis."""

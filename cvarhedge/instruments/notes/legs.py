@@ -17,7 +17,6 @@ import numpy as np
 
 from cvarhedge.errors import DataError
 from cvarhedge.instruments.notes.lattice import Lattice, split
-from cvarhedge.instruments.notes.scales import END, START
 from cvarhedge.instruments.notes.schedule import NEVER, Barrier, threshold
 from cvarhedge.instruments.notes.stage import Stage
 from cvarhedge.instruments.notes.state import NoteState
@@ -72,7 +71,7 @@ class Leg:
         self._splitting, first = split(state.correlation), state.schedule.periods[0]
         day = state.volatility * math.sqrt(first.years / first.closes)
         self._at_barrier = (low < threshold(self._watched) + 4 * day).any()
-        bottom, top = self._ranges(low, high)
+        bottom, top = (ends.tolist() for ends in self._ranges(low, high))
         count = len(bottom) if barrier is None else barrier.last + 1
         self.stages = [self._stage(place, bottom[place], top[place]) for place in range(count)]
         self.values: list[Array] = []
@@ -81,13 +80,14 @@ class Leg:
     def solve(self, lower: Sequence[Leg]) -> None:
         """Fill ``values``, given the legs of the lower barriers."""
         self.values = [np.empty(0)] * len(self.stages)
-        discounts = np.append(1.0, self.state.discounts)
+        discounts, keep_all = [1.0, *self.state.discounts], self._purpose == "every close"
         for place, stage in reversed(list(enumerate(self.stages))):
-            keep_all = self._purpose == "every close"
             marched = stage.march(self._ending(place, lower), keep_all)[:, ::-1]
-            left = 1 - np.arange(marched.shape[1]) / stage.steps
-            discount = (discounts[place + 1] / discounts[place]) ** left
-            self.values[place] = marched * discount.reshape(-1, *[1] * (marched.ndim - 2))
+            discount = discounts[place + 1] / discounts[place]
+            if keep_all:
+                left = 1 - np.arange(stage.steps) / stage.steps
+                discount = (discount**left).reshape(-1, *[1] * len(stage.lattice.shape))
+            self.values[place] = marched * discount
 
     def _ending(self, place: int, lower: Sequence[Leg]) -> Array:
         """The fields just before a period's last close."""
@@ -140,25 +140,22 @@ class Leg:
             top = np.minimum(top, np.minimum(turn, strike + fineness.reach * far))
         return np.minimum(np.maximum(bottom, threshold(self._watched)), top), top
 
-    def _stage(self, place: int, bottom: Array, top: Array) -> Stage:
+    def _stage(self, place: int, bottom: list[float], top: list[float]) -> Stage:
         state, period, steps = self.state, self._schedule.periods[place], self._steps(place)
         unit, years, margin = self._unit(place), period.years / steps, self._fineness.margin
-        ends = np.array(
-            [
-                [scale.coordinates(place, np.array(logs), when) for when in (START, END)]
-                for scale, *logs in zip(state.scales, bottom, top, strict=True)
-            ]
-        )
-        bottom, top, spacing = ends.min(axis=(1, 2)), ends.max(axis=(1, 2)), state.volatility * unit
-        if self._is_quick and not self._watched:  # periods share nodes, and need no interpolation
-            bottom = spacing * np.floor(bottom / spacing)
-        shape = tuple((np.ceil((top - bottom) / spacing).astype(int) + 2 * margin).tolist())
+        spacing, starts, shape = state.volatility * unit, [], []
+        for scale, low, high, gap in zip(state.scales, bottom, top, spacing.tolist(), strict=True):
+            low, high = scale.span(place, low, high)
+            if self._is_quick and not self._watched:  # periods share nodes: nothing to interpolate
+                low = gap * math.floor(low / gap)
+            starts.append(low - margin * gap)
+            shape.append(math.ceil((high - low) / gap) + 2 * margin)
         if math.prod(shape) > _MOST_NODES:
             raise DataError(
                 f"the grid would need {math.prod(shape):,} nodes: the levels asked for lie too far "
                 "apart for this volatility and time to the next observation."
             )
-        lattice = Lattice(bottom - margin * spacing, spacing, shape)
+        lattice = Lattice(np.array(starts), spacing, tuple(shape))
         # Probability moves with the drift, and values look ahead along it.
         drift = -state.drift if self._purpose == "probabilities" else state.drift
         step = lattice.normal_step(drift * years, years / unit**2, self._splitting)

@@ -10,9 +10,9 @@ from numba import njit
 from cvarhedge.errors import DataError
 from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.notes.grid import Grid, usual_purpose
-from cvarhedge.instruments.notes.schedule import Numbers
 from cvarhedge.instruments.notes.shocks import Points, shocked_values
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
 
@@ -57,9 +57,9 @@ class _Paths:
     def advance(self, day: int) -> Array:
         moves, logs = self._moves, np.empty((len(self._start), len(self._moves)))
         for (name, start), row in zip(self._start.items(), logs, strict=True):
-            np.add(start, moves.log_growth(name, day), out=row)
+            ends = moves._log_ends(name)
+            np.add(start, ends if day == moves.days else moves.log_growth(name, day), out=row)
             if self._watched:
-                ends = moves.log_growth(name, moves.days)
                 _lower(self.lowest, start, ends, moves.bridges(name), self._day + 1, day)
         self._day = day
         return logs

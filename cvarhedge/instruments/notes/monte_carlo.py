@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit
 from scipy.special import ndtr, ndtri
 
-from cvarhedge.instruments.market import square_root
+from cvarhedge.instruments.correlation import square_root
 from cvarhedge.instruments.notes.convolution import Whole
 from cvarhedge.instruments.notes.scales import END, START
 from cvarhedge.instruments.notes.schedule import NEVER, Flags, Outcomes, loss_edges, threshold

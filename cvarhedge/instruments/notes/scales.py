@@ -49,6 +49,10 @@ class Scale:
         """Coordinates as log levels, at the ``START`` or ``END`` of a period."""
         return coordinates
 
+    def span(self, place: int, low: float, high: float) -> tuple[float, float]:
+        """The coordinates that cover these log levels all through a period."""
+        return low, high
+
     def barrier(self, place: int, log: float, steps: int) -> Array:
         """A log level's coordinate after each of a period's equal steps."""
         return np.full(steps, log)
@@ -72,6 +76,10 @@ class LocalScale(Scale):
     def logs(self, place: int, coordinates: Array, when: int) -> Array:
         nodes, table = self.tables[place]
         return monotone(coordinates, nodes, table[when])
+
+    def span(self, place: int, low: float, high: float) -> tuple[float, float]:
+        ends = [self.coordinates(place, np.array([low, high]), when) for when in (START, END)]
+        return np.min(ends), np.max(ends)
 
     def barrier(self, place: int, log: float, steps: int) -> Array:
         known = [self.coordinates(place, np.array([log]), when)[0] for when in range(len(_SHARES))]

@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from cvarhedge.checks import DECIMAL_TIE
 from cvarhedge.instruments.checks import When
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
-Numbers: TypeAlias = Array | float
 Flags: TypeAlias = NDArray[np.bool_]
 
 NEVER = math.inf  # a level that is not reached

@@ -18,9 +18,10 @@ from cvarhedge.instruments.moves import Moves
 from cvarhedge.instruments.notes.grid import Grid, usual_purpose
 from cvarhedge.instruments.notes.interpolation import monotone
 from cvarhedge.instruments.notes.legs import LEAST_VOLATILITY, Purpose
-from cvarhedge.instruments.notes.schedule import Flags, Numbers
+from cvarhedge.instruments.notes.schedule import Flags
 from cvarhedge.instruments.notes.smile import Adjust
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
 FLOOR = math.log(0.05)  # under this log level a note's value is linear in its worst level

@@ -9,8 +9,9 @@ import numpy as np
 from cvarhedge.instruments.notes import convolution
 from cvarhedge.instruments.notes.lattice import Lattice, Step, outer
 from cvarhedge.instruments.notes.scales import END, START
-from cvarhedge.instruments.notes.schedule import NEVER, Numbers, threshold
+from cvarhedge.instruments.notes.schedule import NEVER, threshold
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.market.black import Numbers
 from cvarhedge.risk import Array
 
 
@@ -32,7 +33,7 @@ class Stage:
         if self.barrier is not None:
             places = np.full((self.steps - 1, 3), -99.0)
             between = self.barrier[:-1] if forward else self.barrier[-2::-1]
-            places[:, -len(lattice.shape) :] = (between - lattice.start) / lattice.spacing
+            places[:, -len(lattice.shape) :] = lattice.places(between)
         marched = [
             convolution.march(values.ravel(), lattice.box, *self.step, self.steps, places, keep_all)
             for values in fields

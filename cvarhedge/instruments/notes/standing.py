@@ -6,7 +6,6 @@ import datetime
 import math
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,25 +15,22 @@ from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.notes.schedule import NEVER, Period, Schedule, threshold
 from cvarhedge.instruments.notes.smile import Smile
 from cvarhedge.instruments.notes.state import NoteState
-from cvarhedge.instruments.notes.terms import HIGHEST_LEVEL, by_date, by_underlying
+from cvarhedge.instruments.notes.terms import HIGHEST_LEVEL, Terms, by_underlying
 from cvarhedge.market.calendar import DAYS_A_YEAR, WEEKDAYS, years_between
 from cvarhedge.risk import Array
-
-if TYPE_CHECKING:
-    from cvarhedge.instruments.notes.autocallable import Autocallable
 
 _TODAY = 1e-9  # years
 
 
-def state(note: Autocallable, market: Market) -> NoteState:
+def state(note: Terms, market: Market) -> NoteState:
     """The note in this market."""
     names = note._followed(market)
     assets, levels = [market.underlying(name) for name in names], _levels(note, market, names)
     left = _schedule(note, market, levels.min())
-    if _age(note, market) and market.spot is None:
+    if (age := _age(note, market)) and market.spot is None:
         warn("The note is in mid-life and the market has no spot, so every level is taken as 1.")
     lizard = any(period.lizard_barrier < NEVER for period in left.periods)
-    if _age(note, market) and lizard and note.lowest is None:
+    if age and lizard and note.lowest is None:
         warn("The note is in mid-life without lowest, so its lizard is taken to be unbroken.")
     foreign, fx_volatility, fx_correlation = (
         by_underlying(note, field, names)
@@ -77,12 +73,12 @@ def state(note: Autocallable, market: Market) -> NoteState:
     )
 
 
-def richer(note: Autocallable, market: Market) -> Schedule:
+def richer(note: Terms, market: Market) -> Schedule:
     """The note's schedule with 1 more of annual coupon, in which its value is linear."""
     return _schedule(note, market, _levels(note, market, note._followed(market)).min(), 1.0)
 
 
-def _schedule(note: Autocallable, market: Market, worst: float, extra: float = 0.0) -> Schedule:
+def _schedule(note: Terms, market: Market, worst: float, extra: float = 0.0) -> Schedule:
     """What is left of the terms when the worst level is this, with ``extra`` on every coupon."""
     age, periods = _age(note, market), _periods(note, market, extra)
     lowest = -np.inf if note.knocked_in else math.log(min(worst, note.lowest or worst))
@@ -99,7 +95,10 @@ def _schedule(note: Autocallable, market: Market, worst: float, extra: float = 0
     )
     times = [_years(note, _close(market, time)) for time in note.observations]
     past, first = (sum(time < age + edge for time in times) for edge in (-_TODAY, _TODAY))
-    coupons = [period.coupon for period in periods[:past] if period.coupon_barrier < NEVER]
+    dates = zip(
+        periods[:past], note._by_date["coupon"], note._by_date["coupon_barrier"], strict=False
+    )
+    coupons = [period.coupon for period, *terms in dates if None not in terms]
     if note.missed_coupons > len(coupons):
         raise DataError(f"missed_coupons is {note.missed_coupons}, of {len(coupons)} due so far.")
     owed = float(sum(coupons[len(coupons) - note.missed_coupons :]))
@@ -131,12 +130,12 @@ def _schedule(note: Autocallable, market: Market, worst: float, extra: float = 0
     )
 
 
-def _periods(note: Autocallable, market: Market, extra: float) -> tuple[Period, ...]:
+def _periods(note: Terms, market: Market, extra: float) -> tuple[Period, ...]:
     """Each observation's levels and amounts, yet without its length."""
     fields = "strikes", "coupon", "coupon_barrier", "lizard_barrier", "lizard_coupon"
     periods, paid_to = [], 0.0
     for time, strike, coupon, barrier, lizard, lizard_coupon in zip(
-        note.observations, *(by_date(note, field) for field in fields), strict=True
+        note.observations, *(note._by_date[field] for field in fields), strict=True
     ):
         accrual, rate = _years(note, time), 0.0 if coupon is None else coupon + extra
         payout = 1 + rate * accrual if note.coupon_barrier is None else 1.0
@@ -153,7 +152,7 @@ def _periods(note: Autocallable, market: Market, extra: float) -> tuple[Period, 
     return tuple(periods)
 
 
-def _levels(note: Autocallable, market: Market, names: Sequence[Hashable]) -> Array:
+def _levels(note: Terms, market: Market, names: Sequence[Hashable]) -> Array:
     if market.spot is None:
         if note.initial is not None:
             raise DataError("initial is given, so the market needs spot, today's prices.")
@@ -174,7 +173,7 @@ def _levels(note: Autocallable, market: Market, names: Sequence[Hashable]) -> Ar
     return spots / initial
 
 
-def _age(note: Autocallable, market: Market) -> float:
+def _age(note: Terms, market: Market) -> float:
     if note.issue is None:
         return note.age or 0.0
     if market.spot is not None and market.as_of is None:
@@ -184,7 +183,7 @@ def _age(note: Autocallable, market: Market) -> float:
     return age
 
 
-def _years(note: Autocallable, time: checks.When) -> float:
+def _years(note: Terms, time: checks.When) -> float:
     """Years from issue."""
     return time if isinstance(time, float) else years_between(note.issue or time, time)
 
@@ -196,7 +195,7 @@ def _close(market: Market, time: checks.When) -> checks.When:
     return market._calendar.after(time - datetime.timedelta(days=1), 1)
 
 
-def _closes(note: Autocallable, market: Market, start: float, end: float) -> int:
+def _closes(note: Terms, market: Market, start: float, end: float) -> int:
     """The closes between two times from today; 0 where no calendar can tell."""
     today = market.as_of or note.issue
     in_years = isinstance(note.observations[0], float)

@@ -38,7 +38,7 @@ class NoteState:
     curve: Surface | None = None  # whose discounts stand in for the rate
     elapsed: float = 0.0  # years since the market's date
 
-    @property
+    @cached_property
     def has_smile(self) -> bool:
         return any(self.smiles)
 

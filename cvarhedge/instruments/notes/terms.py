@@ -1,11 +1,13 @@
-"""Checks of a note's terms, which also put them in one form. Each error names its field."""
+"""A note's terms, checked and put in one form. Each error names its field."""
 
 from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,26 +15,69 @@ import pandas as pd
 from cvarhedge.checks import check_choice
 from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import checks
+from cvarhedge.instruments.instrument import Instrument
+from cvarhedge.instruments.market import Market
+from cvarhedge.market.calendar import Day
 
-if TYPE_CHECKING:
-    from cvarhedge.instruments.notes.autocallable import Autocallable
+ByDate: TypeAlias = float | Sequence[float | None]
+ByUnderlying: TypeAlias = float | Sequence[float] | Mapping[str, float]
 
 HIGHEST_LEVEL = 3.0  # beyond it, a strike is a percentage and a level is a price
 _LONGEST_LIFE = 50.0  # years; beyond it, observations were given in days or months
+_BY_DATE = ("strikes", "coupon", "coupon_barrier", "lizard_barrier", "lizard_coupon")
 
 
-def check(note: Autocallable) -> None:
-    """Refuse impossible terms."""
-    _check_dates(note)
-    _check_barriers(note)
-    _check_coupons(note)
-    _check_life(note)
-    _check_underlyings(note)
-    checks.positive(note.notional, "notional")
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Terms(Instrument):
+    """An ``Autocallable`` without its pricers."""
+
+    observations: Sequence[checks.When]
+    strikes: ByDate
+    coupon: ByDate
+    knock_in: float | None = None
+    monitoring: Literal["daily", "maturity"] = "daily"
+    underlyings: Sequence[Hashable] = ()
+    initial: ByUnderlying | None = None
+    issue: Day | None = None
+    age: float | None = None
+    knocked_in: bool = False
+    notional: float = 1.0
+    coupon_barrier: ByDate | None = None
+    memory: bool = False
+    missed_coupons: int = 0
+    maturity_coupon: float | None = None
+    put_strike: float | None = None
+    floor: float = 0.0
+    lizard_barrier: ByDate | None = None
+    lizard_coupon: ByDate | None = None
+    lowest: float | None = None
+    foreign_rate: ByUnderlying | None = None
+    fx_volatility: ByUnderlying | None = None
+    fx_correlation: ByUnderlying | None = None
+
+    def _check(self) -> None:
+        _check_dates(self)
+        _check_barriers(self)
+        _check_coupons(self)
+        _check_life(self)
+        _check_underlyings(self)
+        checks.positive(self.notional, "notional")
+
+    def _describe(self) -> str:
+        issue = [] if self.issue is None else [self.issue]
+        return " ".join(map(str, ["note", *self.underlyings, *issue]))
+
+    def _followed(self, market: Market) -> tuple[Hashable, ...]:
+        count = np.size(np.array(self.initial))
+        return tuple(self.underlyings or market.underlyings or range(count))
+
+    @cached_property
+    def _by_date(self) -> dict[str, list[float | None]]:
+        """Each term by date at each observation, with None where it does not apply."""
+        return {field: _at_each_date(self, field) for field in _BY_DATE}
 
 
-def by_date(note: Autocallable, field: str) -> list[float | None]:
-    """A term at each observation, with None where it does not apply."""
+def _at_each_date(note: Terms, field: str) -> list[float | None]:
     given, count = getattr(note, field), len(note.observations)
     lizard = field.startswith("lizard")  # at maturity the knock-in does a lizard's work
     if pd.api.types.is_list_like(given):
@@ -48,7 +93,7 @@ def by_date(note: Autocallable, field: str) -> list[float | None]:
     ]
 
 
-def by_underlying(note: Autocallable, field: str, names: Sequence[Hashable]) -> list[float | None]:
+def by_underlying(note: Terms, field: str, names: Sequence[Hashable]) -> list[float | None]:
     """A quanto term for each underlying, with None for those in the note's own currency."""
     given = getattr(note, field)
     if isinstance(given, Mapping):
@@ -60,7 +105,7 @@ def by_underlying(note: Autocallable, field: str, names: Sequence[Hashable]) -> 
     return list(given) if isinstance(given, tuple) else [given] * len(names)
 
 
-def _check_dates(note: Autocallable) -> None:
+def _check_dates(note: Terms) -> None:
     times = [
         checks.when(t, "observations") for t in checks.several(note.observations, "observations")
     ]
@@ -80,8 +125,8 @@ def _check_dates(note: Autocallable) -> None:
     checks.settle(note, observations=tuple(times), issue=issue)
 
 
-def _check_barriers(note: Autocallable) -> None:
-    strikes, lizards = by_date(note, "strikes"), by_date(note, "lizard_barrier")
+def _check_barriers(note: Terms) -> None:
+    strikes, lizards = note._by_date["strikes"], note._by_date["lizard_barrier"]
     if strikes[-1] is None:
         raise DataError("strikes needs a last value: the level under which the note can lose.")
     least = min(checks.positive(strike, "strikes") for strike in strikes if strike is not None)
@@ -101,17 +146,16 @@ def _check_barriers(note: Autocallable) -> None:
             raise DataError(f"lizard_barrier, {lizard:g}, is under knock_in, {daily:g}.")
 
 
-def _check_coupons(note: Autocallable) -> None:
-    if all(rate is None for rate in by_date(note, "coupon")):
+def _check_coupons(note: Terms) -> None:
+    if all(rate is None for rate in note._by_date["coupon"]):
         raise DataError("coupon must be a number; give 0 for a note without one.")
     for barrier, strike in zip(
-        by_date(note, "coupon_barrier"), by_date(note, "strikes"), strict=True
+        note._by_date["coupon_barrier"], note._by_date["strikes"], strict=True
     ):
         if barrier and strike and barrier > strike:
             raise DataError(f"coupon_barrier, {barrier:g}, is above its date's strike, {strike:g}.")
     if note.maturity_coupon is not None:
         _rate(note.maturity_coupon, "maturity_coupon")
-    by_date(note, "lizard_coupon")
     for field, needed in (
         ("memory", "coupon_barrier"),
         ("maturity_coupon", "knock_in"),
@@ -120,12 +164,12 @@ def _check_coupons(note: Autocallable) -> None:
         given = getattr(note, field)
         if given is not None and np.any(given) and getattr(note, needed) is None:
             raise DataError(f"{field} needs a {needed}.")
-    for field in ("coupon", "coupon_barrier", "lizard_barrier", "lizard_coupon"):
+    for field in _BY_DATE:
         if pd.api.types.is_list_like(getattr(note, field)):
-            checks.settle(note, **{field: tuple(by_date(note, field))})
+            checks.settle(note, **{field: tuple(note._by_date[field])})
 
 
-def _check_life(note: Autocallable) -> None:
+def _check_life(note: Terms) -> None:
     if note.age is not None:
         checks.not_negative(note.age, "age")
         if note.issue is not None:
@@ -142,10 +186,9 @@ def _check_life(note: Autocallable) -> None:
         checks.positive(_level(note.lowest, "lowest"), "lowest")
 
 
-def _check_underlyings(note: Autocallable) -> None:
+def _check_underlyings(note: Terms) -> None:
     names = [note.underlyings] if isinstance(note.underlyings, str) else list(note.underlyings)
-    if len(set(names)) < len(names):
-        raise DataError(f"underlyings repeats a name: {listing(names)}.")
+    checks.distinct(names, "underlyings")
     initial: object = note.initial
     if isinstance(initial, Mapping | pd.Series):
         names = names or list(initial.keys())
@@ -157,10 +200,10 @@ def _check_underlyings(note: Autocallable) -> None:
     checks.settle(note, underlyings=tuple(names), initial=initial)
     _settle_quanto(note, "foreign_rate", checks.annual)
     _settle_quanto(note, "fx_volatility", checks.volatility)
-    _settle_quanto(note, "fx_correlation", _correlation)
+    _settle_quanto(note, "fx_correlation", checks.correlation)
 
 
-def _settle_quanto(note: Autocallable, field: str, check: Callable[[object, str], float]) -> None:
+def _settle_quanto(note: Terms, field: str, check: Callable[[object, str], float]) -> None:
     if isinstance(given := getattr(note, field), Mapping | pd.Series):
         given = {name: check(value, field) for name, value in given.items()}
     elif pd.api.types.is_list_like(given):
@@ -173,12 +216,6 @@ def _settle_quanto(note: Autocallable, field: str, check: Callable[[object, str]
 def _is_blank(value: object) -> bool:
     """A model file has no None, and gives a level that is never reached as inf."""
     return value is None or (isinstance(value, float) and value == np.inf)
-
-
-def _correlation(value: object, field: str) -> float:
-    if abs(number := checks.finite(value, field)) > 1:
-        raise DataError(f"{field} must be between -1 and 1; got {number:g}.")
-    return number
 
 
 def _level(value: object, field: str) -> float:
