@@ -2,34 +2,23 @@
 
 from __future__ import annotations
 
-import datetime
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Protocol
 from zlib import crc32
 
 import numpy as np
 import pandas as pd
 
-from cvarhedge.errors import DataError, listing, suggest, warn
+from cvarhedge.errors import DataError
 from cvarhedge.instruments import checks
 from cvarhedge.instruments.correlation import square_root
 from cvarhedge.instruments.market import Market
-from cvarhedge.market.calendar import DAYS_A_YEAR, frequency_in
-from cvarhedge.risk import Array, check_probabilities
+from cvarhedge.instruments.returns import Scenarios, closes_in, column_of, unpack
+from cvarhedge.risk import Array
 
 # Scenarios take turns with these, so paths cost no memory per scenario. The count is prime because
 # Sobol points a power of two apart are nearly equal, and would all get the same bridge.
 _BRIDGES = 2039
-
-
-class Scenarios(Protocol):
-    """What is read of a ``ScenarioSet``, which lives on a higher floor."""
-
-    @property
-    def returns(self) -> pd.DataFrame: ...
-    @property
-    def horizon(self) -> int: ...
 
 
 class Moves:
@@ -63,8 +52,8 @@ class Moves:
         seed: int = 0,
     ) -> None:
         self.market = market
-        self.returns, self.days, self.probabilities = _unpack(scenarios, horizon)
-        self.days = _closes(self.days, getattr(scenarios, "recipe", {}), market)
+        self.returns, self.days, self.probabilities = unpack(scenarios, horizon)
+        self.days = closes_in(self.days, getattr(scenarios, "recipe", {}), market)
         self.years = self.days / market.trading_days
         if market.as_of is not None:  # one close more, to tell what lies beyond the horizon
             beyond = market._calendar.after(market.as_of, self.days + 1)
@@ -110,7 +99,7 @@ class Moves:
         if expiry is not None and (day := self._close_of(expiry)) < self.days:
             return np.exp(self.log_growth(underlying, day)) if day else np.ones(len(self))
         if underlying not in self._ends:
-            self._ends[underlying] = _column(self.returns, underlying, "The scenarios")
+            self._ends[underlying] = column_of(self.returns, underlying, "The scenarios")
         return 1 + self._ends[underlying]
 
     def log_growth(self, underlying: Hashable, day: int) -> Array:
@@ -118,7 +107,9 @@ class Moves:
         if day == self.days:
             return self._log_ends(underlying).copy()
         logs, wander = day / self.days * self._log_ends(underlying), self.bridges(underlying)[day]
-        logs += np.resize(wander, len(self))
+        whole, rest = np.split(logs, [len(self) - len(self) % len(wander)])
+        whole.reshape(-1, len(wander))[:] += wander
+        rest += wander[: len(rest)]
         return logs
 
     def bridges(self, underlying: Hashable) -> Array:
@@ -193,7 +184,7 @@ class Moves:
             shocks = self._shock
             if not shocks.index.equals(self.returns.index):
                 shocks = shocks.reindex(self.returns.index)
-            return 1 + _column(shocks, underlying, "The rows of volatility_shock")
+            return 1 + column_of(shocks, underlying, "The rows of volatility_shock")
         move = self._log_ends(underlying)
         move = move - np.average(move, weights=self.probabilities)
         move = move / (np.sqrt(np.average(move**2, weights=self.probabilities)) or 1.0)
@@ -222,65 +213,3 @@ class Moves:
 
     def _generator(self, purpose: str) -> np.random.Generator:
         return np.random.default_rng([self._seed, crc32(purpose.encode())])
-
-
-def _unpack(
-    scenarios: Scenarios | pd.DataFrame, horizon: int | None
-) -> tuple[pd.DataFrame, int, Array | None]:
-    if isinstance(scenarios, pd.DataFrame):
-        if horizon is None:
-            raise DataError("horizon, in trading days, is required with a frame of returns.")
-        if scenarios.empty:
-            raise DataError("The scenarios are empty.")
-        return scenarios, checks.whole(horizon, "horizon"), None
-    if not (hasattr(scenarios, "returns") and hasattr(scenarios, "horizon")):
-        kind = type(scenarios).__name__
-        raise DataError(f"scenarios must be a ScenarioSet or a DataFrame of returns; got {kind}.")
-    if horizon not in (None, scenarios.horizon):
-        raise DataError(f"horizon is {horizon}, but the scenarios span {scenarios.horizon} days.")
-    returns = scenarios.returns
-    probabilities = check_probabilities(getattr(scenarios, "probabilities", None), len(returns))
-    return returns, int(scenarios.horizon), probabilities
-
-
-def _closes(horizon: int, recipe: Mapping[str, object], market: Market) -> int:
-    """The market's closes in a horizon that counts a history's rows, or ends with a density."""
-    if market.as_of and isinstance(density := recipe.get("density"), dict):
-        end = market._dated(density.get("maturity", horizon / market.trading_days))
-        if isinstance(end, datetime.date):
-            return max(market._calendar.closes(market.as_of, end), 1)
-    rows = frequency_in(recipe)
-    if rows.name == "seven-day" and market.trading_days != DAYS_A_YEAR:
-        warn(
-            "The scenarios come from a market that trades seven days a week, but their horizon is "
-            "counted in weekdays. Give the market calendar='24/7'."
-        )
-    if rows.daily:
-        return horizon
-    if (closes := horizon * market.trading_days / rows.per_year) < 0.5:
-        raise DataError(f"The scenarios span {horizon} {rows.name} rows, less than one close.")
-    if market.as_of is None or rows.name == "intraday":
-        return round(closes)
-    end = rows.after(market.as_of, horizon, market._calendar)
-    return max(market._calendar.closes(market.as_of, end), 1)
-
-
-def _column(table: pd.DataFrame, name: Hashable, what: str) -> Array:
-    """Relative changes of one underlying. An unnamed underlying is matched by its place."""
-    if name in table.columns:
-        column = table[name]
-    elif isinstance(name, int) and name < table.shape[1]:
-        column = table.iloc[:, name]
-    else:
-        hint = suggest(name, table.columns) or f" They have {listing(table.columns)}."
-        raise DataError(f"{what} have no column {name!r}.{hint}")
-    if column.ndim > 1 or not pd.api.types.is_numeric_dtype(column):
-        raise DataError(f"{what} must have one column of numbers for {name!r}.")
-    values = column.to_numpy(dtype=float, na_value=np.nan)
-    if not (values.min() >= -1 and values.max() < np.inf):
-        at = np.flatnonzero(~np.isfinite(values) | (values < -1))[0]
-        raise DataError(
-            f"{what} hold {values[at]:g} for {name!r} in scenario {table.index[at]}; "
-            "a simple return is a number no lower than -1."
-        )
-    return values

@@ -19,6 +19,7 @@ from cvarhedge.instruments.notes.autocallable import Autocallable
 from cvarhedge.instruments.notes.result import NotePrice
 from cvarhedge.instruments.notes.sensitivities import Sensitivities, by_grid, by_monte_carlo
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.instruments.notes.terms import by_date
 
 Method = Literal["auto", "grid", "monte-carlo"]
 
@@ -121,7 +122,7 @@ def _price_note(
         _state=state,
         _outcomes=outcomes,
         _richer=standing.richer(note, market),
-        _coupon=next(rate for rate in note._by_date["coupon"] if rate is not None),
+        _coupon=next(rate for rate in by_date(note)["coupon"] if rate is not None),
         _draws=draws,
     )
 

@@ -13,7 +13,8 @@ from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments.instrument import Instrument
 from cvarhedge.instruments.market import Market
-from cvarhedge.instruments.moves import Moves, Scenarios
+from cvarhedge.instruments.moves import Moves
+from cvarhedge.instruments.returns import Scenarios
 from cvarhedge.risk import Array
 
 

@@ -50,6 +50,16 @@ def test_lists_as_people_write_them(tmp_path, text):
     assert terms(read(tmp_path, text)) == terms({note: -1})
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_lone_lizard_barrier_is_for_the_first_observation_and_says_so(tmp_path):
+    row = "months,strikes,coupon,contracts,lizard_barrier\n6,90-90-85,7%,-1,"
+    with pytest.warns(ch.DataWarning, match="first observation only"):
+        (lone,) = read(tmp_path, row + "85")
+    (spelt,), (both,) = (read(tmp_path, row + cell) for cell in ("85/none", "85/80"))
+    assert lone.lizard_barrier == spelt.lizard_barrier == (0.85, None, None)
+    assert both.lizard_barrier == (0.85, 0.8, None)
+
+
 def test_a_frame_may_hold_lists_and_dates_and_equal_notes():
     dates = [datetime.date(2024, 7, 2), datetime.date(2025, 1, 2)]
     row = {"issue": "2024-01-02", "observations": dates, "strikes": 0.9, "coupon": 0.07}

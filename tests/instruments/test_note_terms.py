@@ -146,6 +146,15 @@ def test_arrears_are_paid_with_the_next_coupon():
     assert today.value(high := replace(ONE, spot=0.95)) == pytest.approx(soon.value(high))
 
 
+def test_a_date_without_a_coupon_is_not_one_of_those_missed():
+    terms = {"coupon_barrier": [0.9, None, 0.9, 0.9], "memory": True, "age": 4.5 / 24}
+    note, market = ch.Autocallable(**BASE | terms), replace(ONE, spot=1.5)
+    arrears = replace(note, missed_coupons=1).value(market) - note.value(market)
+    assert arrears == pytest.approx(0.3 / 12 * np.exp(-RATE * 1.5 / 24), rel=1e-3)
+    with pytest.raises(ch.DataError, match="of 1 due"):
+        replace(note, missed_coupons=2).value(market)
+
+
 def test_a_lizard_in_mid_life_depends_on_the_lowest_close():
     lizard, market = ch.Autocallable(**BASE | KINDS["lizards"], age=0.1), replace(ONE, spot=0.95)
     plain = ch.Autocallable(**BASE, age=0.1).value(market)

@@ -7,14 +7,14 @@ import pandas as pd
 
 from cvarhedge.backtest.notes import forecasts
 from cvarhedge.backtest.notes.futures import held_contract
-from cvarhedge.backtest.notes.history import FUTURES, HEDGES, INDEX, History
+from cvarhedge.backtest.notes.history import HEDGES, History
 from cvarhedge.backtest.notes.inputs import rates, volatilities
 from cvarhedge.backtest.notes.strategies import Rules
 from cvarhedge.checks import TRADING_DAYS, check_choice
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import Autocallable, checks
-from cvarhedge.models.tracking.history import Day
+from cvarhedge.market.calendar import Day
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.options.history import OptionHistory
 
@@ -32,9 +32,8 @@ class Assembly:
         self._ready = {"rate": self._table["rate"].notna()}
         self._last = index.index[-1]
 
-    @property
-    def has_tracker(self) -> bool:
-        return "tracker" in self._table
+    def has(self, hedge: str) -> bool:
+        return hedge in self._table
 
     def add_volatility(
         self, model: str, window: int | None, given: float | pd.Series | None
@@ -47,9 +46,8 @@ class Assembly:
             self._last = min(self._last, quoted.last_valid_index())
         else:
             self._table["volatility"] = checks.volatility(given, "volatility")
-        self._ready["volatility_window" if given is None else "volatility"] = self._table[
-            "volatility"
-        ].notna()
+        needed = "volatility_window" if given is None else "volatility"
+        self._ready[needed] = self._table["volatility"].notna()
 
     def add_chains(self, chains: OptionHistory) -> None:
         if len(chains.underlyings) > 1:
@@ -106,17 +104,9 @@ class Assembly:
             response=columns(*_RESPONSE),
         )
 
-    def futures_richness(self, days: slice) -> float | None:
-        """The annual return that futures lost beyond the carry that the inputs imply."""
-        if "futures" not in self._table:
-            return None
-        history = self.history()
-        logs = np.log1p(history.gains[days])
-        return TRADING_DAYS * float(
-            np.mean(logs[:, INDEX] - logs[:, FUTURES] - history.carry(days))
-        )
-
-    def issue_days(self, note: Autocallable, months: int, start: Day, end: Day) -> list[int]:
+    def issue_days(
+        self, note: Autocallable, months: int, start: Day | None, end: Day | None
+    ) -> list[int]:
         """The note's own issue date, or first closes of months whose first observation is seen."""
         ready = pd.DataFrame(self._ready).loc[: self._last].iloc[:-1]
         dates, possible = ready.index, ready.all(axis=1).to_numpy()

@@ -13,6 +13,7 @@ from cvarhedge.checks import TRADING_DAYS
 from cvarhedge.display import Chart, Layer, Result, Table, View, number
 from cvarhedge.errors import DataError, listing
 from cvarhedge.instruments import checks
+from cvarhedge.market.calendar import Day
 from cvarhedge.volatility import yang_zhang
 
 _BARS = ["open", "high", "low", "close"]
@@ -104,8 +105,8 @@ def basis(
     expiry_rule: str | None = None,
     window: int = TRADING_DAYS,
     multiplier: float | None = None,
-    start: Any = None,
-    end: Any = None,
+    start: Day | None = None,
+    end: Day | None = None,
 ) -> BasisReport:
     """Compare an index with its futures, leaving out the jumps at rolls.
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import warnings
-
 import pandas as pd
 
 from cvarhedge.backtest.ledger import Ledger
 from cvarhedge.backtest.walk import Follow, walk
 from cvarhedge.display import number
-from cvarhedge.errors import DataError, FitWarning, listing
+from cvarhedge.errors import DataError, FitWarning, listing, warn
 from cvarhedge.models.tracking.history import History
 from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.model import fit_tracker
@@ -46,12 +44,11 @@ def tracker_fund(
     fits = map_tasks(_fit, starts, shared=shared, label=label, workers=workers, scheduler=scheduler)
     weights, limits = (dict(zip(starts, part, strict=True)) for part in zip(*fits, strict=True))
     if eased := {history.dates[row]: limit for row, limit in limits.items() if limit is not None}:
-        warnings.warn(
+        warn(
             f"{len(eased)} of {len(fits)} trackers cannot meet cvar_limit {mandate.cvar_limit:g}, "
             f"and take 1% over the least they can (up to {max(eased.values()):.3g}): "
             f"{listing(map(number, eased), 3)}.",
             FitWarning,
-            stacklevel=4,
         )
     ledger = Ledger(history.dates, history.tickers, history.marks, 1.0)
     daily = walk(ledger, rows, Follow(weights)).books()["daily"].reindex(index.index)

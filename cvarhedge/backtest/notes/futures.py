@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from cvarhedge.backtest.notes.inputs import by_date, closes
 from cvarhedge.checks import check_choice
 from cvarhedge.display import number
-from cvarhedge.errors import DataError, DataWarning, listing
+from cvarhedge.errors import DataError, listing, warn
 
 EXPIRY_RULES = ("second-thursday", "third-friday", "month-end")
 
@@ -30,11 +28,9 @@ def held_contract(
         raise DataError("futures and the index have fewer than two dates in common.")
     spot = spot.loc[quoted[0] : quoted[-1]]
     if len(gaps := spot.index.difference(quoted)):
-        warnings.warn(
+        warn(
             f"The futures lack {len(gaps)} of the index's days, on which the basis is carried "
-            f"forward: {listing(map(number, gaps), 3)}.",
-            DataWarning,
-            stacklevel=3,
+            f"forward: {listing(map(number, gaps), 3)}."
         )
     table = by_date(futures, "futures").loc[quoted]
     ratio = (quotes / spot).loc[quoted]

@@ -42,6 +42,11 @@ class History:
         logs = np.log1p(self.gains[days])
         return float(np.mean(logs[:, TRACKER] - logs[:, INDEX]))
 
+    def futures_richness(self, days: slice) -> float:
+        """The annual return that futures lost beyond the carry that the inputs imply."""
+        logs = np.log1p(self.gains[days])
+        return TRADING_DAYS * float(np.mean(logs[:, INDEX] - logs[:, FUTURES] - self.carry(days)))
+
     def without(self, advantage: float) -> History:
         """The same history with that much taken off the tracker's log return each day."""
         gains = self.gains.copy()

@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, Market, checks
 from cvarhedge.market.calendar import DAYS_A_YEAR
 from cvarhedge.models.options.desk import Desk, Menu
-from cvarhedge.models.options.lines import TERMS, labelled, read_lines
+from cvarhedge.models.options.lines import carried, labelled, read_lines
 from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import Array
@@ -114,18 +113,15 @@ class ChainReplay:
         # Notes that live together share each day's surface and scenarios, so they stay together.
         size = math.ceil(len(notes) / checks.whole(workers or _TASKS, "workers"))
         tasks = [(notes[at : at + size], days) for at in range(0, len(notes), size)]
-        return [
-            *chain(
-                *map_tasks(
-                    ChainReplay._hedged,
-                    tasks,
-                    shared=self,
-                    workers=workers,
-                    scheduler=scheduler,
-                    label=_LABEL,
-                )
-            )
-        ]
+        parts = map_tasks(
+            ChainReplay._hedged,
+            tasks,
+            shared=self,
+            label=_LABEL,
+            workers=workers,
+            scheduler=scheduler,
+        )
+        return [hedged for part in parts for hedged in part]
 
     def _hedged(self, task: tuple[list[Autocallable], pd.DatetimeIndex]) -> list[Hedged]:
         notes, days = task
@@ -215,10 +211,8 @@ class ChainReplay:
         days: tuple[pd.Timestamp, pd.Timestamp],
     ) -> float:
         """Deal on the first day, and mark on the second. Return the money that options tie up."""
-        ledger, held = (
-            Ledger(pd.DatetimeIndex(days), table.index, marks, 0.0),
-            table["held"].to_numpy(),
-        )
+        ledger = Ledger(pd.DatetimeIndex(days), table.index, marks, 0.0)
+        held = table["held"].to_numpy()
         ledger.trade(0, held, kind="opening")
         if (orders := wanted - held).any():
             ledger.trade(0, orders, self.mandate.costs(table, orders))
@@ -232,8 +226,5 @@ class ChainReplay:
         hedge.profit += sum(today[part] for part in PARTS)
         if wanted.any():
             hedge.rows[days[1]]["hedge"] = ledger.value(1) - ledger.value(0)
-        lines = table.assign(contracts=wanted)[(wanted != 0) & ~(table["expiry"] <= days[1])]
-        hedge.lines = self.chains._adjusted(lines.reset_index(drop=True), *days)[
-            [*TERMS, "contracts"]
-        ]
+        hedge.lines = carried(table, wanted, self.chains, *days)
         return today["options"]

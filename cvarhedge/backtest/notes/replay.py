@@ -19,13 +19,13 @@ from cvarhedge.backtest.notes.life import Hedged, Life
 from cvarhedge.backtest.notes.on_chains import ChainReplay
 from cvarhedge.backtest.notes.replay_result import Replay
 from cvarhedge.backtest.notes.strategies import NEEDS, Rules, exposures
-from cvarhedge.checks import TRADING_DAYS, check_choice
+from cvarhedge.checks import TRADING_DAYS, check_choices
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Autocallable, checks
+from cvarhedge.market.calendar import Day
 from cvarhedge.models.options.hedge import checked
 from cvarhedge.models.options.liquidity import Liquidity
 from cvarhedge.models.options.mandate import OptionMandate
-from cvarhedge.models.tracking.history import Day
 from cvarhedge.models.tracking.mandate import TrackerMandate, limit_for
 from cvarhedge.parallel import map_tasks
 from cvarhedge.risk import check_beta
@@ -34,10 +34,10 @@ from cvarhedge.scenarios.options.history import OptionHistory
 _LISTED = [name for name in STRATEGIES if name not in NEEDS]
 
 
-class _Desk(NamedTuple):
+class _Shared(NamedTuple):
     note: Autocallable
     history: History
-    advantage: float | None
+    level: History | None  # the same, had the tracker no advantage
     strategies: Sequence[str]
     rules: Rules
 
@@ -57,8 +57,8 @@ def replay(
     volatility_window: int | None = None,
     volatility: float | pd.Series | None = None,
     strategies: Sequence[str] | None = None,
-    start: Day = None,
-    end: Day = None,
+    start: Day | None = None,
+    end: Day | None = None,
     months: int = 1,
     step: int = 1,
     futures_cost_bps: float = 1.0,
@@ -74,9 +74,9 @@ def replay(
     workers: int | None = None,
     scheduler: str | None = None,
     chains: OptionHistory | None = None,
-    fee: float = 0.0,
-    min_volume: float = 100,
-    management: float = 1.0,
+    fee: float = Liquidity.fee,
+    min_volume: float = Liquidity.min_volume,
+    management: float = OptionMandate.management,
 ) -> Replay:
     """Sell a note at its model value every few months, and hedge each until it ends.
 
@@ -155,7 +155,7 @@ def replay(
         )
         market = assembly.Assembly(prices, rate, dividend)
         market.add_chains(checked(chains))
-        chosen = _chosen(strategies or list(STRATEGIES), list(STRATEGIES))
+        chosen = check_choices("strategies", strategies or list(STRATEGIES), STRATEGIES)
         run = ChainReplay(note, market.history(), chains, mandate, chosen).run
         return _result(
             run(market.issue_days(note, months, start, end), workers, scheduler), rules.beta
@@ -175,12 +175,12 @@ def replay(
     issues = market.issue_days(note, months, start, end)
 
     after_first = slice(issues[0] + 1, None)
-    advantage = history.tracker_advantage(after_first) if market.has_tracker else None
-    desk = _Desk(note, history, advantage, names, rules)
+    advantage = history.tracker_advantage(after_first) if market.has("tracker") else None
+    level = None if advantage is None else history.without(advantage)
     lives = map_tasks(
         _hedge_note,
         issues,
-        shared=desk,
+        shared=_Shared(note, history, level, names, rules),
         label="Replaying notes",
         workers=workers,
         scheduler=scheduler,
@@ -188,7 +188,7 @@ def replay(
     return replace(
         _result(lives, rules.beta),
         tracker_advantage=None if advantage is None else TRADING_DAYS * advantage,
-        futures_richness=market.futures_richness(after_first),
+        futures_richness=history.futures_richness(after_first) if market.has("futures") else None,
         _forecasts="two-stage" in names and volatility_response,
     )
 
@@ -199,9 +199,9 @@ def _result(lives: Sequence[Hedged], beta: float) -> Replay:
     return Replay(pd.DataFrame(facts, dates), pd.concat(days, keys=dates), beta, None, None)
 
 
-def _hedge_note(desk: _Desk, first: int) -> Hedged:
-    history, rules = desk.history, desk.rules
-    life = Life(desk.note, history, first)
+def _hedge_note(shared: _Shared, first: int) -> Hedged:
+    note, history, level, strategies, rules = shared
+    life = Life(note, history, first)
     values, deltas = life.marks()
     days = slice(first, first + life.last + 1)
     marks = {
@@ -211,13 +211,12 @@ def _hedge_note(desk: _Desk, first: int) -> Hedged:
         "delta": deltas,
     }
     tables = {}
-    for name in desk.strategies:
+    for name in strategies:
         held = exposures(name, life, deltas, history, rules)
         parts = attribute(values, life.coupons, held, history, first, rules.trading)
         columns = marks | dict(zip((*HEDGES, *PARTS), np.hstack([held, parts]).T, strict=True))
         columns["pnl"] = parts.sum(axis=1)
-        if desk.advantage is not None:
-            level = history.without(desk.advantage)
+        if level is not None:
             plain = attribute(values, life.coupons, held, level, first, rules.trading)
             columns["pnl_without_advantage"] = plain.sum(axis=1)
         tables[name] = pd.DataFrame(columns, index=history.dates[days].rename("date"))
@@ -234,18 +233,14 @@ def _fresh(note: Autocallable) -> Autocallable:
     return replace(note, underlyings=())
 
 
-def _strategies(chosen: Sequence[str] | None, inputs: dict[str, object]) -> list[str]:
+def _strategies(chosen: Sequence[str] | None, inputs: dict[str, object]) -> Sequence[str]:
     lacking = {name: [n for n in needs if inputs[n] is None] for name, needs in NEEDS.items()}
     if chosen is None:
         return [name for name in NEEDS if not lacking[name]]
-    if listed := [name for name in checks.several(chosen, "strategies") if name in _LISTED]:
+    chosen = checks.several(chosen, "strategies")
+    if listed := [name for name in chosen if name in _LISTED]:
         raise DataError(f"strategies: {listed[0]!r} needs chains.")
-    for name in (names := _chosen(chosen, list(NEEDS))):
+    for name in (names := check_choices("strategies", chosen, NEEDS)):
         if missing := lacking[name]:
             raise DataError(f"strategies: {name!r} needs {' and '.join(missing)}.")
     return names
-
-
-def _chosen(given: Sequence[str], known: list[str]) -> list[str]:
-    names = dict.fromkeys(checks.several(given, "strategies"))
-    return [check_choice("strategies", name, known) for name in names]

@@ -13,7 +13,7 @@ from cvarhedge.backtest.ledger import Ledger
 from cvarhedge.backtest.options.strategies import Hedging
 from cvarhedge.backtest.walk import walk
 from cvarhedge.models.options.desk import Desk, NothingToTrade
-from cvarhedge.models.options.lines import TERMS
+from cvarhedge.models.options.lines import carried
 from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.options.history import OptionHistory
@@ -48,17 +48,15 @@ class Trial:
     def run(self, task: tuple[Sequence[str], Sequence[Period]]) -> list[Outcome]:
         """These strategies through these periods. A carried hedge has a task to itself."""
         (strategies, periods), outcomes = task, []
-        carried: dict[pd.Timestamp, pd.DataFrame] = {}
+        kept: dict[pd.Timestamp, pd.DataFrame] = {}
         for day, end, book in periods:
-            desk = self._desk(day, book, carried.pop(day, None))
+            desk = self._desk(day, book, kept.pop(day, None))
             marks, estimated = _marks(desk, end)
             for strategy in strategies:
                 ledger = self._walked(strategy, desk, end, marks)
                 outcomes.append(_outcome(strategy, desk, ledger, estimated))
                 if self.carry:
-                    lines = desk.menu.assign(contracts=ledger.shares[:-1]).reset_index(drop=True)
-                    lines = lines[(lines["contracts"] != 0) & ~(lines["expiry"] <= end)]
-                    carried[end] = self.history._adjusted(lines, day, end)[[*TERMS, "contracts"]]
+                    kept[end] = carried(desk.menu, ledger.shares[:-1], self.history, day, end)
         return outcomes
 
     def _desk(self, day: pd.Timestamp, book: pd.DataFrame, held: pd.DataFrame | None) -> Desk:

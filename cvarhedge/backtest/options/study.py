@@ -13,13 +13,15 @@ from cvarhedge.backtest.options.period import Period, Trial
 from cvarhedge.backtest.options.result import OptionBacktest
 from cvarhedge.backtest.options.strategies import STRATEGIES
 from cvarhedge.checkpoint import checkpoint_for
-from cvarhedge.checks import check_choice, check_count, check_date
+from cvarhedge.checks import check_choices, check_count, check_date
 from cvarhedge.engine.solution import Route
 from cvarhedge.errors import DataError, warn
+from cvarhedge.instruments import checks
 from cvarhedge.market.calendar import Day
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.hedge import checked
 from cvarhedge.models.options.lines import OptionBook
+from cvarhedge.models.options.liquidity import Liquidity
 from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.models.terms import Term
 from cvarhedge.parallel import map_tasks
@@ -38,14 +40,14 @@ def backtest_options(
     strategies: Sequence[str] = tuple(STRATEGIES),
     carry: bool = False,
     lot: float = 0,
-    fee: float = 0.0,
-    spread: float = 0.005,
-    future_spread: float = 0.0002,
-    min_volume: float = 100,
-    max_spread: float = 0.25,
+    fee: float = Liquidity.fee,
+    spread: float = Liquidity.spread,
+    future_spread: float = Liquidity.future_spread,
+    min_volume: float = Liquidity.min_volume,
+    max_spread: float = Liquidity.max_spread,
     volume_share: float | None = None,
-    management: float = 1.0,
-    window: int = 1250,
+    management: float = OptionMandate.management,
+    window: int = OptionMandate.window,
     terms: Sequence[Term] = (),
     solver: str = "HIGHS",
     route: Route = "auto",
@@ -83,8 +85,7 @@ def backtest_options(
     [2, 2]
     """
     mandate, seed = OptionMandate.of(locals()), check_count("seed", seed, 0)
-    names = [strategies] if isinstance(strategies, str) else list(dict.fromkeys(strategies))
-    names = [check_choice("strategies", name, STRATEGIES) for name in names or [""]]
+    names = check_choices("strategies", checks.several(strategies, "strategies"), STRATEGIES)
     if step is not None and check_count("step", step) and carry:
         raise DataError("A carried hedge is changed as each period ends, so it takes no step.")
     books, spans = books_of(book, checked(history)), _spans(history, horizon, start, end, step)

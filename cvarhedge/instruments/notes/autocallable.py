@@ -41,7 +41,7 @@ class Autocallable(terms.Terms):
         put_strike: A loss pays the worst level over this one, and at most 1.
         floor: The least that a loss pays, per 1 of notional.
         lizard_barrier: By date, a level that redeems the note if no close has been under it.
-            A short list covers the first observations.
+            One number covers all but the maturity, and a short list the first observations.
         lizard_coupon: By date, the annual rate paid then. By default it is what redemption pays.
         lowest: The lowest level at any close so far, which lizards need in mid-life.
         foreign_rate: For quanto underlyings, the interest rate of each one's own currency.

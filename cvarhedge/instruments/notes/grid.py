@@ -160,10 +160,10 @@ def outcomes(state: NoteState) -> Outcomes:
             if place == len(schedule.periods) - 1:
                 least = np.maximum(edges, leg.barrier.level if leg.barrier else 0.0)
                 tails = np.zeros((2, len(edges)))
-                tails[:fields] = [stage.lattice.mass_above(m, stage.edges(least)) for m in mass[:2]]
+                tails[:fields] = [stage.mass_above(m, least) for m in mass[:2]]
                 if fields > 1:
                     least = np.clip(least, period.coupon_barrier, period.strike)
-                    tails[1] += stage.lattice.mass_above(np.asarray(due), stage.edges(least))
+                    tails[1] += stage.mass_above(np.asarray(due), least)
                 under.append(-np.diff(tails))
                 continue
             mass = mass * (stage.above(0.0) - called)

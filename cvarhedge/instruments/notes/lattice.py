@@ -9,7 +9,7 @@ from functools import lru_cache, reduce
 from itertools import combinations
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cvarhedge.instruments.notes import interpolation
 from cvarhedge.instruments.notes.convolution import gaussian_taps
@@ -36,11 +36,11 @@ class Lattice:
         """The coordinates along one axis."""
         return self.start[axis] + self.spacing[axis] * np.arange(self.shape[axis])
 
-    def places(self, points: Array) -> Array:
+    def places(self, points: ArrayLike) -> Array:
         """Coordinates, with the axes last, counted in nodes."""
-        return (points - self.start) / self.spacing
+        return np.subtract(points, self.start) / self.spacing
 
-    def above(self, edges: Array) -> Array:
+    def above(self, edges: Sequence[float]) -> Array:
         """Quadrature weights for "every coordinate is at or above its edge".
 
         A plain 0 or 1 would move the threshold to the nearest node, and prices and Greeks would
@@ -49,7 +49,7 @@ class Lattice:
         pairs = zip(self.places(edges).tolist(), self.shape, strict=True)
         return outer(np.multiply, [interpolation.integral_weights(*pair) for pair in pairs])
 
-    def mass_above(self, mass: Array, edges: Array) -> Array:
+    def mass_above(self, mass: Array, edges: Sequence[Sequence[float]]) -> Array:
         """``(mass * above(row)).sum()`` for each row of ``edges``."""
         first, *others = (
             np.array([interpolation.integral_weights(place, size) for place in column])

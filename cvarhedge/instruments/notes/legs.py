@@ -17,6 +17,7 @@ import numpy as np
 
 from cvarhedge.errors import DataError
 from cvarhedge.instruments.notes.lattice import Lattice, split
+from cvarhedge.instruments.notes.scales import END, START
 from cvarhedge.instruments.notes.schedule import NEVER, Barrier, threshold
 from cvarhedge.instruments.notes.stage import Stage
 from cvarhedge.instruments.notes.state import NoteState
@@ -68,6 +69,7 @@ class Leg:
         self.state, self.barrier, self._purpose = state, barrier, purpose
         self._schedule, self._fineness = state.schedule, FINENESS[purpose]
         self._watched = barrier.level if barrier and barrier.daily else 0.0
+        self._life = state.schedule.days.item(barrier.last) if barrier else math.inf  # in closes
         self._splitting, first = split(state.correlation), state.schedule.periods[0]
         day = state.volatility * math.sqrt(first.years / first.closes)
         self._at_barrier = (low < threshold(self._watched) + 4 * day).any()
@@ -145,7 +147,8 @@ class Leg:
         unit, years, margin = self._unit(place), period.years / steps, self._fineness.margin
         spacing, starts, shape = state.volatility * unit, [], []
         for scale, low, high, gap in zip(state.scales, bottom, top, spacing.tolist(), strict=True):
-            low, high = scale.span(place, low, high)
+            low = min(scale.coordinate(place, low, START), scale.coordinate(place, low, END))
+            high = max(scale.coordinate(place, high, START), scale.coordinate(place, high, END))
             if self._is_quick and not self._watched:  # periods share nodes: nothing to interpolate
                 low = gap * math.floor(low / gap)
             starts.append(low - margin * gap)
@@ -163,10 +166,11 @@ class Leg:
             return Stage(state, place, lattice, steps, step, None)
         log = threshold(self._watched)
         barrier = np.array([scale.barrier(place, log, steps) for scale in state.scales]).T
-        extra = state.volatility * (math.sqrt(years) - math.sqrt(period.years / period.closes))
-        barrier += _SHIFT * extra
-        if self.barrier and place == self.barrier.last:
-            barrier[-1] += (_LAST_SHIFT - _SHIFT) * extra
+        if steps < period.closes:
+            extra = state.volatility * (math.sqrt(years) - math.sqrt(period.years / period.closes))
+            barrier += _SHIFT * extra
+            if self.barrier and place == self.barrier.last:
+                barrier[-1] += (_LAST_SHIFT - _SHIFT) * extra
         return Stage(state, place, lattice, steps, step, barrier)
 
     @property
@@ -175,20 +179,20 @@ class Leg:
 
     def _steps(self, place: int) -> int:
         closes = self._schedule.periods[place].closes
-        if not self.barrier or not self._watched:
+        if not self._watched:
             return closes if self._purpose == "every close" else 1
+        if not self._is_quick:
+            return closes
         start = self._schedule.days[place] - closes
         stride = max(stride for since, stride in self._fineness.strides if since <= start)
-        life = self._schedule.days[self.barrier.last]
-        return math.ceil(closes / max(min(stride, life / self._fineness.fewest_steps), 1))
+        return math.ceil(closes / max(min(stride, self._life / self._fineness.fewest_steps), 1))
 
     def _unit(self, place: int) -> float:
         """The spacing of a period's nodes, over the volatility."""
         period, fineness = self._schedule.periods[place], self._fineness
         count = len(self.state.levels)
         per_step, per_period = fineness.per_step[count - 1], fineness.per_period[count - 1]
-        life = self._schedule.days[self.barrier.last] if self.barrier else np.inf
-        if self._purpose in ("today", "quick") and life <= _SHORT_LIFE:
+        if self._purpose in ("today", "quick") and self._life <= _SHORT_LIFE:
             per_step = max(per_step, _FULL.per_step[1])
         stepped = self._watched or self._purpose == "every close"
         step = math.sqrt(period.years / (self._steps(place) if stepped else period.closes))

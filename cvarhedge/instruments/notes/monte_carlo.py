@@ -102,8 +102,8 @@ class _Paths:
         """The probability that the common factor leaves the worst underlying under a level."""
         if level == NEVER:
             return np.ones(self._centre.shape[1])
-        log = np.array([threshold(level)])
-        edges = np.array([scale.coordinates(self._place, log, END) for scale in self._state.scales])
+        log, scales = threshold(level), self._state.scales
+        edges = np.array([[scale.coordinate(self._place, log, END)] for scale in scales])
         return ndtr(((edges - self._centre) / self._lift).max(axis=0))
 
     def finish(self, uniform: Array) -> Array:

@@ -49,9 +49,9 @@ class Scale:
         """Coordinates as log levels, at the ``START`` or ``END`` of a period."""
         return coordinates
 
-    def span(self, place: int, low: float, high: float) -> tuple[float, float]:
-        """The coordinates that cover these log levels all through a period."""
-        return low, high
+    def coordinate(self, place: int, log: float, when: int) -> float:
+        """``coordinates`` for one log level."""
+        return log
 
     def barrier(self, place: int, log: float, steps: int) -> Array:
         """A log level's coordinate after each of a period's equal steps."""
@@ -77,12 +77,11 @@ class LocalScale(Scale):
         nodes, table = self.tables[place]
         return monotone(coordinates, nodes, table[when])
 
-    def span(self, place: int, low: float, high: float) -> tuple[float, float]:
-        ends = [self.coordinates(place, np.array([low, high]), when) for when in (START, END)]
-        return np.min(ends), np.max(ends)
+    def coordinate(self, place: int, log: float, when: int) -> float:
+        return self.coordinates(place, np.array([log]), when).item()
 
     def barrier(self, place: int, log: float, steps: int) -> Array:
-        known = [self.coordinates(place, np.array([log]), when)[0] for when in range(len(_SHARES))]
+        known = [self.coordinate(place, log, when) for when in range(len(_SHARES))]
         return monotone(np.arange(1, steps + 1) / steps, _SHARES, np.array(known))
 
     def reach(self, scores: float) -> tuple[Array, Array]:

@@ -41,11 +41,14 @@ class Stage:
         whole = np.array(marched) if len(marched) > 1 else marched[0]
         return whole.reshape(len(fields), -1, *lattice.shape)
 
-    def edges(self, levels: Array) -> Array:
-        """By level and axis, the coordinate from which a path ends alive and at or above it."""
-        logs = np.array([threshold(level) for level in levels.tolist()])
-        found = np.array([scale.coordinates(self.place, logs, END) for scale in self.state.scales])
-        return found.T if self.barrier is None else np.maximum(found.T, self.barrier[-1])
+    def edges(self, level: float) -> list[float]:
+        """By axis, the coordinate from which a path ends alive and at or above a level."""
+        found = [scale.coordinate(self.place, threshold(level), END) for scale in self.state.scales]
+        return found if self.barrier is None else list(map(max, found, self.barrier[-1].tolist()))
+
+    def mass_above(self, mass: Array, levels: Array) -> Array:
+        """``(mass * above(level)).sum()`` for each of the levels."""
+        return self.lattice.mass_above(mass, [self.edges(level) for level in levels.tolist()])
 
     def above(self, level: float) -> Numbers:
         """Quadrature weights for ending the period alive, with every level at or above this."""
@@ -54,7 +57,7 @@ class Stage:
         if not level and self.barrier is None:
             return 1.0
         if level not in self._weights:
-            self._weights[level] = self.lattice.above(self.edges(np.array([level]))[0])
+            self._weights[level] = self.lattice.above(self.edges(level))
         return self._weights[level]
 
     def loss(self, least: float) -> Array:

@@ -15,7 +15,7 @@ from cvarhedge.instruments.market import Market
 from cvarhedge.instruments.notes.schedule import NEVER, Period, Schedule, threshold
 from cvarhedge.instruments.notes.smile import Smile
 from cvarhedge.instruments.notes.state import NoteState
-from cvarhedge.instruments.notes.terms import HIGHEST_LEVEL, Terms, by_underlying
+from cvarhedge.instruments.notes.terms import HIGHEST_LEVEL, Terms, by_date, by_underlying
 from cvarhedge.market.calendar import DAYS_A_YEAR, WEEKDAYS, years_between
 from cvarhedge.risk import Array
 
@@ -95,10 +95,8 @@ def _schedule(note: Terms, market: Market, worst: float, extra: float = 0.0) -> 
     )
     times = [_years(note, _close(market, time)) for time in note.observations]
     past, first = (sum(time < age + edge for time in times) for edge in (-_TODAY, _TODAY))
-    dates = zip(
-        periods[:past], note._by_date["coupon"], note._by_date["coupon_barrier"], strict=False
-    )
-    coupons = [period.coupon for period, *terms in dates if None not in terms]
+    rates, barriers = by_date(note)["coupon"], by_date(note)["coupon_barrier"]
+    coupons = [periods[at].coupon for at in range(past) if None not in (rates[at], barriers[at])]
     if note.missed_coupons > len(coupons):
         raise DataError(f"missed_coupons is {note.missed_coupons}, of {len(coupons)} due so far.")
     owed = float(sum(coupons[len(coupons) - note.missed_coupons :]))
@@ -135,7 +133,7 @@ def _periods(note: Terms, market: Market, extra: float) -> tuple[Period, ...]:
     fields = "strikes", "coupon", "coupon_barrier", "lizard_barrier", "lizard_coupon"
     periods, paid_to = [], 0.0
     for time, strike, coupon, barrier, lizard, lizard_coupon in zip(
-        note.observations, *(note._by_date[field] for field in fields), strict=True
+        note.observations, *(by_date(note)[field] for field in fields), strict=True
     ):
         accrual, rate = _years(note, time), 0.0 if coupon is None else coupon + extra
         payout = 1 + rate * accrual if note.coupon_barrier is None else 1.0

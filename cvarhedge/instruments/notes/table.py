@@ -106,7 +106,7 @@ def _parse(grid: Grid, reading: Reading) -> dict[Autocallable, float]:
     if "contracts" in found:
         unknown = np.array([not cell for cell in cells["contracts"]])
         table.refuse(unknown, found["contracts"], "is not a number of contracts. Write 0 for none")
-    book = {}
+    book, lone = {}, []
     for row in range(len(table)):
         given = {term: column[row] for term, column in cells.items() if column[row]}
         try:
@@ -114,6 +114,13 @@ def _parse(grid: Grid, reading: Reading) -> dict[Autocallable, float]:
         except DataError as error:
             raise DataError(f"{table.place(row)}: {error}") from None
         book[note] = contracts
+        if len(given.get("lizard_barrier", ())) == 1 and len(note.observations) > 2:
+            lone.append(table.place(row))
+    if lone:
+        reading.warnings.append(
+            f"Read a lone lizard_barrier for the first observation only: {listing(lone, 3)}. "
+            "Write a level for each date that has one, as in 85/80, or 85/none for the first alone."
+        )
     if "contracts" not in found:
         reading.warnings.append("There is no column of contracts, so one of each note is held.")
     reading.facts["layout"] = "notes"

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import lru_cache
 from itertools import pairwise
 from typing import Literal, TypeAlias
 
@@ -71,10 +71,11 @@ class Terms(Instrument):
         count = np.size(np.array(self.initial))
         return tuple(self.underlyings or market.underlyings or range(count))
 
-    @cached_property
-    def _by_date(self) -> dict[str, list[float | None]]:
-        """Each term by date at each observation, with None where it does not apply."""
-        return {field: _at_each_date(self, field) for field in _BY_DATE}
+
+@lru_cache(maxsize=16)  # every check and every valuation asks
+def by_date(note: Terms) -> dict[str, list[float | None]]:
+    """Each term by date at each observation, with None where it does not apply."""
+    return {field: _at_each_date(note, field) for field in _BY_DATE}
 
 
 def _at_each_date(note: Terms, field: str) -> list[float | None]:
@@ -126,7 +127,7 @@ def _check_dates(note: Terms) -> None:
 
 
 def _check_barriers(note: Terms) -> None:
-    strikes, lizards = note._by_date["strikes"], note._by_date["lizard_barrier"]
+    strikes, lizards = by_date(note)["strikes"], by_date(note)["lizard_barrier"]
     if strikes[-1] is None:
         raise DataError("strikes needs a last value: the level under which the note can lose.")
     least = min(checks.positive(strike, "strikes") for strike in strikes if strike is not None)
@@ -147,10 +148,10 @@ def _check_barriers(note: Terms) -> None:
 
 
 def _check_coupons(note: Terms) -> None:
-    if all(rate is None for rate in note._by_date["coupon"]):
+    if all(rate is None for rate in by_date(note)["coupon"]):
         raise DataError("coupon must be a number; give 0 for a note without one.")
     for barrier, strike in zip(
-        note._by_date["coupon_barrier"], note._by_date["strikes"], strict=True
+        by_date(note)["coupon_barrier"], by_date(note)["strikes"], strict=True
     ):
         if barrier and strike and barrier > strike:
             raise DataError(f"coupon_barrier, {barrier:g}, is above its date's strike, {strike:g}.")
@@ -166,7 +167,7 @@ def _check_coupons(note: Terms) -> None:
             raise DataError(f"{field} needs a {needed}.")
     for field in _BY_DATE:
         if pd.api.types.is_list_like(getattr(note, field)):
-            checks.settle(note, **{field: tuple(note._by_date[field])})
+            checks.settle(note, **{field: tuple(by_date(note)[field])})
 
 
 def _check_life(note: Terms) -> None:

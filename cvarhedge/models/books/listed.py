@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvarhedge.errors import DataError
 from cvarhedge.instruments import Market, Option
+from cvarhedge.models.labels import Bounds
 from cvarhedge.models.options.hedge import checked
 from cvarhedge.models.options.lines import read_lines
 from cvarhedge.models.options.mandate import OptionMandate
@@ -23,14 +24,23 @@ class Listed(NamedTuple):
 
 
 def listed_options(
-    chains: OptionHistory, underlying: str, market: Market, horizon: int, notional: float
+    chains: OptionHistory,
+    underlying: str,
+    market: Market,
+    horizon: int,
+    notional: float,
+    bounds: Bounds,
 ) -> Listed:
-    """The default candidates of ``hedge_options`` on the market's day, each at its own mark."""
+    """The default candidates of ``hedge_options`` on the market's day, each at its own mark.
+
+    Where ``bounds`` leave a side open, the book's ``notional`` limits it.
+    """
     if market.as_of is None or len(checked(chains).underlyings) > 1:
         raise DataError("chains must be of the index alone, and the market needs as_of.")
     if (day := chains._day(market.as_of)).date() != market.as_of:
         raise DataError(f"chains has no quotes on {market.as_of}, the market's day.")
-    mandate, nothing = OptionMandate(horizon=horizon), read_lines(pd.DataFrame(), chains, "book")
+    mandate = OptionMandate(horizon=horizon, bounds=bounds)
+    nothing = read_lines(pd.DataFrame(), chains, "book")
     menu = mandate.desk(chains, day, nothing).menu.query("type != 'F'")
     options = [
         Option(
@@ -44,5 +54,5 @@ def listed_options(
         )
         for line, size in zip(menu.itertuples(), menu["size"], strict=True)
     ]
-    bounds = zip(*mandate.limits(notional, menu), strict=True)
-    return Listed(options, (2 * menu["cost"]).to_dict(), dict(zip(menu.index, bounds, strict=True)))
+    limits = zip(*mandate.limits(notional, menu), strict=True)
+    return Listed(options, (2 * menu["cost"]).to_dict(), dict(zip(menu.index, limits, strict=True)))

@@ -71,7 +71,7 @@ class BookModel(HedgeModel):
         self._revalued = revalued = desk.revalued(scenarios, horizon)
         names = revalued.pnl.columns
         self._notionals = desk.exposures[revalued.values.to_numpy() == 0].to_dict()
-        cost, exposure_cost, lot, volume = map(_by_name, (cost, exposure_cost, lot, volume))
+        cost, exposure_cost, lot, volume = map(by_name, (cost, exposure_cost, lot, volume))
 
         def amounts(given: PerLabel, name: str) -> pd.Series:
             return pd.Series(
@@ -89,7 +89,7 @@ class BookModel(HedgeModel):
             terms=[*as_terms(terms), *[WholeLots(lots)] * int(lots.any())],
             beta=beta,
             cost_share=cost_share,
-            bounds=_by_name(bounds),
+            bounds=by_name(bounds),
             target=target,
         )
         self._inputs = revalued.labelling(self._inputs)
@@ -132,7 +132,7 @@ class BookModel(HedgeModel):
         )
 
 
-def _by_name(table: pd.Series) -> pd.Series:
+def by_name(table: pd.Series) -> pd.Series:
     """A table may be keyed by the instruments themselves, as a book is."""
     if not isinstance(table, Mapping):
         return table

@@ -20,7 +20,7 @@ from cvarhedge.instruments.revaluation import as_instruments
 from cvarhedge.market.calendar import frequency
 from cvarhedge.models.books.inputs import Book, Hedges, Scenarios, as_book
 from cvarhedge.models.books.listed import listed_options
-from cvarhedge.models.books.model import BookModel
+from cvarhedge.models.books.model import BookModel, by_name
 from cvarhedge.models.books.result import BookHedge
 from cvarhedge.models.labels import OTHERS, Bounds, PerLabel, per_label
 from cvarhedge.models.mandate import Options
@@ -155,10 +155,11 @@ class TwoStageModel(BookModel):
         options["bounds"] = bounds = _tracker_held_long(options.get("bounds"), listed)
         if (chains := options.pop("chains", None)) is not None:
             notional = sum(abs(n) * held.exposure(market) for held, n in book.items())
-            chain = listed_options(chains, str(first.index.name), market, moves.days, notional)
+            index, common = str(first.index.name), bounds.get(OTHERS)
+            chain = listed_options(chains, index, market, moves.days, notional, common)
             listed += chain.options
             names = pd.Index([hedge.name for hedge in listed])
-            costs = pd.Series(per_label(options.get("cost"), names, "cost", 0.0), names)
+            costs = pd.Series(per_label(by_name(options.get("cost")), names, "cost", 0.0), names)
             options["cost"] = costs.add(pd.Series(chain.costs), fill_value=0.0)
             options["bounds"] = chain.bounds | bounds
         super().__init__(book, listed, market, scenarios, **options)  # type: ignore[misc]

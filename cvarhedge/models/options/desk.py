@@ -161,15 +161,11 @@ def _open(candidates: pd.DataFrame) -> pd.DataFrame:
 def _underlyings(instrument: Instrument, history: OptionHistory) -> list[str]:
     """A note that does not name its underlyings is on those of the chains."""
     for field in ("underlyings", "weights"):
-        if len(names := list(dict.fromkeys(_keys(getattr(instrument, field, None))))):
-            return names
+        names = getattr(instrument, field, None)
+        names = names.index.tolist() if isinstance(names, pd.Series) else names
+        if isinstance(names, Mapping | list | tuple) and names:
+            return list(names)
     return [instrument.underlying] if hasattr(instrument, "underlying") else history.underlyings
-
-
-def _keys(names: object) -> list[str]:
-    if isinstance(names, Mapping | pd.Series):
-        return list(names.keys())
-    return list(names) if isinstance(names, list | tuple) else []
 
 
 def _kind(name: str, history: OptionHistory) -> str:

@@ -12,6 +12,7 @@ from cvarhedge.market.calendar import Day
 from cvarhedge.models.labels import Bounds
 from cvarhedge.models.mandate import Options
 from cvarhedge.models.options.lines import OptionBook, book_lines, read_lines
+from cvarhedge.models.options.liquidity import Liquidity
 from cvarhedge.models.options.mandate import OptionMandate
 from cvarhedge.models.options.result import OptionHedge
 from cvarhedge.models.terms import Term
@@ -26,18 +27,18 @@ def hedge_options(
     horizon: int = 5,
     beta: float = 0.95,
     lot: float = 1,
-    fee: float = 0.0,
+    fee: float = Liquidity.fee,
     candidates: pd.DataFrame | None = None,
     held: OptionBook | None = None,
-    futures: bool = True,
-    spread: float = 0.005,
-    future_spread: float = 0.0002,
-    min_volume: float = 100,
-    max_spread: float = 0.25,
+    futures: bool = Liquidity.futures,
+    spread: float = Liquidity.spread,
+    future_spread: float = Liquidity.future_spread,
+    min_volume: float = Liquidity.min_volume,
+    max_spread: float = Liquidity.max_spread,
     volume_share: float | None = None,
-    management: float = 1.0,
+    management: float = OptionMandate.management,
     bounds: Bounds = None,
-    window: int = 1250,
+    window: int = OptionMandate.window,
     terms: Sequence[Term] = (),
     solver: str = "HIGHS",
     route: Route = "auto",

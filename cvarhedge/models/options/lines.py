@@ -12,22 +12,14 @@ from cvarhedge.errors import DataError, listing, suggest
 from cvarhedge.instruments import Future, Instrument, Option, Stock, checks
 from cvarhedge.market.calendar import DAYS_A_YEAR
 from cvarhedge.market.chains import dates
+from cvarhedge.risk import Array
 from cvarhedge.scenarios.options.history import OptionHistory
 
 OptionBook: TypeAlias = pd.DataFrame | pd.Series | Mapping[Instrument, float] | Mapping[str, float]
 """A table of contracts, contracts by instrument, or shares by ticker."""
 
 TERMS = ["underlying", "root", "expiry", "type", "strike", "size"]
-_TYPES = {
-    "C": "C",
-    "CALL": "C",
-    "P": "P",
-    "PUT": "P",
-    "F": "F",
-    "FUTURE": "F",
-    "S": "S",
-    "STOCK": "S",
-}
+_TYPES = {word: kind[0] for kind in ("CALL", "PUT", "FUTURE", "STOCK") for word in (kind, kind[0])}
 
 
 def book_lines(
@@ -103,6 +95,18 @@ def read_lines(
         "size": size,
     }
     return pd.DataFrame(lines | ({"contracts": contracts} if counted else {}))
+
+
+def carried(
+    menu: pd.DataFrame,
+    contracts: Array,
+    history: OptionHistory,
+    day: pd.Timestamp,
+    end: pd.Timestamp,
+) -> pd.DataFrame:
+    """The lines that are left at ``end`` of the ``contracts`` held from ``day``."""
+    lines = menu.assign(contracts=contracts)[(contracts != 0) & ~(menu["expiry"] <= end)]
+    return history._adjusted(lines.reset_index(drop=True), day, end)[[*TERMS, "contracts"]]
 
 
 def labelled(table: pd.DataFrame) -> pd.DataFrame:

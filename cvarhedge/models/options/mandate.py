@@ -59,14 +59,11 @@ class OptionMandate(Mandate):
     def of(cls, keywords: Mapping[str, Any]) -> OptionMandate:
         """From the keywords of a public function."""
 
-        def among(names: list[str]) -> dict[str, Any]:
-            return {name: keywords[name] for name in names if name in keywords}
+        def among(settings: type) -> dict[str, Any]:
+            return {f.name: keywords[f.name] for f in fields(settings) if f.name in keywords}
 
-        return cls(
-            **among([own.name for own in fields(cls)]),
-            solving=Solving(**among(list(Solving._fields))),
-            liquidity=Liquidity(**among([own.name for own in fields(Liquidity)])),
-        )
+        liquidity = Liquidity(**among(Liquidity))
+        return cls(**among(cls), solving=Solving.of(keywords), liquidity=liquidity)
 
     def desk(
         self,
@@ -142,9 +139,8 @@ class OptionMandate(Mandate):
             room = (self.volume_share * table["volume"]).fillna(np.inf).to_numpy()
         live = (table["years"] > 0) | (table["type"] == "S")
         sold, bought = (np.where(table[side].notna() & live, room, 0.0) for side in ("bid", "ask"))
-        return np.clip(lower, held - sold, held + bought), np.clip(
-            upper, held - sold, held + bought
-        )
+        reach = held - sold, held + bought
+        return np.clip(lower, *reach), np.clip(upper, *reach)
 
     def portfolio(self, table: pd.DataFrame, bounds: Bounds = None) -> Portfolio:
         """The menu as terms see it. A future's money is its notional."""

@@ -116,3 +116,7 @@ def test_options_beat_futures_on_a_book_of_notes_today_and_in_two_stages(chains,
     staged = ch.hedge_two_stage(*inputs, chains=chains, **settings)
     assert staged.cvar < 0.5 * ch.hedge_two_stage(*inputs, **settings).cvar
     assert staged.positions.filter(like=" P ").sum() < 0
+    # Bounds for all hedges hold for the listed ones too, and a cost may be keyed by instrument.
+    settings |= {"bounds": (-5, 5), "cost": {inputs[1][0]: 1.0}}
+    bounded = ch.hedge_two_stage(*inputs, chains=chains, **settings)
+    assert bounded.positions.filter(regex=" [CP] ").abs().max() == pytest.approx(5)
