@@ -1,6 +1,7 @@
 """Built-in tables, named ``sample:NAME`` wherever a file is expected."""
 
 from collections.abc import Callable
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,6 +14,11 @@ PREFIX = "sample:"
 
 
 def _from_arch(name: str) -> pd.DataFrame:
+    return _arch_file(name).copy()
+
+
+@cache
+def _arch_file(name: str) -> pd.DataFrame:
     # Importing arch takes seconds, so its data files are found without running it.
     spec = find_spec("arch")
     assert spec is not None and spec.origin is not None

@@ -17,8 +17,10 @@ from matplotlib import dates, font_manager, ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.container import BarContainer
 from matplotlib.figure import Figure, SubFigure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from rich.cells import cell_len
 
 from cvarhedge.display.text import printable
@@ -29,6 +31,7 @@ _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _DASHES = ["--", ":", "-."]
 _HANGUL_FONTS = ("Malgun Gothic", "AppleGothic", "NanumGothic", "Noto Sans CJK KR")
 _SIZE = (6.0, 3.8)
+_SVG_DPI = 72
 _LEGEND_CELLS = 85
 _MOST_DOTS = 30
 
@@ -58,7 +61,12 @@ def as_svg(chart: Chart) -> bytes:
     buffer = io.BytesIO()
     with mpl.rc_context(_style()), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        draw([chart]).savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
+        figure = FigureCanvasSVG(draw([chart])).figure
+        # Left to savefig, the layout would cost a whole drawing that is thrown away.
+        figure.set_dpi(_SVG_DPI)
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(buffer, format="svg", dpi=150, metadata={"Date": None})
     return buffer.getvalue()
 
 

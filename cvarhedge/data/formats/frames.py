@@ -62,6 +62,8 @@ def _column(cells: pd.Series | pd.Index) -> Column:
         raise DataError(
             f"column {cells.name!r} holds lists or tables, not single values."
         ) from None
+    if isinstance(distinct, pd.DatetimeIndex) and distinct.is_normalized:  # days, spelt at once
+        return Column(pa.array(distinct.tz_localize(None), pa.date32()).cast(pa.string()))[codes]
     column = Column.of(list(distinct))
     has_numbers = column.stored is not None and not np.isnan(column.stored).all()
     return (column if has_numbers else Column(column.text))[codes]
