@@ -88,7 +88,10 @@ def _top(
     """Exact, fast CVaR hedging and index tracking. Start with: cvarhedge demo"""
 
 
-def _run(context: typer.Context, model_file: Path) -> None:
+def _run(
+    context: typer.Context,
+    model_file: Annotated[Path, typer.Argument(metavar="MODEL_FILE", hidden=True)],
+) -> None:
     """Run the job that a model file describes.
 
     It takes the flags of that job's own command, such as --json, --report and --solver; they
@@ -102,7 +105,7 @@ def _run(context: typer.Context, model_file: Path) -> None:
     _dispatch([read_model_file(model_file)[0], str(model_file), *context.args])
 
 
-def _init(folder: Path) -> None:
+def _init(folder: Annotated[Path, typer.Argument(metavar="FOLDER", hidden=True)]) -> None:
     """Write example models and data to start from."""
     from cvarhedge.jobs.tools.examples import write_examples
 

@@ -48,12 +48,8 @@ def command_for(name: str) -> Callable[..., None]:
         given = {k: _value(k, v, shapes[k]) for k, v in flags.items() if v not in (None, [], ())}
         carry_out(name, lambda: _job(name, operands, given, shapes), outputs)
 
-    argument = kind.model_fields[kind.argument].description if kind.argument else ""
-    operand = typer.Argument(
-        metavar=(kind.argument or "[MODEL.toml]").upper().replace(".TOML", ".toml"),
-        help=f"{argument or ''} A model file may stand here; flags override it.".strip(),
-        show_default=False,
-    )
+    # Typer would list the argument with its Python type, so the description tells of it.
+    operand = typer.Argument(metavar=(kind.argument or "model_file").upper(), hidden=True)
     parameters = [_parameter("arguments", list[str] | None, operand, None)]
     parameters += [
         _flag(key, kind.model_fields[key], shapes[key]) for key in shapes if key != kind.argument
@@ -64,8 +60,15 @@ def command_for(name: str) -> Callable[..., None]:
     ]
     command.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    command.__doc__ = getdoc(kind)
+    command.__doc__ = f"{getdoc(kind)}\n\n{_about_the_argument(name, kind)}"
     return command
+
+
+def _about_the_argument(name: str, kind: type[Job]) -> str:
+    if kind.argument is None:
+        return f"MODEL_FILE: A model file of the {name} job; flags override it."
+    own = f"{kind.argument.upper()}: {kind.model_fields[kind.argument].description}"
+    return f"{own} A model file of the {name} job may stand here; flags override it."
 
 
 def flag_placeholders(kind: type[Job]) -> dict[str, str]:

@@ -44,8 +44,7 @@ class ReadsFiles(Job):
     @property
     def reading(self) -> dict[str, Any]:
         """The reading options, as keywords for a reader."""
-        names = ReadsFiles.model_fields.keys() - Job.model_fields.keys()
-        return {name: getattr(self, name) for name in names}
+        return {name: getattr(self, name) for name in ReadsFiles.model_fields}
 
     @property
     def side_reading(self) -> dict[str, Any]:

@@ -45,6 +45,7 @@ def test_the_example_and_its_report(cli, tmp_path):
     page = tmp_path / "margin.html"
     outcome = cli("margin", MODELS / "margin.toml", "--models", "ewma", "--report", page)
     assert "quarterly updates, holiday add-ons, steps of 0.5%" in outcome.out
+    assert "ewma on SP500" in outcome.out.split("Mean next")[0]  # 51 violations for 7.5
     assert "NASDAQ: ewma at 99%" in page.read_text(encoding="utf-8")
 
 

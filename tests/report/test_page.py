@@ -10,6 +10,7 @@ import tomllib
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -115,7 +116,7 @@ class Orders(Result):
 
     def _view(self):
         tables = [
-            Table("Evidence", self.frame.head(2)),
+            Table("Evidence", self.frame.head(3).set_axis([0.25, -0.5, 0.125])),
             Table("Orders", self.frame, part="decision"),
             Table("Rounds", self.frame.head(2), part="details"),
         ]
@@ -135,6 +136,9 @@ VISITOR = """<script>addEventListener("load", () => {
   const sorted = () => (table.tHead.rows[0].cells[1].click(),
     [1, 2, 704].map((row) => table.rows[row].cells[1].textContent));
   const seen = [sorted(), sorted(), sorted(), box.scrollHeight <= box.clientHeight + 1];
+  const labelled = document.querySelector(".evidence table");
+  labelled.tHead.rows[0].cells[0].click();
+  seen.push([...labelled.tBodies[0].rows].map((row) => row.cells[0].textContent));
   document.title = JSON.stringify([...seen, document.querySelector("img").naturalWidth > 0]);
 })</script>"""
 
@@ -158,6 +162,7 @@ def test_in_a_browser_orders_sort_and_print_and_labels_stay_text(tmp_path):
         ["10,000.0", "719.0", "-"],
         ["9.0", "-1,200.5", "719.0"],
         True,
+        ["-0.5", "0.125", "0.25"],
         True,
     ]
     page = Page(dom)
@@ -170,6 +175,17 @@ def test_the_replay_of_one_note_leads_with_its_pnl():
     note = ch.Autocallable(issue="2018-01-02", observations=[0.25], strikes=[0.9], coupon=0.06)
     result = ch.replay(note, ch.read_prices("sample:us-markets")["SP500"], volatility=0.2)
     assert f"{result.final['pnl'].iloc[0]:+.2%}" in result.summary().splitlines()[3]
+
+
+def test_a_trackers_check_is_in_percent_and_its_rolling_error_runs_past_the_fit():
+    prices = ch.read_prices("sample:simulated-market").iloc[:200, :6]
+    tracker = ch.track(prices.iloc[:100], "INDEX", cvar_limit=None).followed_by(prices)
+    rolling = next(c for c in tracker._view().charts if c.title == "Rolling tracking error")
+    held = prices[tracker.weights.index] / prices.iloc[99][tracker.weights.index] @ tracker.weights
+    errors = np.log(held / prices["INDEX"]).diff().tail(63)
+    assert rolling.layers[0].y.iloc[-1] == pytest.approx(errors.std() * 252**0.5)
+    check = tracker.evaluate(ch.simulate(np.log(prices).diff(), "normal", n=200))
+    assert f"{check.out_of_sample:.4%}" in check.summary()
 
 
 def test_a_result_plots_and_shows_in_a_notebook():

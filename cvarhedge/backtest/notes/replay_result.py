@@ -135,23 +135,24 @@ class Replay(Result):
         return View("Hedge backtest", facts, tables, charts, remarks, warnings=self._doubts())
 
     def _doubts(self) -> list[str]:
-        if not self._forecasts:
-            return []
-        cvar = self.statistics["cvar"]
-        leads = len(cvar) > 1 and cvar["two-stage"] < cvar.get("futures", cvar.max())
-        return [
-            f"The two-stage {'lead' if leads else 'hedge'} rests on a volatility "
-            "forecast, by which it departs from the delta. That bet has also lost heavily, as on "
-            "the S&P 500 from 2000 to 2018. Set volatility_response to false to hedge without it."
-        ]
-
-    def _remarks(self) -> list[str]:
-        remarks = ["P&L is the issuer's, per 1 of notional, on a note sold at its model value."]
+        doubts = []
+        if self._forecasts:
+            cvar = self.statistics["cvar"]
+            leads = len(cvar) > 1 and cvar["two-stage"] < cvar.get("futures", cvar.max())
+            doubts.append(
+                f"The two-stage {'lead' if leads else 'hedge'} rests on a volatility forecast, by "
+                "which it departs from the delta. That bet has also lost heavily, as on the "
+                "S&P 500 from 2000 to 2018. Set volatility_response to false to hedge without it."
+            )
         if (count := len(self.notes)) > 1:
-            remarks.append(
+            doubts.append(
                 f"The CVaR rests on the worst {max(count * (1 - self.beta), 1):.3g} of {count} "
                 "notes, whose lives overlap: a small difference between strategies is noise."
             )
+        return doubts
+
+    def _remarks(self) -> list[str]:
+        remarks = ["P&L is the issuer's, per 1 of notional, on a note sold at its model value."]
         if (self.notes["ending"] == "open").any():
             remarks.append("Notes still open when the data ends are counted at their model value.")
         return remarks

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from statistics import NormalDist
 
@@ -137,6 +137,7 @@ class Evaluation(Result):
     _fresh: Losses
     confidence: float
     _risk_neutral: bool = False
+    _is_shortfall: bool = False
 
     def __post_init__(self) -> None:
         check_beta(self.confidence)
@@ -180,15 +181,17 @@ class Evaluation(Result):
         return f"<Evaluation: CVaR {self.in_sample:.5g} in sample, {self.out_of_sample:.5g} out>"
 
     def _view(self) -> View:
-        low, high = map(number, self.interval)
+        spec = ".4%" if self._is_shortfall else ""
+        low, high = (number(end, spec) for end in self.interval)
         facts = {
-            "CVaR in sample": number(self.in_sample),
-            "CVaR out of sample": f"{number(self.out_of_sample)} ({self.confidence:.0%} interval "
-            f"{low} to {high}, on {len(self._fresh.values):,} fresh scenarios)",
+            "CVaR in sample": number(self.in_sample, spec),
+            "CVaR out of sample": f"{number(self.out_of_sample, spec)} ({self.confidence:.0%} "
+            f"interval {low} to {high}, on {len(self._fresh.values):,} fresh scenarios)",
         }
         both = {"in sample": self._fitted, "out of sample": self._fresh}
-        table, chart = risk_table(both), loss_chart("Loss in and out of sample", both)
+        table = Table("Out of sample", risk_table(both).frame, spec)
+        chart = loss_chart("Loss in and out of sample", both)
+        if self._is_shortfall:
+            chart = replace(chart, x_label="shortfall: further behind the index →", percent="xy")
         notes = [RISK_NEUTRAL] if self._risk_neutral else []
-        return View(
-            "Out-of-sample check", facts, [Table("Out of sample", table.frame)], [chart], notes
-        )
+        return View("Out-of-sample check", facts, [table], [chart], notes)

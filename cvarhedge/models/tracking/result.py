@@ -75,7 +75,8 @@ class Tracker(Optimum):
         """The CVaR of these weights' shortfall on fresh scenarios of the stocks and the index."""
         index = self._index.name if self._index_weights is None else self._index_weights
         fresh = shortfall_in(scenarios, self.weights, index, self.beta)
-        return Evaluation(self._future or self._after, fresh, confidence, scenarios.risk_neutral)
+        fitted = self._future or self._after
+        return Evaluation(fitted, fresh, confidence, scenarios.risk_neutral, _is_shortfall=True)
 
     def followed_by(self, prices: pd.DataFrame) -> Tracker:
         """The same result, whose chart runs on through ``prices`` of the stocks and the index."""

@@ -46,7 +46,8 @@ def rolling_error_charts(
     rolling = errors.rolling(max(per_year // 4, 3)).std().dropna() * per_year**0.5
     layers = [Layer("line", f"{name}, over the last quarter", rolling.index, rolling)]
     if forecasts is not None and len(forecasts):
-        layers.append(Layer("steps", "forecast", forecasts.index, forecasts))
+        days = forecasts.index.append(ratio.index[-1:])  # the last one holds to the end
+        layers.append(Layer("steps", "forecast", days, [*forecasts, forecasts.iloc[-1]]))
     title = "Rolling tracking error"
     chart = Chart(title, layers, y_label="a year", marks=marks or {}, levels={"": 0.0}, percent="y")
     return [chart] if len(rolling) > 1 else []

@@ -1,6 +1,7 @@
 // A column's heading sorts by it: rising, then falling, then as the report had it.
 const collator = new Intl.Collator(undefined, { numeric: true });
 const amount = (text) => parseFloat(text.replaceAll(",", "").replace("inf", "Infinity"));
+const figure = /^[-+]?[\d,.]+(e[-+]\d+)?%?$/;
 
 for (const table of document.querySelectorAll("table")) {
   const body = table.tBodies[0], rows = [...body.rows], headings = [...table.tHead.rows[0].cells];
@@ -8,10 +9,12 @@ for (const table of document.querySelectorAll("table")) {
   headings.forEach((heading, column) => {
     const text = (row) => row.cells[column].textContent;
     const sort = () => {
+      // A row's label may be a figure too, such as a frontier's target.
+      const numeric = heading.classList.contains("number") || rows.map(text).every((cell) => figure.test(cell));
       const next = { null: "ascending", ascending: "descending" }[heading.getAttribute("aria-sort")];
       const sign = next === "ascending" ? 1 : -1;
       const compare = (one, other) => {
-        if (!heading.classList.contains("number")) return sign * collator.compare(one, other);
+        if (!numeric) return sign * collator.compare(one, other);
         const [a, b] = [amount(one), amount(other)];
         return isNaN(a) - isNaN(b) || sign * (a - b) || sign * collator.compare(one, other);
       };

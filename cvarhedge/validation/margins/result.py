@@ -93,7 +93,8 @@ class MarginResult(Result):
         lead = "Next day's" if single else "Mean next"
         facts = {
             f"{lead} {model} rate at {beta * 100:g}%": f"{row.next_rate:.2%} maintenance, "
-            f"{row.next_customer_rate:.2%} customer; {row.violation_rate:.2%} of moves broke it"
+            f"{row.next_customer_rate:.2%} customer; "
+            f"{row.violation_rate:.2%} violations so far"
             for model, row in tomorrow.iterrows()
         }
         products, policy = self.products, self._policy

@@ -79,7 +79,7 @@ class TrackerBacktest(TrackRecord, Result):
             "Value": f"{of['value']:,.2f}, from {self.daily.value.iloc[0]:,.2f}",
             "Period": f"{number(days[0])} to {number(days[-1])}, traded on "
             f"{(self.daily.traded > 0).sum()} days ({self._schedule})",
-            "Events": ", ".join(f"{n} {event}" for event, n in counts.items()) or "none",
+            "Events": ", ".join(f"{event} ({n})" for event, n in counts.items()) or "none",
         }
         years = self._years().rename(columns=lambda name: name.replace("_", " "))
         specs = dict(zip(years, [".2%", ".2%", ".1%", ",.2f"], strict=True))

@@ -239,12 +239,13 @@ class Rebalance(Result):
     def _charts(self) -> list[Chart]:
         shortfall = self.shortfall[["before", "after"]].dropna(axis=1)
         ratios = {str(when): 1 - path for when, path in shortfall.items()}
+        forecast = pd.Series(self.expected_tracking_error, shortfall.index[:1])
         return [
             lead_chart("Had these shares been held through the window", ratios),
             lead_histogram(
                 "Against the index, in sample", {w: self._risks.losses[w] for w in ratios}
             ),
-            *rolling_error_charts(1 - self.shortfall["after"], "after, in sample", None),
+            *rolling_error_charts(1 - self.shortfall["after"], "after, in sample", forecast),
         ]
 
 
