@@ -1,13 +1,23 @@
 """What a manager's week meets: other vendors' tickers, odd fractions, and limits after rounding."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import cvarhedge as ch
+from cvarhedge.backtest.tracker.dealing import planning
 from cvarhedge.backtest.tracker.resuming import checkpoint_at
 from cvarhedge.models.tracking.history import History
-from tests.backtest.tracker.test_whole_fund import INDEX, NAMES, PRICES, REPLICA, STOCKS
+from tests.backtest.tracker.test_whole_fund import (
+    INDEX,
+    NAMES,
+    PRICES,
+    REPLICA,
+    STOCKS,
+    members_without,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::cvarhedge.errors.CvarHedgeWarning")
 WEIGHTS, DAYS = REPLICA * PRICES / (REPLICA @ PRICES), STOCKS.index
@@ -122,6 +132,30 @@ def test_a_backtest_holds_when_no_lot_can_be_sold_to_pay_its_fees():
     asked = {"start": DAYS[30], "lot": 1, "min_trade": 2e4, "terms": terms}
     fund = ch.backtest_tracker(STOCKS, None, index_weights=FIRST, **asked)
     assert fund.events.query("event == 'held'").detail.str.contains("no further sale").any()
+
+
+def test_an_odd_lot_of_a_leaver_is_named_with_its_remedy():
+    asked = {"holdings": REPLICA + 7, "window": 80, "membership": members_without(["C"])}
+    with pytest.warns(ch.CvarHedgeWarning, match="Less than a lot is left of C, .* a lot of 1"):
+        assert ch.rebalance(STOCKS, INDEX, lot=100, **asked).holdings["C"] == 7
+    assert "C" not in ch.rebalance(STOCKS, INDEX, lot={"*": 100, "C": 1}, **asked).holdings
+
+
+@pytest.mark.parametrize("fails", [False, True])
+def test_a_plan_to_compare_with_neither_warns_nor_stops_the_orders(fails, monkeypatch, recwarn):
+    real = planning.fit_tracker
+
+    def troubled(make, mandate, **keywords):
+        if not mandate.tie_break:
+            warnings.warn("Stopped by a limit", ch.SolverWarning, stacklevel=1)
+            if fails:
+                raise ch.SolverError("No answer in the time.")
+        return real(make, mandate, **keywords)
+
+    monkeypatch.setattr(planning, "fit_tracker", troubled)
+    week = ch.rebalance(STOCKS, INDEX, holdings=REPLICA, window=80)
+    assert (week.turnover_without_tie_break is None) == fails
+    assert not [said for said in recwarn if said.category is ch.SolverWarning]
 
 
 def test_weekly_rows_are_not_called_days():

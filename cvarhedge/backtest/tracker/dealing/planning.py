@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -11,12 +13,13 @@ import pandas as pd
 
 from cvarhedge.backtest.tracker.dealing.position import Position
 from cvarhedge.engine import Solution
-from cvarhedge.errors import DataError, InfeasibleError, listing
+from cvarhedge.errors import DataError, InfeasibleError, SolverError, SolverWarning, listing
 from cvarhedge.models.labels import per_label_bounds
 from cvarhedge.models.terms import Term
 from cvarhedge.models.tracking.attainable import Wishes, attainable
 from cvarhedge.models.tracking.fund import Fund, Mask
 from cvarhedge.models.tracking.limits import Limits
+from cvarhedge.models.tracking.mandate import TrackerMandate
 from cvarhedge.models.tracking.model import Fit, fit_tracker
 from cvarhedge.models.tracking.risk.benchmark import Benchmark
 from cvarhedge.risk import Array
@@ -180,6 +183,14 @@ def plan_trades(position: Position, *, relax: bool) -> Plan:
     change = np.where(np.abs(target - weights[inside]) > _DUST, target - weights[inside], 0.0)
     trades[inside] = np.where(target > 0, change * position.value, -held[inside]) * free[inside]
     return Plan(whole, trades, fit.fund.spare * position.value, fit)
+
+
+def trades_under(mandate: TrackerMandate, position: Position) -> Array | None:
+    """The plan of another mandate, to compare with. Its troubles are not those of the orders."""
+    with warnings.catch_warnings(), suppress(InfeasibleError, SolverError):
+        warnings.simplefilter("ignore", SolverWarning)
+        return plan_trades(replace(position, mandate=mandate), relax=True).trades
+    return None
 
 
 def described(missed: dict[str, str]) -> str:

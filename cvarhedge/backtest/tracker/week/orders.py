@@ -9,7 +9,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from cvarhedge.backtest.tracker.dealing.planning import NEARLY, Plan, described, plan_trades
+from cvarhedge.backtest.tracker.dealing.planning import (
+    NEARLY,
+    Plan,
+    described,
+    plan_trades,
+    trades_under,
+)
 from cvarhedge.backtest.tracker.dealing.position import Dealing, Position
 from cvarhedge.backtest.tracker.dealing.rounding import orders_for
 from cvarhedge.backtest.tracker.week.holdings import (
@@ -42,6 +48,7 @@ from cvarhedge.models.tracking.mandate import (
     TrackerMandate,
 )
 from cvarhedge.models.tracking.risk.factors import RiskModel
+from cvarhedge.risk import Array
 from cvarhedge.scenarios import ScenarioSet
 
 _STALE_WEIGHTS = 35  # days
@@ -131,8 +138,7 @@ def rebalance(
     position = Position(history, mandate, dealing, row, shares, prices, cash, free)
     history.warn_of_gaps(range(row, row + 1), window)
 
-    relax = on_infeasible == "relax"
-    plan = plan_trades(position, relax=relax)
+    plan = plan_trades(position, relax=on_infeasible == "relax")
     orders = orders_for(plan)
     refuse_jumps(history, row, window, (orders != 0) & (shares == 0), accepted)
     trades = orders * prices
@@ -144,14 +150,13 @@ def rebalance(
         "after": Holding(position.held + trades, left, position.futures(left)),
     }
     risk = Risks(plan.whole, plan.fit and plan.fit.fund, portfolios)
-    cautions = list(_cautions(plan, missed))
+    cautions = list(_cautions(plan, orders, missed))
     for message in cautions:
         warn(message, CvarHedgeWarning)
 
     other, is_plain = None, plan.fit and plan.fit.fund.sides is None and history.weights is None
     if tie_break and shares.any() and is_plain:
-        indifferent = replace(position, mandate=replace(mandate, tie_break=0.0))
-        other = plan_trades(indifferent, relax=relax).trades
+        other = trades_under(replace(mandate, tie_break=0.0), position)
     book = {"held": shares, "order": orders, "price": prices, "reason": reasons(plan, trades)}
     book |= {"cost": position.costs(trades), "planned": plan.trades}
     if (weights := history.weights) is not None:
@@ -199,7 +204,7 @@ def _row(history: History, as_of: Day, window: int) -> int:
     return count - 1
 
 
-def _cautions(plan: Plan, missed: dict[str, str]) -> Iterable[str]:
+def _cautions(plan: Plan, orders: Array, missed: dict[str, str]) -> Iterable[str]:
     position = plan.whole.position
     history, mandate, row = position.history, position.mandate, position.row
     if is_relaxed := plan.relaxed is not None:
@@ -209,6 +214,12 @@ def _cautions(plan: Plan, missed: dict[str, str]) -> Iterable[str]:
         )
     if any(not (is_relaxed and name.startswith("shortfall CVaR")) for name in missed):
         yield f"After these orders the fund does not meet: {described(missed)}."
+    left, is_sold_out = position.shares + orders, plan.trades == -position.held
+    if missed and (odd := is_sold_out & (left >= 1) & (left < position.dealing.lots)).any():
+        yield (
+            f"Less than a lot is left of {listing(history.tickers[odd], 100)}, which the plan "
+            "sells out. Where odd lots can be sold, give these a lot of 1."
+        )
     if plan.idle - plan.buffer >= max(0.005, NEARLY * position.value * mandate.knows_weights):
         yield f"The limits leave {plan.idle - plan.buffer:,.2f} of the cash uninvested."
     if (young := plan.whole.young & (position.held + plan.trades > 0)).any():

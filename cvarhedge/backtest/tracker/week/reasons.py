@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from cvarhedge.backtest.tracker.dealing.planning import NEARLY, Plan, plan_trades
-from cvarhedge.errors import InfeasibleError, SolverError
+from cvarhedge.backtest.tracker.dealing.planning import NEARLY, Plan, trades_under
 from cvarhedge.models.tracking.fund import Mask
 from cvarhedge.models.tracking.limits import Limits
 from cvarhedge.risk import Array
@@ -71,7 +69,5 @@ def _for_a_limit(plan: Plan, trades: Array) -> Mask:
     lifted = replace(mandate, terms=terms)
     if len(terms) + len(broken) > len(mandate.terms):  # a bound, or the CVaR limit
         lifted = replace(lifted, bounds=None, cvar_limit=None, scenarios=None)
-    with suppress(InfeasibleError, SolverError):  # the orders are worth more than their reasons
-        free = plan_trades(replace(position, mandate=lifted), relax=True).trades
-        return 2 * free * trades < trades**2
-    return none
+    free = trades_under(lifted, position)
+    return none if free is None else 2 * free * trades < trades**2
