@@ -124,3 +124,10 @@ def test_weekly_rows_are_not_called_days():
     with pytest.raises(DataError, match="window is 30 rows, but there are 19 rows"):
         ch.simulate(np.log(prices[["A"]]).diff(), "historical", window=30)
     assert ch.inspect(prices).findings["detail"].tolist() == ["unchanged at 50 for 20 rows"]
+
+
+def test_a_strike_beside_a_symbol_that_tells_another_or_none(saved):
+    with pytest.warns(DataWarning, match="line 2, column 'strike' differs from the symbol's"):
+        assert ch.read_book(saved("symbol,strike,qty\nZZ240216P45,44.1,2"))["strike"][0] == 45
+    with pytest.raises(DataError, match="line 2, column 'symbol': 'ZZ' seems to be an option"):
+        ch.read_book(saved("symbol,strike,qty\nZZ,45,2"))

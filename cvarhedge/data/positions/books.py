@@ -35,7 +35,7 @@ from cvarhedge.data.positions.statement import (
 )
 from cvarhedge.data.reading import Reading
 from cvarhedge.data.tables.dates import read_dates
-from cvarhedge.data.tables.numbers import is_text, optional_numbers
+from cvarhedge.data.tables.numbers import is_text, optional_numbers, read_numbers
 from cvarhedge.data.tables.table import Table
 from cvarhedge.data.vocabulary import is_dash, is_missing, named, simplify
 from cvarhedge.errors import DataError
@@ -147,7 +147,10 @@ def _add_strikes(frame: pd.DataFrame, table: Table, ticker: int | None) -> None:
     if (at := table.find("strike_x1000", "strike")) is not None:
         stated = numbers_in(table, at, frame["strike"].isna().to_numpy())
         if (untyped := is_stock & (stated > 0)).any():
+            if ticker is not None and table.first("type") is None:
+                table.refuse(untyped, ticker, _UNREAD)
             table.refuse(untyped, table.require("type"), "is neither a call nor a put")
+        _warn_if_adjusted(frame["strike"], table, at)
         frame["strike"] = frame["strike"].fillna(pd.Series(stated).where(is_option))
     if (at := table.find("expiry")) is not None:
         has_expiry = table.columns[at].map(lambda cell: bool(re.search("[1-9]", cell)))
@@ -157,6 +160,17 @@ def _add_strikes(frame: pd.DataFrame, table: Table, ticker: int | None) -> None:
     table.refuse(frame["type"].isna().to_numpy() | (is_stock & looks_so), place, _UNREAD)
     if (lacking := is_option & ~(frame["strike"] > 0).to_numpy()).any():
         table.refuse(lacking, table.require("strike", "strike_x1000"), "is not a positive strike")
+
+
+def _warn_if_adjusted(told: pd.Series, table: Table, position: int) -> None:
+    """A contract that was adjusted for a dividend may keep its old symbol."""
+    with suppress(DataError):  # beside symbols, the column may hold anything
+        gaps = np.abs(read_numbers(table, [position])[position] / told - 1)
+        if (differs := gaps.between(1e-6, 0.5).to_numpy()).any():
+            table.reading.warnings.append(
+                f"{table.cell(int(differs.argmax()), position)} differs from the symbol's strike, "
+                "which was taken. To go by the columns, leave the symbols out."
+            )
 
 
 def _in_money(frame: pd.DataFrame, table: Table) -> pd.Series:
