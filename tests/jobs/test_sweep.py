@@ -2,6 +2,7 @@ import shutil
 
 import pytest
 
+import cvarhedge as ch
 from cvarhedge.jobs.model_file import load_job
 from cvarhedge.jobs.tools.shipping import packed, unpacked
 from cvarhedge.jobs.tools.sweep_result import Runs
@@ -51,6 +52,20 @@ def test_a_worker_needs_none_of_the_files(cli, tmp_path):
     shutil.rmtree(tmp_path / "desk")
     with unpacked(files, model) as moved:
         assert load_job(moved).run().cvar == expected
+
+
+def test_a_worker_can_draw_a_saved_set_afresh(cli, tmp_path):
+    (desk := tmp_path / "desk").mkdir()
+    ch.read_prices("sample:us-markets").tail(300).to_csv(desk / "prices.csv")
+    flags = ("--model", "normal", "--n", 500, "--output", desk / "set.parquet")
+    assert cli("scenarios", desk / "prices.csv", *flags).code == 0
+    (model := desk / "hedge.toml").write_text(
+        'version = 1\njob = "hedge"\nbudget = 1\nscenarios = "set.parquet"\nevaluate_seed = 3'
+    )
+    expected, files = load_job(model).run().to_dict()["evaluation"], packed([model])
+    shutil.rmtree(desk)
+    with unpacked(files, model) as moved:
+        assert load_job(moved).run().to_dict()["evaluation"] == expected
 
 
 @pytest.mark.parametrize("other", ["a", "b"])

@@ -1,5 +1,6 @@
 """How a model file refers to scenarios: a recipe file, a saved set, or a recipe written inline."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +32,16 @@ def load_scenarios(source: str | Path | ScenariosJob, *, seed: int | None = None
     if seed is None:
         return recipe.scenarios()
     return recipe.model_copy(update={"seed": seed}).scenarios()
+
+
+def note_origin(path: Path) -> None:
+    """If this is a saved set, note as inputs the files that a fresh draw of it would read."""
+    from cvarhedge.scenarios import ScenarioSet
+    from cvarhedge.scenarios.storage import is_saved_set
+
+    if is_saved_set(path):
+        with suppress(DataError):  # a run that does draw afresh says what is wrong
+            _recipe_of(ScenarioSet.load(path), path)
 
 
 def _recipe_in(path: str | Path) -> ScenariosJob:

@@ -10,15 +10,18 @@ from tempfile import TemporaryDirectory
 from cvarhedge.files import protecting_inputs
 from cvarhedge.jobs.base import mirrored, relocated
 from cvarhedge.jobs.model_file import load_job
+from cvarhedge.jobs.risk.scenario_source import note_origin
 
 
 def with_referred(inputs: list[Path]) -> list[Path]:
-    """These files, and those that the model files among them refer to."""
+    """These files, and those that the model files and saved scenarios among them refer to."""
     with protecting_inputs() as found:
         found.extend(inputs)
         for path in found:  # which grows as each model file is loaded
             if path.suffix.lower() == ".toml":
                 load_job(path)
+            elif path.suffix.lower() == ".parquet":
+                note_origin(path)
     return found
 
 

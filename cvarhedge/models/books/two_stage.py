@@ -86,7 +86,7 @@ class TwoStageHedge(BookHedge):
             facts={**view.facts, "Tracker": fact},
             tables=[
                 *view.tables,
-                Table("Tracker", stocks, {"weight": ".2%", "shares": ",.0f"}, 10),
+                Table("Tracker", stocks, {"weight": ".2%", "shares": ",.0f"}, 10, "decision"),
             ],
             charts=[*view.charts, *self.tracker._view().charts[:1]],
         )
