@@ -2,6 +2,10 @@
 
 import warnings
 
+import numpy as np
+import pandas as pd
+from arch.bootstrap import CircularBlockBootstrap
+
 import cvarhedge as ch
 from benchmarks.harness import real, report
 
@@ -20,6 +24,17 @@ def replayed(chains: ch.OptionHistory, index: object, **settings: object) -> ch.
     return ch.replay(NOTE, index, chains=chains, **usual | settings)
 
 
+def against_futures(book: pd.DataFrame, name: str) -> str:
+    """The ratio of the CVaRs, with a 95% interval from a bootstrap of six-week blocks."""
+
+    def ratio(pnl: np.ndarray) -> float:
+        return ch.cvar(-pnl[:, 0], 0.95) / ch.cvar(-pnl[:, 1], 0.95)
+
+    pnl = book[[name, "futures"]].to_numpy()
+    low, high = CircularBlockBootstrap(6, pnl, seed=0).conf_int(ratio, 2000, "percentile").ravel()
+    return "" if name == "futures" else f"{ratio(pnl):.2f} ({low:.2f} to {high:.2f})"
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", ch.CvarHedgeWarning)
     found = replayed(*history())
@@ -28,11 +43,11 @@ if __name__ == "__main__":
         [
             name,
             *(f"{weekly.loc[name, figure]:.2%}" for figure in ("sd", "cvar")),
-            f"{weekly.loc[name, 'cvar_against_futures']:+.0%}",
+            against_futures(found.book, name),
             *(f"{final.loc[name, figure]:.2%}" for figure in ("mean", "sd", "cvar", "cost")),
         ]
         for name in final.index
     ]
-    header = ["book, weekly: sd", "CVaR", "against futures", "note, final: mean", "sd", "CVaR"]
+    header = ["book, weekly: sd", "CVaR", "over futures'", "note, final: mean", "sd", "CVaR"]
     report("notes-with-options", ["strategy", *header, "costs"], rows)
     print(found.notes.join(found.final["pnl"].unstack()).to_string())

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import psutil
+from scipy import stats
 
 import cvarhedge as ch
 from benchmarks.harness import map_rows, real, report, run_parts, timed
@@ -74,7 +75,10 @@ def trial(market: str) -> pd.DataFrame:
             "estimated marks": own.estimated,
         }
 
-    return pd.DataFrame(dict(zip(NAMED, map_rows(column, [*NAMED]), strict=True)))
+    table = pd.DataFrame(dict(zip(NAMED, map_rows(column, [*NAMED]), strict=True)))
+    ratio, breaches = "over the best rule", "losses over the forecast, %"
+    means = {ratio: stats.gmean(table.loc[ratio]), breaches: table.loc[breaches].mean()}
+    return table.assign(mean=pd.Series(means))
 
 
 def closes_only(market: str) -> pd.DataFrame:
@@ -167,6 +171,8 @@ def show(part: str) -> None:
 
 
 def rounded(value: float) -> str:
+    if np.isnan(value):
+        return ""
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
