@@ -9,6 +9,7 @@ from numbers import Real
 from typing import Any, get_args
 
 import cvxpy as cp
+import numpy as np
 
 from cvarhedge.engine.checking.feasibility import ACCURATE, check_problem
 from cvarhedge.engine.diagnosis.arbitrage import explain_unbounded
@@ -97,11 +98,11 @@ def _settings(
     time_limit = options.pop("time_limit", time_limit)
     if time_limit is None:
         time_limit = INTEGER_TIME_LIMIT if has_integers(problem) else float("inf")
-    if not (isinstance(time_limit, Real) and time_limit > 0):
+    if not (isinstance(time_limit, int | float | np.number) and time_limit > 0):
         raise DataError(f"time_limit must be a positive number of seconds; got {time_limit!r}.")
     if gap is not None and not (isinstance(gap, Real) and 0 <= gap < 1):
         raise DataError(f"gap must be a share from 0 up to 1, such as 0.01 for 1%; got {gap!r}.")
-    return Settings(solver, options, time.monotonic() + time_limit, gap)
+    return Settings(solver, options, time.monotonic() + float(time_limit), gap)
 
 
 def _verdict(problem: cp.Problem, outcome: Outcome) -> tuple[Verdict, tuple[str, ...]]:

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
@@ -99,8 +101,10 @@ def test_the_default_checkpoint_never_fails_a_run(cli, prices, monkeypatch, comm
     expected, load = cli(*arguments).json["tracking_error"], Checkpoint.load
     damage = ['{"task": 0}\n' if trouble == "garbled" else '{"format": "other"}\n']
 
-    def full(*_):
-        raise OSError("No space left on device")
+    def full(path, mode="r", *others, opened=Path.open, **options):
+        if path.suffix == ".jsonl" and mode[0] in "wa":
+            raise OSError("No space left on device")
+        return opened(path, mode, *others, **options)
 
     def damaged(checkpoint):
         if damage:
@@ -112,8 +116,7 @@ def test_the_default_checkpoint_never_fails_a_run(cli, prices, monkeypatch, comm
     if trouble == "no home":
         monkeypatch.setenv("CVARHEDGE_CACHE_HOME", str(prices))
     elif trouble == "full disk":
-        monkeypatch.setattr(Checkpoint, "load", full)
-        monkeypatch.setattr(Checkpoint, "add", full)
+        monkeypatch.setattr(Path, "open", full)
     else:
         monkeypatch.setattr(Checkpoint, "load", damaged)
     assert cli(*arguments).json["tracking_error"] == pytest.approx(expected)

@@ -113,7 +113,7 @@ class Canonical:
     def columns_of(self, variable: cp.Variable) -> range:
         """Where a variable stands in the form; nowhere if CVXPY holds only part of its entries."""
         # From 1.9 on, CVXPY puts a new variable in place of one that has a sign or bounds.
-        renamed = getattr(self._chain, "compose_var_id_map", dict)()
+        renamed: dict[int, list[int]] = getattr(self._chain, "compose_var_id_map", dict)()
         own = renamed.get(variable.id, [variable.id])[0]
         first = self._program.var_id_to_col.get(own)
         if first is None or self._program.id_to_var[own].size != variable.size:
