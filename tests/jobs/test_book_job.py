@@ -65,6 +65,23 @@ def test_the_two_stage_example_meets_its_volume_limit(cli):
     assert found["positions"]["tracker"] > 0
 
 
+@pytest.mark.filterwarnings("ignore::cvarhedge.CvarHedgeWarning")
+def test_listed_options_pay_the_cost_per_contract_and_the_tracker_does_not():
+    prices, chains = "sample:simulated-market", "sample:simulated-chains"
+    quick = {"window": 100, "cvar_limit": 1.0, "tracking_error": 0.01}
+    keys = {
+        "tracker": {"prices": prices, "index": "INDEX", "chain": chains, **quick},
+        "market": {"chains": {"INDEX": chains}},
+        "scenarios": {"prices": prices, "model": "normal", "horizon": 5, "n": 200},
+        "book": [{"kind": "stock", "underlying": "INDEX", "quantity": -1e4}],
+        "cost": 1e6,
+        "lot": 0,
+    }
+    held = load_job(MODELS / "book-two-stage.toml", keys).run().positions
+    assert set(held.index[held != 0]) <= {"tracker", "bond"}
+    assert held["tracker"] > 0
+
+
 def test_the_universe_jumps_without_the_cost_and_settles_with_it():
     job = load_job(MODELS / "book-universe.toml", {"samples": 2})
     declared = [one for entry in job.hedges for one in entry.instruments()]

@@ -11,8 +11,8 @@ import numpy as np
 from cvarhedge.instruments import Autocallable, Market
 from cvarhedge.instruments.notes.grid import Grid
 from cvarhedge.instruments.notes.state import NoteState
+from cvarhedge.market.calendar import MONTH
 from cvarhedge.market.contracts import greeks
-from cvarhedge.market.panel import MONTH
 from cvarhedge.models.options.desk import Desk, Exposure, Menu
 from cvarhedge.models.options.liquidity import separations
 from cvarhedge.models.options.mandate import OptionMandate

@@ -130,7 +130,7 @@ class BookJob(BuildsModel, ReadsFiles):
         from cvarhedge.instruments.notes.table import read_notes
         from cvarhedge.models import MaxNames
         from cvarhedge.models.books.model import BookModel
-        from cvarhedge.models.books.two_stage import TwoStageModel
+        from cvarhedge.models.books.two_stage import BOND, TRACKER, TwoStageModel
         from cvarhedge.models.labels import OTHERS
         from cvarhedge.scenarios.options.history import OptionHistory
 
@@ -154,6 +154,10 @@ class BookJob(BuildsModel, ReadsFiles):
         if self._first_stage is None:
             return BookModel(*inputs, **options)
         if self.tracker and self.tracker.chain:
+            if not free:  # listed options are contracts; the tracker and the added bond are money
+                has_bond = any(entry.kind == "bond" for entry in self.hedges)
+                money = dict.fromkeys([TRACKER] if has_bond else [TRACKER, BOND], 0.0)
+                options["cost"] = {OTHERS: self.cost, **money, **options["cost"]}
             chain = read_chain(self.tracker.chain, **self.side_reading)
             options["chains"] = OptionHistory(
                 chain, as_of=inputs[2].as_of, **self.tracker.pick("multiplier")

@@ -30,7 +30,7 @@ from cvarhedge.models.tracking.model import track
 from cvarhedge.models.tracking.result import Tracker
 from cvarhedge.scenarios.options.history import OptionHistory
 
-TRACKER = "tracker"
+TRACKER, BOND = "tracker", "bond"
 _HELD_OUT = 0.2  # of the window, to measure the tracking error on days that were not fitted
 
 
@@ -148,7 +148,7 @@ class TwoStageModel(BookModel):
         self._first, (basket, self._error) = first, first.basket(moves)
         listed = as_instruments([basket, hedges], "hedges")
         if not any(isinstance(hedge, Bond) for hedge in listed):
-            listed.append(Bond(expiry=moves.years, name="bond"))
+            listed.append(Bond(expiry=moves.years, name=BOND))
         if options.get("budget") is None:
             options["budget"] = -sum(n * held.value(market) for held, n in book.items())
         options.setdefault("exposure_cost", 1e-4)

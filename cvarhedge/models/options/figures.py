@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from cvarhedge.market.calendar import DAYS_A_YEAR
+from cvarhedge.market.calendar import DAYS_A_YEAR, MONTH
 from cvarhedge.market.contracts import greeks
-from cvarhedge.market.panel import MONTH
 from cvarhedge.models.options.desk import Desk
 from cvarhedge.risk import Array
 from cvarhedge.scenarios.options.observed import shapes
