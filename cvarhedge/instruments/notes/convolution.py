@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from numba import njit, uint64
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from cvarhedge.instruments.notes.interpolation import Box, integral_weights
@@ -37,7 +38,7 @@ def gaussian_taps(mean: float, variance: float) -> tuple[int, Array]:
     return centre - radius, taps / taps.sum()
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@register_jitable(fastmath=True, error_model="numpy", no_cfunc_wrapper=True)
 def _convolve(source: Array, out: Array, wide: Array, shape: Box, move: Whole, taps: Array) -> None:
     """One convolution along the direction ``move[:3]``. Beyond an edge, the edge's value holds."""
     planes, rows, size = shape
@@ -83,7 +84,7 @@ def _margin(move: Whole) -> int:
     return abs(move[2]) * max(abs(move[3]), abs(move[3] + move[5] - move[4] - 1))
 
 
-@njit(cache=True, fastmath=True)
+@register_jitable(fastmath=True, no_cfunc_wrapper=True)
 def _kill(values: Array, shape: Box, places: Array) -> None:
     planes, rows = integral_weights(places[0], shape[0]), integral_weights(places[1], shape[1])
     nodes = integral_weights(places[2], shape[2])
@@ -105,7 +106,9 @@ def march(
     """
     kept = np.empty((steps if keep_all else 1, len(values)))
     current, spare = values.copy(), np.empty_like(values)
-    margin = max([_margin(move) for move in moves])
+    margin = 0
+    for move in moves:
+        margin = max(margin, _margin(move))
     wide = np.empty(shape[0] * shape[1] * (shape[2] + 2 * margin))
     for step in range(steps):
         if step and len(barrier):

@@ -14,6 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 from numba import njit, uint64
+from numba.extending import register_jitable
 from scipy.special import log_ndtr, softmax
 
 from cvarhedge.instruments.notes.interpolation import monotone, raise_to
@@ -141,9 +142,10 @@ def _settle(
 ) -> Array:
     """Move ``starts`` to the fixed point by Nesterov's steps, and return the level at the end."""
     nodes, previous, even = wide[_TAPS:-_TAPS], starts.copy(), starts[1] - starts[0]
-    ramp = nodes * 1e-7
+    # Constants are read-only, and numba would compile what receives them a second time.
+    ramp, kernel, normal = nodes * 1e-7, _KERNELS[START].copy(), _ODDS.copy()
     for _ in range(rounds):
-        logs = _expected(_ending(starts, last, wide), _KERNELS[START])
+        logs = _expected(_ending(starts, last, wide, kernel, normal), kernel)
         for node in range(len(logs)):
             logs[node] = math.log(logs[node])
         raise_to(logs, ramp, len(logs) // 2)
@@ -155,20 +157,21 @@ def _settle(
         starts[0], previous, middle = 0.0, wanted, starts[_MIDDLE]
         for at in range(len(starts)):
             starts[at] -= middle
-    return _ending(starts, last, wide)
+    return _ending(starts, last, wide, kernel, normal)
 
 
-@njit(cache=True, error_model="numpy")
-def _ending(starts: Array, last: Array, wide: Array) -> Array:
+@register_jitable(error_model="numpy", no_cfunc_wrapper=True)
+def _ending(starts: Array, last: Array, wide: Array, kernel: Array, normal: Array) -> Array:
     """The level at each of the ``wide`` nodes that gives a motion from ``starts`` the last law."""
-    chances = monotone(wide, starts, _ODDS)
+    chances = monotone(wide, starts, normal)
     for node in range(len(chances)):
         chances[node] = 1 / (1 + math.exp(-chances[node]))
-    odds, low, high = _expected(chances, _KERNELS[START]), 0, 0
+    odds, low, high = _expected(chances, kernel), 0, 0
     for node in range(len(odds)):
         odds[node] = math.log(max(odds[node], 1e-30) / max(1 - odds[node], 1e-30))
-        low, high = low + (odds[node] < _ODDS[0]), high + (odds[node] < _ODDS[-1])
-    levels = monotone(wide, wide[_TAPS + low : _TAPS + high], monotone(odds[low:high], _ODDS, last))
+        low, high = low + (odds[node] < normal[0]), high + (odds[node] < normal[-1])
+    known = monotone(odds[low:high], normal, last)
+    levels = monotone(wide, wide[_TAPS + low : _TAPS + high], known)
     for node in range(len(levels)):
         levels[node] = math.exp(min(max(levels[node], -300.0), 50.0))
     return levels
