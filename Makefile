@@ -3,6 +3,8 @@ VENV ?= .venv
 CONSTRAINTS ?= constraints.txt
 BIN = $(VENV)/bin
 ONE_THREAD = OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+# The tests start dozens of processes, and without bytecode each would compile the package anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test pytest test-slow test-peers lint docs serve-docs pictures bench
 
@@ -14,6 +16,7 @@ test: $(VENV)/.dev
 	$(MAKE) --no-print-directory -j2 lint pytest
 
 pytest: $(VENV)/.dev
+	$(ONE_THREAD) $(BIN)/python -m tests.kernels
 	$(ONE_THREAD) $(BIN)/pytest -n auto --dist worksteal -q
 
 # Also installs the package into empty environments, and runs the manual's long commands in full.

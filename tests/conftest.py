@@ -20,10 +20,13 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    gc.set_threshold(50_000, 20, 20)
+
+
 def pytest_collection_finish():
     """Full collections would walk every module and test again and again."""
     gc.freeze()
-    gc.set_threshold(20_000, 20, 20)
 
 
 def pytest_addoption(parser):
@@ -35,6 +38,14 @@ def _own_cache(tmp_path_factory):
     """Keep the checkpoints of every run, subprocesses included, out of the user's home."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("CVARHEDGE_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_core():
+    """Whether a run starts workers unasked would otherwise depend on how busy the machine is."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("LOKY_MAX_CPU_COUNT", "1")
         yield
 
 

@@ -1,12 +1,9 @@
 import os
-import signal
 import socket
 import subprocess
 import sys
 import threading
-import time
-import warnings
-from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
@@ -16,43 +13,10 @@ import cvarhedge as ch
 from cvarhedge.checkpoint import Checkpoint
 from cvarhedge.parallel import map_tasks
 from tests.conftest import ROOT
+from tests.tasks import Counted, mark_and_wait, process_id, refuse, square, square_but_die_once
 
 TABLE = np.arange(1000.0)
 SQUARES = [float(task**2) for task in range(12)]
-
-
-def square(table, task):
-    if task == 3:
-        warnings.warn("three", ch.DataWarning, stacklevel=1)
-    return float(table[task] ** 2)
-
-
-def refuse(_, task):
-    raise ch.InfeasibleError("no", smallest_limit=task)
-
-
-def square_but_die_once(marker, task):
-    if task == 5 and not Path(marker).exists():
-        Path(marker).write_text(str(os.getpid()))
-        os.kill(os.getpid(), signal.SIGKILL)
-    time.sleep(0.05)
-    return float(task**2)
-
-
-class Counted:
-    """Leaves a mark each time that it arrives in a process."""
-
-    def __init__(self, folder):
-        self.folder = folder
-
-    def __setstate__(self, state):
-        self.__dict__.update(state)
-        with (self.folder / str(os.getpid())).open("a") as marks:
-            marks.write("x")
-
-
-def process_id(_shared, _task):
-    return os.getpid()
 
 
 def local_cluster(workers, **more):
@@ -87,6 +51,26 @@ def test_shared_input_reaches_each_worker_once(where, tmp_path):
     workers = set(map_tasks(process_id, range(20), shared=Counted(tmp_path), **where))
     assert os.getpid() not in workers
     assert {(tmp_path / str(worker)).read_text() for worker in workers} == {"x"}
+
+
+def test_a_run_moves_to_workers_once_it_proves_long(monkeypatch):
+    def as_if_on_processes(_work, pending, count):
+        return ((place, (f"one of {count}", [])) for place in pending)
+
+    clock = [0.0]
+
+    def take(_shared, seconds):
+        clock[0] += seconds
+        return "here"
+
+    monkeypatch.setattr("joblib.cpu_count", lambda: 3)
+    monkeypatch.setattr("cvarhedge.parallel.local._on_processes", as_if_on_processes)
+    monkeypatch.setattr(
+        "cvarhedge.parallel.local.time", SimpleNamespace(perf_counter=lambda: clock[0])
+    )
+    assert map_tasks(take, [4] + [0.1] * 9) == ["here"] * 10  # the first pays for imports
+    assert map_tasks(take, [1] * 10) == ["here"] * 2 + ["one of 3"] * 8
+    assert map_tasks(take, [6] * 3) == ["here"] + ["one of 2"] * 2
 
 
 def test_a_worker_killed_mid_run_changes_nothing(cluster, tmp_path):
@@ -137,11 +121,6 @@ def test_an_unreachable_scheduler_is_a_clear_error(listening, monkeypatch):
         with pytest.raises(ch.DataError, match="No Dask scheduler answers"):
             map_tasks(square, [1], scheduler=f"tcp://127.0.0.1:{ours.getsockname()[1]}")
     assert [one.status for one in made] == ["closed"]
-
-
-def mark_and_wait(marker, _task):
-    marker.touch()
-    time.sleep(0.02)
 
 
 @pytest.mark.parametrize("going", ["workers", "scheduler", "scheduler, in a fetch", "silently"])
