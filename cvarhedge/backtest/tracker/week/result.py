@@ -27,7 +27,7 @@ _MUCH_WORSE, _SOME_ERROR = 1.25, 0.001  # times the forecast before, and more th
 _HEAVY_TURNOVER = 0.5
 _ORDERS = (
     "Sales come first. The reason is a flow of cash, an index change, a limit, or drift from the "
-    "index. The cost is paid on top of the amount."
+    "index. The cost is paid on top of the amount. Weights are of the fund after its cash flow."
 )
 _RISK = "Planned is the optimiser's portfolio; after is the one that the orders give."
 
@@ -245,7 +245,7 @@ class Rebalance(Result):
             lead_histogram(
                 "Against the index, in sample", {w: self._risks.losses[w] for w in ratios}
             ),
-            *rolling_error_charts(1 - self.shortfall["after"], "after, in sample", forecast),
+            *rolling_error_charts(1 - self.shortfall["after"], "in sample", forecast),
         ]
 
 
