@@ -13,7 +13,7 @@ SHORTER = {
     "book-universe": ["--samples", 2],
     "margin": ["--start", "2018-01-02"],
     "replay": ["--months", 12],
-    "replay-options": ["--months", 1],
+    "replay-options": ["--step", 63],
     "study": ["--step", 150],
     "var": ["--start", "2018-01-02"],
 }
