@@ -129,9 +129,9 @@ class Tracking:
         seen = history.traded[max(row + 1 - patience, 0) : row + 1].any(axis=0)
         gone = (ledger.shares > 0) & ~seen
         if gone.any():
+            detail = f"no price for {history.spell(patience)}, paid {recovery:.0%} of the last."
             for ticker in history.tickers[gone]:
-                detail = f"{ticker}: no price for {patience} days, paid {recovery:.0%} of the last."
-                ledger.note(row, "delisted", detail)
+                ledger.note(row, "delisted", f"{ticker}: {detail}")
             prices = recovery * history.marks[row]
             ledger.trade(row, -ledger.shares * gone, prices=prices, kind="delisting")
             self._due[row] |= self._routine.schedule == "drift"

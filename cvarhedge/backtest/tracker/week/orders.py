@@ -190,8 +190,8 @@ def _row(history: History, as_of: Day, window: int) -> int:
     count, weights = history.days_up_to(as_of, "as_of"), history.weights
     if count < (window if weights is None else FEWEST_DAYS):
         raise DataError(
-            f"window is {window:,} days, but there are {count:,} days of prices up to "
-            f"{number(as_of or history.dates[-1])}."
+            f"window is {history.spell(window)}, but there are {history.spell(count)} of prices "
+            f"up to {number(as_of or history.dates[-1])}."
         )
     last = history.days[count - 1]
     if as_of is not None and (pd.Timestamp(as_of).date() - last.date()).days > CALENDAR_GAP:
@@ -214,8 +214,9 @@ def _cautions(plan: Plan, orders: Array, missed: dict[str, str]) -> Iterable[str
         )
     if any(not (is_relaxed and name.startswith("shortfall CVaR")) for name in missed):
         yield f"After these orders the fund does not meet: {described(missed)}."
-    left, is_sold_out = position.shares + orders, plan.trades == -position.held
-    if missed and (odd := is_sold_out & (left >= 1) & (left < position.dealing.lots)).any():
+    left, lots = position.shares + orders, position.dealing.lots
+    assert lots is not None
+    if missed and (odd := (plan.trades == -position.held) & (left >= 1) & (left < lots)).any():
         yield (
             f"Less than a lot is left of {listing(history.tickers[odd], 100)}, which the plan "
             "sells out. Where odd lots can be sold, give these a lot of 1."
@@ -231,4 +232,4 @@ def _cautions(plan: Plan, orders: Array, missed: dict[str, str]) -> Iterable[str
         if (history.days[row] - (dated := history.weights.date(row))).days > _STALE_WEIGHTS:
             yield f"The index weights are those of {number(dated)}, moved by prices since."
         if row < _SHORT_WINDOW and mandate.risk_model is None:
-            yield f"The forecast risk rests on only {row + 1} days of prices."
+            yield f"The forecast risk rests on only {history.spell(row + 1)} of prices."

@@ -13,7 +13,7 @@ from cvarhedge.checks import check_date
 from cvarhedge.data.missing import MAX_FILL
 from cvarhedge.display import number
 from cvarhedge.errors import DataError, InfeasibleError, listing, warn
-from cvarhedge.market.calendar import frequency
+from cvarhedge.market.calendar import frequency, spell_rows
 from cvarhedge.models.labels import per_label_bounds
 from cvarhedge.models.portfolio import Portfolio
 from cvarhedge.models.tracking.fund import Fund, Mask
@@ -143,9 +143,9 @@ class History:
         rows = range(first, self.days_up_to(end, "end"))
         if len(rows) <= more:
             raise DataError(
-                f"Too little history: this needs a window of {window:,} days and {more:,} more "
-                f"after it, but has {rows.stop:,} days of prices, of which "
-                f"{max(len(rows) - 1, 0):,} follow the first day that can be fitted."
+                f"Too little history: this needs a window of {self.spell(window)} and {more:,} "
+                f"more after it, but has {self.spell(rows.stop)} of prices, of which "
+                f"{max(len(rows) - 1, 0):,} follow the first that can be fitted."
             )
         return rows
 
@@ -154,6 +154,10 @@ class History:
         if day is None:
             return len(self.dates)
         return int(self.dates.searchsorted(self._day(day, name) + pd.Timedelta(days=1)))
+
+    def spell(self, rows: int) -> str:
+        """So many rows, for a message."""
+        return spell_rows(rows, self.dates)
 
     def warn_of_gaps(self, rows: range, window: int) -> None:
         """Name, once for a whole run, the stocks that missing prices touch."""
@@ -168,8 +172,9 @@ class History:
         elif (broken := ~self._seen[rows.start + 1 - window : rows.stop].all(axis=0)).any():
             warn(
                 f"{broken.sum()} of {len(self.tickers)} stocks lack some prices: "
-                f"{listing(self.tickers[broken], 30)}. Gaps of up to {MAX_FILL} days are filled "
-                "forward; a stock is bought only on a day it trades, with a full window behind it."
+                f"{listing(self.tickers[broken], 30)}. Gaps of up to {self.spell(MAX_FILL)} are "
+                "filled forward; a stock is bought only on a day it trades, with a full window "
+                "behind it."
             )
 
     def _returns(self, row: int, window: int) -> tuple[Array, Array]:
