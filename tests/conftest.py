@@ -24,6 +24,11 @@ def pytest_configure():
     gc.set_threshold(50_000, 20, 20)
 
 
+def pytest_collection_modifyitems(items):
+    """The longest go first: workers share out the last tests, and each would start a cluster."""
+    items.sort(key=lambda item: item.path.parent != ROOT / "tests")
+
+
 def pytest_collection_finish():
     """Full collections would walk every module and test again and again."""
     gc.freeze()

@@ -1,9 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 from scipy.optimize import nnls
+from statsmodels.regression.linear_model import OLS
 
 import cvarhedge as ch
 from cvarhedge.backtest.tracker.biases import warn_of_dividends
@@ -58,7 +58,7 @@ def test_the_tests_match_scipy_and_statsmodels(study):
     paired = stats.ttest_rel(rows.sharpe, rows.index_sharpe, alternative="greater")
     assert tuple(found.loc["market_ratio", ["t", "pvalue"]]) == pytest.approx(tuple(plain))
     assert tuple(found.loc["sharpe", ["t", "pvalue"]]) == pytest.approx(tuple(paired))
-    robust = sm.OLS(rows.excess_return.to_numpy(), np.ones(len(rows))).fit(
+    robust = OLS(rows.excess_return.to_numpy(), np.ones(len(rows))).fit(
         cov_type="HAC", cov_kwds={"maxlags": 3, "use_correction": True}
     )
     assert found.newey_west_t.excess_return == pytest.approx(robust.tvalues[0])
