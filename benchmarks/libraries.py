@@ -4,6 +4,7 @@
 """
 
 import multiprocessing
+import os
 import sys
 import time
 from collections.abc import Callable
@@ -11,14 +12,13 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-import psutil
 from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
 from benchmarks.cases import BETA, factor_returns
 from benchmarks.harness import report, run_parts
 
-CAP = 45  # seconds, after which a library on its own is stopped
+CAP = 40  # seconds, after which a library on its own is stopped
 THROUGH_US = {"method": "cvarhedge"}
 
 
@@ -88,23 +88,24 @@ def _seconds(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
     return time.process_time() - began, weights
 
 
-def _capped(call: Callable[[], np.ndarray]) -> tuple[float, np.ndarray | None]:
-    """In a process of its own, which is ended at the cap: there are then no weights."""
-    with multiprocessing.get_context("fork").Pool(1) as pool:
+def _alone(call: Callable[..., np.ndarray], returns: np.ndarray) -> tuple[float, np.ndarray | None]:
+    """The library on its own, in a process that is ended at the cap: there are then no weights."""
+    # A forked child would wait for ever on the solver's threads, which it does not inherit.
+    with multiprocessing.get_context("spawn").Pool(1) as pool:
+        pool.apply(call, (returns[:200, :10], {}))  # pays for the imports
         try:
-            return pool.apply_async(_seconds, (call,)).get(CAP)
+            return pool.apply_async(_seconds, (partial(call, returns, {}),)).get(CAP)
         except multiprocessing.TimeoutError:
-            (worker,) = multiprocessing.active_children()
-            return sum(psutil.Process(worker.pid).cpu_times()[:2]), None
+            return CAP, None
 
 
 def large() -> None:
     returns, rows = factor_returns(20_000, 100), []
     for library, aim in CVAR_CALLS:
-        call = partial(LIBRARIES[library], aim, returns)
-        runs = [_seconds(partial(call, THROUGH_US)) for _ in range(3)]
+        call = partial(LIBRARIES[library], aim)
+        runs = [_seconds(partial(call, returns, THROUGH_US)) for _ in range(3)]
         ours, weights = min(runs, key=lambda run: run[0])
-        theirs, own = _capped(partial(call, {}))
+        theirs, own = _alone(call, returns)
         over, off = "over ", ""
         if own is not None:
             over, off = (
@@ -141,6 +142,10 @@ def small() -> None:
 
 
 if __name__ == "__main__":
+    # For Clarabel, and for the processes to come.
+    os.environ |= dict.fromkeys(
+        ["RAYON_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"
+    )
     ch.register()
     with threadpool_limits(1):
         run_parts({"small": small, "large": large})

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 import cvarhedge as ch
 from benchmarks.harness import report, timed
@@ -58,7 +59,8 @@ def main():
     sample = list(zip(rng.choice(prices.columns, SAMPLE), rng.choice(days, SAMPLE), strict=True))
     histories = [returns[name].loc[:day].to_numpy()[-WINDOW - 1 : -1] for name, day in sample]
     plain_rates(histories[0])
-    sampled, plain = timed(lambda: [plain_rates(history) for history in histories], repeats=1)
+    with threadpool_limits(1):
+        sampled, plain = timed(lambda: [plain_rates(history) for history in histories], repeats=2)
     baseline = sampled / SAMPLE * PRODUCTS * len(days)
     gaps = np.abs([result.rates[name].loc[day] for name, day in sample] / np.array(plain) - 1)
     row = [

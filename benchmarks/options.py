@@ -15,7 +15,7 @@ import psutil
 from scipy import stats
 
 import cvarhedge as ch
-from benchmarks.harness import map_rows, real, report, run_parts, timed
+from benchmarks.harness import real, report, run_parts, timed
 from cvarhedge.backtest.options.books import NAMED, books_of
 from cvarhedge.backtest.options.strategies import DESK_RULES, LEAST_CVAR
 
@@ -55,15 +55,14 @@ def surface() -> pd.DataFrame:
 def trial(market: str) -> pd.DataFrame:
     """Realised CVaR after costs, by strategy and book."""
     name, multiplier, costs, step = MARKETS[market]
-
-    def column(book: str) -> dict[str, float]:
-        history = ch.OptionHistory(chains(name), multiplier=multiplier)
+    history, columns = ch.OptionHistory(chains(name), multiplier=multiplier), {}
+    for book in NAMED:
         test = ch.backtest_options(book, history, start=history.dates[WARM_UP], step=step, **costs)
         points = (1e4 * test.periods.loss / test.periods.unit).unstack("strategy")
         realised, own = points.apply(ch.cvar, beta=0.95), test.statistics.loc[LEAST_CVAR]
         interval = test.differences / own.cvar
         best = realised[list(DESK_RULES)].idxmin()
-        return {
+        columns[book] = {
             **realised[test.statistics.index],
             "over the best rule": realised[LEAST_CVAR] / realised[best],
             "losses over the forecast, %": 100 * own.over_cvar,
@@ -74,8 +73,7 @@ def trial(market: str) -> pd.DataFrame:
             "periods": own.periods,
             "estimated marks": own.estimated,
         }
-
-    table = pd.DataFrame(dict(zip(NAMED, map_rows(column, [*NAMED]), strict=True)))
+    table = pd.DataFrame(columns)
     ratio, breaches = "over the best rule", "losses over the forecast, %"
     means = {ratio: stats.gmean(table.loc[ratio]), breaches: table.loc[breaches].mean()}
     return table.assign(mean=pd.Series(means))

@@ -83,7 +83,8 @@ def _play(side: str, case: Case, pipe: Connection) -> None:
 
 
 def _run(side: str, case: Case, cap: float) -> Run:
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")  # which imports the peers only once
+    context.set_forkserver_preload(["benchmarks.sides", "cvarhedge.engine", *_PACKAGES.values()])
     ours, theirs = context.Pipe()
     process = context.Process(target=_play, args=(side, case, theirs))
     process.start()

@@ -1,5 +1,7 @@
 """One relaxation of a quadratic problem, on our interior-point method and on general solvers."""
 
+import os
+
 import daqp
 import numpy as np
 import piqp
@@ -35,6 +37,7 @@ def on_daqp(form: Form) -> np.ndarray:
 
 
 if __name__ == "__main__":
+    os.environ["RAYON_NUM_THREADS"] = "1"  # Clarabel's own threads
     form = Canonical(_problem(limited(factor_returns(20_000, 100), ridge=0.002))[0]).form
     form = scale(form, natural_units(form))[0]
     guess, clarabel = newton_guess(form, None), Settings("CLARABEL")

@@ -3,6 +3,7 @@
 ``python -m benchmarks.shapes [WORD ...]`` runs the shapes with such a word. Times are CPU seconds.
 """
 
+import os
 import sys
 import time
 import warnings
@@ -16,7 +17,7 @@ import cvarhedge as ch
 from benchmarks.cases import BETA, factor_returns
 from benchmarks.harness import report
 
-CAP = 30  # seconds, after which the direct route is stopped
+CAP = 25  # seconds, after which the direct route is stopped
 SCENARIOS, ASSETS = 20_000, 50
 _ALL = factor_returns(2 * SCENARIOS, ASSETS + 10)
 RETURNS, OTHER = (np.ascontiguousarray(half) for half in np.split(_ALL[:, :ASSETS], 2))
@@ -89,6 +90,7 @@ def measure(name: str) -> list[str]:
 
 if __name__ == "__main__":
     words = [word for word in sys.argv[1:] if not word.startswith("-")] or [""]
+    os.environ["RAYON_NUM_THREADS"] = "1"  # Clarabel's own threads
     with threadpool_limits(1):
         rows = [measure(name) for name in SHAPES if any(word in name for word in words)]
     header = ["shape", "cvarhedge", "direct route", "speed-up"]
