@@ -3,6 +3,7 @@ from itertools import combinations
 import cvxpy as cp
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import cvarhedge as ch
 from cvarhedge.engine.reading.form import Answer
@@ -103,6 +104,20 @@ def test_the_walk_alone_finds_the_best_whole_contracts(monkeypatch, limited):
     with pytest.warns(ch.SolverWarning, match="not proved optimal"):
         solution = ch.solve(spreads(ch.cvar, limited))
     assert solution.objective == pytest.approx(plain_optimum(spreads(textbook_cvar, limited)))
+
+
+def test_the_walk_keeps_to_one_thread(monkeypatch):
+    """With more, its answer depends on the number of cores, and it crawls on a busy machine."""
+    calls = []
+
+    def count_threads(*_):
+        calls.append({p["num_threads"] for p in threadpool_info() if "numpy" in p["filepath"]})
+
+    monkeypatch.setattr("cvarhedge.engine.routes.integer.walk", count_threads)
+    with threadpool_limits(2):
+        ch.solve(spreads(ch.cvar), gap=0.05)
+    (threads,) = calls
+    assert threads <= {1}  # Apple's BLAS shows no pool
 
 
 @pytest.mark.parametrize("how", [{}, {"route": "direct"}, {"solver": "SCIPY"}])

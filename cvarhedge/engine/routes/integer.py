@@ -10,6 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from cvarhedge.engine.backends.blas import one_thread
 from cvarhedge.engine.backends.highs import STOPPED, Status, load_form, new_highs
 from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.lots.walk import walk
@@ -86,7 +87,9 @@ def _search(form: Form, settings: Settings, relaxed: Answer, hint: Array) -> Ans
     if not _is_closed(form, best, relaxed.bound, settings):
         gap, deadline = settings.allowed_gap, time.monotonic() + _WALK_SHARE * settings.seconds_left
         enough = relaxed.bound + abs(relaxed.bound) * gap / (1 + gap)
-        if (walked := walk(form, relaxed.point, enough, deadline)) is not None:
+        with one_thread():
+            walked = walk(form, relaxed.point, enough, deadline)
+        if walked is not None:
             best = _best(form, best, _completed(form, walked, settings))
     splits = first_splits(form, PrimalRelaxation(form, settings), relaxed.point, _SPREAD)
     tangents, bound, was_refuted = Tangents(form), relaxed.bound, False
