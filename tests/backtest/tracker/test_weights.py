@@ -234,3 +234,20 @@ def test_the_frontier_trades_error_for_turnover():
 def test_bad_input_is_named(changes, message):
     with pytest.raises(ch.DataError, match=message):
         rebalance(**changes)
+
+
+@pytest.mark.parametrize("terms", [[], [ch.ActiveWeights(0.0005)]])
+def test_an_inflow_that_lots_and_a_limit_leave_idle_is_named(terms):
+    week = ch.rebalance(
+        ch.read_prices("sample:simulated-traded"),
+        "INDEX",
+        index_weights=ch.read_index_weights("sample:simulated-weights"),
+        actions=ch.read_actions("sample:simulated-actions"),
+        holdings=ch.read_holdings("sample:simulated-replica"),
+        cash=250_000,
+        lot=100,
+        min_trade=20_000,
+        terms=terms,
+    )
+    assert week.cash == 250_000 if terms else week.cash < 20_000
+    assert (f"leave {week.cash:,.2f} uninvested" in week.summary()) == bool(terms)

@@ -51,6 +51,7 @@ from cvarhedge.models.tracking.risk.factors import RiskModel
 from cvarhedge.risk import Array
 from cvarhedge.scenarios import ScenarioSet
 
+_MUCH_CASH = 0.0025  # of the fund
 _STALE_WEIGHTS = 35  # days
 _SHORT_WINDOW = 60
 
@@ -204,6 +205,16 @@ def _row(history: History, as_of: Day, window: int) -> int:
     return count - 1
 
 
+def _unspent(plan: Plan, orders: Array, lots: Array) -> float:
+    """The cash that rounding leaves idle, if it is much for the fund and would pay for orders."""
+    position = plan.whole.position
+    if position.mandate.cover_cash or not (is_bought := plan.trades > 0).any():
+        return 0.0
+    smallest = np.maximum(lots * position.prices, position.dealing.min_trade)[is_bought]
+    left = position.cash_after(orders * position.prices) - plan.idle
+    return left if left > max(_MUCH_CASH * position.value, 2 * np.median(smallest)) else 0.0
+
+
 def _cautions(plan: Plan, orders: Array, missed: dict[str, str]) -> Iterable[str]:
     position = plan.whole.position
     history, mandate, row = position.history, position.mandate, position.row
@@ -223,6 +234,11 @@ def _cautions(plan: Plan, orders: Array, missed: dict[str, str]) -> Iterable[str
         )
     if plan.idle - plan.buffer >= max(0.005, NEARLY * position.value * mandate.knows_weights):
         yield f"The limits leave {plan.idle - plan.buffer:,.2f} of the cash uninvested."
+    if unspent := _unspent(plan, orders, lots):
+        yield (
+            f"The orders leave {unspent:,.2f} uninvested that the plan would spend. In whole lots "
+            "and above the minimum trade, another purchase would break a limit or add risk."
+        )
     if (young := plan.whole.young & (position.held + plan.trades > 0)).any():
         yield (
             f"Kept without a full window of prices, which the index's moves fill in: "
