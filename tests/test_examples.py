@@ -38,7 +38,8 @@ def test_an_example_runs(path, cli, tmp_path, monkeypatch, request, slow):
 
 def test_the_demo_fits_one_screen_and_says_what_is_simulated(cli):
     shown = cli("demo").out
-    assert re.search(r"simulated quotes.*real S&P 500 and VIX.*simulated index", shown, re.DOTALL)
+    assert re.search(r"real S&P 500 and VIX.*simulated quotes.*simulated index", shown, re.DOTALL)
+    assert "Premium paid" in shown  # without which the fall in the CVaR would seem free
     assert len(shown.splitlines()) <= 36
     assert max(map(len, shown.splitlines())) <= 100
 

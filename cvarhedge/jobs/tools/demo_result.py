@@ -31,10 +31,10 @@ class Demo(Result):
         hedge, week = self._hedge, self._week
         options, fund = hedge._view(), week._view()
         facts = {
-            "An option book": "50 sold S&P 500 straddles, at simulated quotes of 2018-12-31",
-            "  Scenarios": "five-day moves of the real S&P 500 and VIX, and a smile's usual noise",
+            "An option book": "50 sold S&P 500 straddles, February 2,500, on 2018-12-31",
+            "  Scenarios": "five-day moves of the real S&P 500 and VIX, with simulated quotes",
             "  CVaR 95%": f"{number(hedge.cvar)}, from {number(hedge.cvar_before)} unhedged",
-            "  Spreads and fees": f"{hedge.cost:,.0f}, on {len(hedge.orders)} orders",
+            "  Premium paid": f"{hedge.premium:,.0f}; spreads and fees take {hedge.cost:,.0f}",
             "An index fund": "a week's inflow of 250,000, on a simulated index of 60 stocks",
             "  Tracking error": "expected at " + fund.facts["Expected tracking error"],
             "  Trading costs": f"{week.costs:,.0f}, on {len(week.orders)} orders",

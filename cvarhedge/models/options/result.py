@@ -25,9 +25,10 @@ _FORMATS = {"strike": ",.10g", "contracts": "+,.6g", "return": "+.2%", "volatili
 _CAPTIONS = {
     "Orders": "Plus buys at the ask, and minus sells at the bid. The cost is the spread from the "
     "middle, and fees.",
+    "Book": "What is hedged. A contract that is not quoted is marked from the surface.",
     "Greeks": "In money: delta for a rise of 1%, gamma as that rise's change of delta, vega for a "
     "point of volatility, and theta for a calendar day.",
-    "Gain before the hedge": "At the horizon. Volatility +50% takes 20% to 30%.",
+    "Gain before the hedge": "At the horizon. At +50%, a volatility of 20% becomes 30%.",
     "Worst scenarios": "The worst after the hedge. A simulated one has no dates.",
     "Cost against CVaR": "The fractional hedge, if each cost counted so many times.",
 }
@@ -188,7 +189,7 @@ class OptionHedge(Result):
             f"{number(self.cvar_before)} before",
             "Cost of dealing": number(self.cost),
             "Premium paid" if self.premium >= 0 else "Premium received": number(abs(self.premium)),
-            "Orders": f"{len(self.orders)}, among {len(self._desk.menu)} contracts",
+            "Orders": f"{len(self.orders)}, chosen from {len(self._desk.menu)} candidates",
             "Scenarios": self._sources(),
         }
         grids = {name: self.grid.loc[name] for name in both}
@@ -201,11 +202,12 @@ class OptionHedge(Result):
         dots = [Layer("points", name, worst["return"], -worst[f"loss {name}"]) for name in both]
         curve = Layer("line", "fractional hedges", self.trade_off["cost"], self.trade_off["cvar"])
         chosen = Layer("points", "these orders", [self.cost], [self.cvar])
-        book = self._desk.book
+        book = self._desk.book[["contracts", "mark", "volatility", "quoted"]]
         tables = [
             Table(
                 "Orders", self.orders, _FORMATS | {"price": ",.6g", "cost": _MONEY}, 200, "decision"
             ),
+            Table("Book", book, {"volatility": ".2%"}),
             risk_table(both),
             Table("Greeks", self.greeks),
             *(
@@ -215,12 +217,6 @@ class OptionHedge(Result):
             Table("Worst scenarios", worst.head(10), _FORMATS),
             Table("Cost against CVaR", self.trade_off),
             *limit_tables(self.limits),
-            Table(
-                "Book",
-                book[["contracts", "mark", "volatility", "quoted"]],
-                {"volatility": ".2%"},
-                0,
-            ),
             Table("Positions", self.positions, most=0),
             Table("Scenarios", worst, most=0),
         ]

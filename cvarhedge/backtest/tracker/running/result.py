@@ -116,7 +116,7 @@ class TrackerBacktest(TrackRecord, Result):
         excess += ", after costs" if self.attribution.costs else ", with no costs counted"
         ratio, dividends = number(self.information_ratio, ".2f"), self.attribution.dividends
         if abs(dividends) > min(_SOME_DIVIDENDS, max(self.tracking_error / 4, 1e-5)):
-            excess += f"; {'about ' * bool(self._hidden_dividends)}{dividends:.2%} is dividends"
+            excess += f"; dividends gave {'about ' * bool(self._hidden_dividends)}{dividends:+.2%}"
             rest = self._parts.loc[self._invested.index[1:]].drop(columns="dividends").sum(axis=1)
             net = rest.mean() / (rest.std() or np.nan) * frequency(self.daily.index).per_year ** 0.5
             ratio = f"{number(net, '.2f')} without the dividends"

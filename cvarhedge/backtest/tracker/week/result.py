@@ -181,18 +181,18 @@ class Rebalance(Result):
             *sectors,
             Table("Holdings after", self.holdings.to_frame(), most=0),
         ]
-        solve = {"Solve": str(self.solution)} if self.solution else {}
-        solved = (
-            [n for n in self.solution.notes if n not in self._warnings()] if self.solution else []
-        )
+        details, warnings = {"Model": str(self._mandate)}, self._warnings()
+        if solution := self.solution:
+            notes = " ".join(note for note in solution.notes if note not in warnings)
+            details |= {"Solve": str(solution)} | ({"Solver's notes": notes} if notes else {})
         return View(
             f"Orders to track {self._index}, at the prices of {number(self.shortfall.index[-1])}",
             facts,
             tables,
             [*self._charts(), *sector_charts],
-            [*self._notes, *solved],
-            warnings=self._warnings(),
-            details={"Model": str(self._mandate)} | solve,
+            self._notes,
+            warnings=warnings,
+            details=details,
         )
 
     def _warnings(self) -> list[str]:
