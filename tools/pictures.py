@@ -93,8 +93,9 @@ def fund_frontier() -> list[Chart]:
             "INDEX",
             index_weights=ch.read_index_weights("sample:simulated-weights"),
             actions=ch.read_actions("sample:simulated-actions"),
-            terms=[ch.MaxNames(names), ch.TransactionCost(0.0005)],
+            terms=[ch.MaxNames(names), ch.TransactionCost(0.0008)],
             schedule="monthly",
+            start="2023-05-01",
             frontier=[0.01, 0.1, 0.3],
         ).frontier.sort_values("turnover")
         layers.append(Layer("line", f"{names} names", points.turnover, points.tracking_error))
