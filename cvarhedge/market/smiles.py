@@ -12,9 +12,9 @@ from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
-from scipy.ndimage import median_filter
 from scipy.optimize import nnls
 
 from cvarhedge.market.black import black, outer_sign
@@ -108,7 +108,7 @@ def _fit(smile: Smile, before: Mixture) -> tuple[Array, NDArray[np.bool_]]:
             gains = _least_squares(rows, rules, floors)
         signed = quoted[:, :-1] @ gains - quoted[:, -1]
         # A stale quote misses alone, and is trusted less. Neighbours that miss alike pull harder.
-        alone = np.abs(signed - median_filter(signed * smile.noise, 7, mode="mirror") / smile.noise)
+        alone = np.abs(signed - _running_median(signed * smile.noise) / smile.noise)
         miss, trusted = np.abs(signed), trust
         wild = miss > _WILD * max(1.0, np.median(miss))
         stale = wild | (np.minimum(alone, miss) > 1.5)
@@ -130,6 +130,11 @@ def _roughness(means: Array, deviation: float) -> Array:
     bends = np.diff(slopes, axis=0) / np.gradient(axis)[1:-1, None]
     thin = np.diag(np.sqrt(1 / usual) * (0.01 + np.abs(axis) / 8))  # no mass without a quote
     return np.sqrt(_SMOOTHING) * np.vstack([np.sqrt(usual[1:-1, None]) * bends, thin])
+
+
+def _running_median(values: Array) -> Array:
+    """Of seven neighbours, mirrored at the ends. SciPy 1.15's median_filter corrupts memory."""
+    return np.median(sliding_window_view(np.pad(values, 3, "reflect"), 7), axis=1)
 
 
 def _least_squares(rows: Array, rules: Array, floors: Array) -> Array:
