@@ -140,7 +140,7 @@ def _by_scenario(given: ByScenario, scenarios: pd.Index, name: str) -> pd.Series
     refuse_repeats(given.index, f"The scenario labels of {name}")
     refuse_repeats(scenarios, "The scenario labels of pnl")
     wanted = scenarios
-    if not given.index.isin(scenarios).any():  # the same dates may be written in two ways
+    if set(given.index).isdisjoint(scenarios):  # the same dates may be written in two ways
         given, wanted = given.set_axis(as_dates(given.index)), as_dates(scenarios)
     if len(unmatched := wanted.symmetric_difference(given.index, sort=False)):
         raise DataError(

@@ -67,11 +67,12 @@ class MeanSquare:
         fund.quadratic = Quadratic(target, factors[:, :count], own, centre, constant)
         total = cp.Constant(units * self.floor)
         rules: list[cp.Constraint] = []
-        exposures = factors[:, :count] @ (weights - centre) if len(factors) else 0.0
         if (cash := fund.cash) is not None:
-            exposures += factors[:, count] * cash
             total += own_of_cash * cp.square(cash)
         if factors.any():
+            exposures = factors[:, :count] @ (weights - centre)
+            if cash is not None:
+                exposures += factors[:, count] * cash
             total += cp.sum_squares(exposures)
         if own.any() and fund.most_names < count:
             squares, rules = _squares_of_few(fund, int(fund.most_names))
