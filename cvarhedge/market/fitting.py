@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from functools import cache
 from typing import get_args
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import ThreadpoolController
 
+from cvarhedge.blas import one_thread
 from cvarhedge.checks import check_choice, check_date
 from cvarhedge.errors import DataError, listing, warn
 from cvarhedge.market.american import Exercise
@@ -21,7 +20,6 @@ from cvarhedge.market.smiles import Smile, fit_smiles
 from cvarhedge.market.surface import Surface
 
 _FEWEST = 2  # quotes of an expiry: one alone cannot be checked against anything
-_libraries = cache(ThreadpoolController)
 
 
 def fit_surface(
@@ -98,7 +96,7 @@ def surface_of(
     outside = rows["sign"] * (rows["strike"] - rows["forward"]) > 0
     unbid = rows[outside & (rows["problem"] == "no bid")]
     wings = [unbid[unbid["series"] == number] for number in series.index]
-    with _libraries().limit(limits=1):  # on matrices this small, threads only wait for each other
+    with one_thread():
         fits = fit_smiles([*map(_smile, groups, wings, series["deviation"])])
     wild = np.concatenate([wild for _, wild in fits])
     fitted = np.concatenate([group.index for group in groups])

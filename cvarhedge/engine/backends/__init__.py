@@ -1,1 +1,1 @@
-"""Talking to HiGHS, to the solvers behind CVXPY, and to BLAS."""
+"""Talking to HiGHS, and to the solvers behind CVXPY."""

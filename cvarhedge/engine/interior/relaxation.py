@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from cvarhedge.engine.backends.blas import one_thread
+from cvarhedge.blas import one_thread
 from cvarhedge.engine.interior.method import solve_by_interior_point
 from cvarhedge.engine.reading.form import Answer, Form
 from cvarhedge.engine.reduction.primal import PrimalRelaxation

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from cvarhedge.engine.backends.blas import one_thread
+from cvarhedge.blas import one_thread
 from cvarhedge.engine.backends.highs import STOPPED, Status, load_form, new_highs
 from cvarhedge.engine.checking.feasibility import ACCURATE
 from cvarhedge.engine.lots.walk import walk

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import blas, lapack
 
-from cvarhedge.engine.backends.blas import one_thread
+from cvarhedge.blas import one_thread
 from cvarhedge.risk import Array
 
 AT_LOWER, BASIC, AT_UPPER = 0, 1, 2  # as HiGHS numbers them
